@@ -1,0 +1,86 @@
+"""The two errors, and checks of plain arguments that raise them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+
+class DataError(ValueError):
+    """The input is not valid. The message names the argument and the way forward."""
+
+
+class EstimationError(ValueError):
+    """The estimate asked for does not exist for these data."""
+
+
+def listing(items: Iterable[Any], most: int = 30) -> str:
+    """The first few items, quoted, for a message."""
+    items = [item.item() if isinstance(item, np.generic) else item for item in items]
+    text = ", ".join(repr(item) for item in items[:most])
+    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {listing(choices)}; got {value!r}.")
+    return value
+
+
+def known_keywords(where: str, given: Iterable[str], known: Collection[str]) -> None:
+    unknown = [key for key in given if key not in known]
+    if unknown:
+        takes = listing(known) or "none"
+        raise DataError(f"Unknown keyword {listing(unknown)}: {where} takes {takes}.")
+
+
+def real_number(name: str, value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and -math.inf < value < math.inf and int(value).bit_length() < 1024:
+        return float(value)
+    raise DataError(f"{name} must be a finite number; got {value!r}.")
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if real_number(name, value) % 1:
+        raise DataError(f"{name} must be a whole number; got {value!r}.")
+    if value < least:
+        raise DataError(f"{name} must be at least {least:,}; got {int(value):,}.")
+    if value > most:
+        raise DataError(f"{name} must be at most {most:,}; got {int(value):,}.")
+    return int(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < real_number(name, value) < 1:
+        raise DataError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
+    return float(value)
+
+
+def generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"rng must be a non-negative integer or a numpy Generator; got {rng!r}."
+        ) from None
+
+
+def frozen_distribution(name: str, value: Any) -> Any:
+    """`value` if it is a continuous scipy distribution with one set of parameters."""
+    if hasattr(value, "ppf") and hasattr(value, "pdf"):
+        try:
+            median = value.ppf(0.5)
+        except (TypeError, AttributeError):
+            median = np.nan
+        discrete = hasattr(getattr(value, "dist", value), "pmf")
+        if np.size(median) == 1 and np.isfinite(median).all() and not discrete:
+            return value
+    raise DataError(
+        f"{name} must be a frozen continuous scipy distribution with one valid set of "
+        "parameters, such as scipy.stats.weibull_min(2, scale=100)."
+    )

@@ -1,0 +1,72 @@
+"""Elementwise numerical helpers that every layer shares."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Pair = tuple[Array, Array]
+LOG_2 = float(np.log(2.0))
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def quiet(function: _Function) -> _Function:
+    """Silence numpy's floating-point warnings: callers check results for finiteness."""
+
+    @functools.wraps(function)
+    def silenced(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return cast(_Function, silenced)
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x <= 0, accurate at both ends."""
+    return np.where(x > -LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def weighted_sum(weight: Array, values: Array) -> Array:
+    """Sum over the last axis, in which a weight of 0 silences even an infinite value."""
+    total = np.einsum("...i,...i->...", weight, values)
+    if np.isfinite(total).all():
+        return total
+    return np.where(weight != 0, weight * values, 0.0).sum(-1)
+
+
+def find_root(
+    function: Callable[[Array], Pair], start: Array, bound: float = 1e300
+) -> Array:
+    """Roots of increasing functions, elementwise; NaN where none lies within `bound`.
+
+    `function` returns values and slopes. Newton steps are taken while they shrink and
+    stay inside the bracket; a NaN slope asks for plain bisection.
+    """
+    x = np.array(start, dtype=float)
+    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    last_move = high
+    done = np.zeros(x.shape, dtype=bool)
+    reach = 1.0
+    for _ in range(300):
+        value, slope = function(x)
+        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+        step = np.where(value == 0, 0.0, -value / slope)
+        usable = (x + step >= low) & (x + step <= high) & (slope < np.inf)
+        usable &= np.abs(step) <= np.minimum(reach, 0.75 * last_move)
+        fallback = np.where(
+            np.isfinite(high - low), (low + high) / 2 - x, -np.sign(value) * reach
+        )
+        move = np.where(done, 0.0, np.where(usable | (value == 0), step, fallback))
+        x = np.where(np.abs(x + move) > bound, np.nan, x + move)
+        last_move = np.abs(move)
+        done |= ~(last_move > 1e-12 * (1 + np.abs(x)))
+        if done.all():
+            break
+        reach *= 2
+    return np.where(done, x, np.nan)

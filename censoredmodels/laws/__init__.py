@@ -1,0 +1,19 @@
+"""Standard laws: the distribution of z = (y - location) / sigma in each family."""
+
+from ._base import Law
+from ._double_rayleigh import DoubleRayleigh, SkewDoubleRayleigh
+from ._location_scale import LargestExtremeValue, Logistic, Normal, SmallestExtremeValue
+from ._scale_only import LogHalfLogistic, LogHalfTriangular, LogRayleigh
+
+__all__ = [
+    "DoubleRayleigh",
+    "LargestExtremeValue",
+    "Law",
+    "LogHalfLogistic",
+    "LogHalfTriangular",
+    "LogRayleigh",
+    "Logistic",
+    "Normal",
+    "SkewDoubleRayleigh",
+    "SmallestExtremeValue",
+]

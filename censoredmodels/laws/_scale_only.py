@@ -1,0 +1,79 @@
+"""Laws of z = log(time / scale), for families whose only parameter is a scale."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .._numeric import LOG_2, Array, Pair, log1mexp
+from ._base import Law
+from ._location_scale import SmallestExtremeValue, _ExtremeValueImage
+
+
+class LogRayleigh(_ExtremeValueImage):
+    """The log of u, where S(u) = exp(-u**2 / 2)."""
+
+    _slope, _shift = 2.0, -LOG_2
+    _hazard_exponent = 2.0
+
+    def _root_law(self) -> type[Law]:
+        return SmallestExtremeValue
+
+
+class LogHalfLogistic(Law):
+    """The log of u, where F(u) = tanh(u / 2)."""
+
+    def logpdf(self, z: Array) -> Array:
+        u = np.exp(z)
+        return LOG_2 + z - u + 2 * special.log_expit(u)
+
+    def logpdf_derivatives(self, z: Array) -> Pair:
+        u = np.exp(z)
+        pull = u * np.tanh(u / 2)
+        return 1 - pull, -pull - 0.5 * (u / np.cosh(u / 2)) ** 2
+
+    def logcdf(self, z: Array) -> Array:
+        return np.where(z < -40, z - LOG_2, log1mexp(self.logsf(z)))
+
+    def logsf(self, z: Array) -> Array:
+        u = np.exp(z)
+        return np.where(u < 40, -np.log1p(np.expm1(u) / 2), LOG_2 - u)
+
+    def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
+        u = np.exp(z)
+        first = -u * special.expit(u)
+        return first, first * (1 + u * special.expit(-u))
+
+    def ppf(self, p: Array) -> Array:
+        return np.log(2 * np.arctanh(p))
+
+    def isf(self, q: Array) -> Array:
+        return np.log(np.log1p(2 * (1 - q) / q))
+
+
+class LogHalfTriangular(Law):
+    """The log of u, where f(u) = 2 (1 - u) on (0, 1)."""
+
+    upper_limit = 0.0
+
+    def logpdf(self, z: Array) -> Array:
+        return LOG_2 + z + self.logsf(z) / 2
+
+    def logpdf_derivatives(self, z: Array) -> Pair:
+        odds = 1 / np.expm1(-z)
+        return 1 - odds, -odds * (1 + odds)
+
+    def logcdf(self, z: Array) -> Array:
+        return np.where(z < -1, z + np.log1p(-np.expm1(z)), log1mexp(self.logsf(z)))
+
+    def logsf(self, z: Array) -> Array:
+        return 2 * log1mexp(np.minimum(z, 0.0))
+
+    def ppf(self, p: Array) -> Array:
+        return np.log(p / (1 + np.sqrt(1 - p)))
+
+    def isf(self, q: Array) -> Array:
+        return np.log1p(-np.sqrt(q))
+
+    def log_mgf(self, s: Array) -> Array:
+        return LOG_2 - np.log((1 + s) * (2 + s))
