@@ -1,0 +1,1 @@
+"""Censored rows, their covariates, the schemes that make them and their ranks."""

@@ -1,0 +1,113 @@
+"""A covariate matrix with the change of basis that makes its columns orthonormal."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._errors import DataError, listing
+from .._numeric import Array
+
+_QR_ROWS = 16384
+
+
+class Design:
+    """Covariates as given, and in a working basis where they have mean square 1.
+
+    Estimators see only the working basis, so the units and origins of the covariates do
+    not matter to them. Coefficients are ``basis @ working``.
+    """
+
+    def __init__(self, matrix: Array, argument: str, names: Sequence[str]) -> None:
+        self.matrix, self._argument, self._names = matrix, argument, names
+        n_rows, self.width = matrix.shape
+        self.constant = constant_column(matrix)
+        self._shift: Array | None = None
+        gram = matrix.T @ matrix
+        norms = np.sqrt(np.diag(gram))
+        scaled = gram / np.outer(norms, norms)
+        if np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-5:
+            factor = np.linalg.cholesky(gram).T
+        else:
+            factor = self._careful_factor(norms)
+        identity = np.eye(self.width)
+        self._whitener = linalg.solve_triangular(factor, identity) * np.sqrt(n_rows)
+        self.basis = self._unshift() @ self._whitener
+        self._inverse = factor @ (2 * identity - self._unshift()) / np.sqrt(n_rows)
+        #: The working coefficients that come closest to giving 1 in every row.
+        self.ones, self.spans_constant = self._fit_constant()
+
+    def _unshift(self) -> Array:
+        """Maps coefficients of the shifted columns to those of the given ones."""
+        mapping = np.eye(self.width)
+        if self._shift is not None:
+            mapping[self.constant] -= self._shift / self.matrix[0, self.constant]
+        return mapping
+
+    def _careful_factor(self, norms: Array) -> Array:
+        """R of a QR factorisation, for columns such as dates that are nearly constant."""
+        if self.constant is not None:
+            self._shift = self.matrix[0].copy()
+            self._shift[self.constant] = 0.0
+        factor = np.zeros((self.width, self.width))
+        for start in range(0, len(self.matrix), _QR_ROWS):
+            stacked = np.vstack([factor, self._shifted(slice(start, start + _QR_ROWS))])
+            factor = np.linalg.qr(stacked, mode="r")
+        for column in range(self.width):
+            relation = np.zeros(self.width)
+            relation[column] = -1.0
+            if column:
+                relation[:column] = linalg.solve_triangular(
+                    factor[:column, :column], factor[:column, column]
+                )
+            # Rounding in a derived column is relative to the terms it was made from.
+            terms = np.abs(self._unshift() @ relation) * norms
+            if abs(factor[column, column]) <= 1e-13 * terms.sum():
+                involved = np.flatnonzero(terms > 1e-12 * terms.sum())
+                raise self._collinear(column, involved[involved != column])
+        return factor * np.sign(np.diag(factor))[:, None]
+
+    def _collinear(self, column: int, involved: Array) -> DataError:
+        name, others = self._names[column], listing(self._names[i] for i in involved)
+        cause = f"a linear combination of {others}" if others else "zero"
+        return DataError(
+            f"{self._argument} has collinear columns: {name!r} is {cause} in every row "
+            "that carries information, so the coefficients are not identified. Remove "
+            f"{name!r}{' or one of the others' if others else ''}."
+        )
+
+    def _fit_constant(self) -> tuple[Array, bool]:
+        if self.constant is not None:
+            return self._inverse[:, self.constant] / self.matrix[0, self.constant], True
+        ones = self.matrix.mean(0) @ self.basis
+        return ones, bool(np.abs(self.matrix @ (self.basis @ ones) - 1).max() < 1e-10)
+
+    def _shifted(self, rows: Array | slice) -> Array:
+        matrix = self.matrix
+        part = matrix[rows] if isinstance(rows, slice) else matrix.take(rows, axis=0)
+        return part if self._shift is None else part - self._shift
+
+    def working_columns(self, rows: Array | slice) -> Array:
+        """The covariates of some rows in the working basis, as (columns, rows)."""
+        return self._whitener.T @ self._shifted(rows).T
+
+    def to_working(self, coefficients: Array) -> Array:
+        return coefficients @ self._inverse.T
+
+    def subset(self, rows: Array | slice) -> Design:
+        """Some rows, in the basis of the whole."""
+        part = copy.copy(self)
+        part.matrix = self.matrix[rows]
+        return part
+
+
+def constant_column(matrix: Array) -> int | None:
+    if len(matrix):
+        first = matrix[0]
+        for column in np.flatnonzero((matrix[:64] == first).all(0) & (first != 0)):
+            if (matrix[:, column] == first[column]).all():
+                return int(column)
+    return None

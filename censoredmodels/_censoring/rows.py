@@ -1,0 +1,88 @@
+"""Censored rows: the one form in which every estimator sees data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._numeric import Array, Pair
+from .design import Design
+
+EXACT, RIGHT, LEFT, INTERVAL = range(4)
+KIND_NAMES = ("exact", "right", "left", "interval")
+
+
+def pick(values: Array, samples: Array | slice) -> Array:
+    """Some samples of an array whose batch axis may have length 1, shared by all."""
+    return values if len(values) == 1 else values[samples]
+
+
+@dataclass
+class Rows:
+    """A batch of samples that have the same kind of censoring in each row.
+
+    `time`, `upper` and `weight` are (samples, rows); a first axis of length 1 is shared
+    by all samples. Samples of unequal length are padded with rows of weight 0.
+    """
+
+    kind: Array
+    #: The failure time, the censoring time, or an interval's lower end.
+    time: Array
+    #: The intervals' upper ends; None if there are no intervals.
+    upper: Array | None = None
+    weight: Array | None = None
+    #: Left truncation times, -inf where there is none.
+    entry: Array | None = None
+    offset: Array | None = None
+    #: None stands for an intercept alone.
+    design: Design | None = None
+    scale_design: Design | None = None
+    #: Whether a scheme laid the rows out in the order of events, so ranks are known.
+    ordered: bool = False
+
+    @property
+    def n_samples(self) -> int:
+        return max(len(self.time), 1 if self.weight is None else len(self.weight))
+
+    @property
+    def counts(self) -> Array:
+        return np.ones((1, len(self.kind))) if self.weight is None else self.weight
+
+    @property
+    def has_covariates(self) -> bool:
+        parts = (self.design, self.scale_design, self.offset)
+        return any(part is not None for part in parts)
+
+    @property
+    def has_whole_counts(self) -> bool:
+        return self.weight is None or not (self.weight % 1).any()
+
+    def bounds(self, floor: float = -np.inf) -> Pair:
+        """Each row's lower and upper end; open ends are `floor` and infinity."""
+        upper = np.where(self.kind == RIGHT, np.inf, self.time)
+        if self.upper is not None:
+            upper = np.where(self.kind == INTERVAL, self.upper, upper)
+        return np.where(self.kind == LEFT, floor, self.time), upper
+
+    def samples(self, which: Array | slice) -> Rows:
+        """Some samples of the batch."""
+        return replace(
+            self,
+            time=pick(self.time, which),
+            upper=None if self.upper is None else pick(self.upper, which),
+            weight=None if self.weight is None else pick(self.weight, which),
+        )
+
+    def subset(self, which: Array | slice) -> Rows:
+        """Some rows of every sample."""
+        upper, weight, entry, offset = (
+            None if part is None else part[..., which]
+            for part in (self.upper, self.weight, self.entry, self.offset)
+        )
+        design, scale_design = (
+            None if part is None else part.subset(which)
+            for part in (self.design, self.scale_design)
+        )
+        kind, time = self.kind[which], self.time[:, which]
+        return Rows(kind, time, upper, weight, entry, offset, design, scale_design)

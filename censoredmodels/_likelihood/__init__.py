@@ -1,0 +1,1 @@
+"""Value, score and Hessian of any law on censored rows."""

@@ -1,0 +1,77 @@
+"""A family as the numerical layers see it: a law, a transform and what is held fixed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._numeric import Array
+from ..laws import Law
+
+# The three predictors on which a row's distribution depends.
+LOCATION, LOG_SIGMA, SHAPE = range(3)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """y = location + sigma z, where y is the time or its log and z follows `law`."""
+
+    law: Law
+    log_time: bool
+    #: The value of each predictor that is held fixed, None where it is estimated.
+    held: tuple[float | None, float | None, float | None]
+    #: Whether the family is time = scale * u, with no sigma even in principle.
+    scale_only: bool = False
+
+    @cached_property
+    def free(self) -> tuple[int, ...]:
+        return tuple(i for i, value in enumerate(self.held) if value is None)
+
+    def slices(self, widths: Sequence[int]) -> dict[int, slice]:
+        """The place of each free predictor's coefficients among the parameters."""
+        places, start = {}, 0
+        for predictor in self.free:
+            places[predictor] = slice(start, start := start + widths[predictor])
+        return places
+
+    def law_at(self, shape: Any = None) -> Law:
+        """The law at this shape, by default the fixed one."""
+        return self.law._with_shape(self.held[SHAPE] if shape is None else shape)
+
+    def transform(self, time: Array) -> Array:
+        return np.log(time) if self.log_time else time
+
+    def untransform(self, y: Array) -> Array:
+        return np.exp(y) if self.log_time else y
+
+    def predictors(self, params: Array) -> list[Any]:
+        """Location, log sigma and shape from parameters (..., free), without covariates."""
+        values: list[Any] = list(self.held)
+        for column, predictor in enumerate(self.free):
+            values[predictor] = params[..., column]
+        return values
+
+    def pack(self, *predictors: Any) -> Array:
+        """The inverse of `predictors`, as (samples, free)."""
+        n_samples = max(np.size(value) for value in predictors)
+        params = np.empty((n_samples, len(self.free)))
+        for column, predictor in enumerate(self.free):
+            params[:, column] = predictors[predictor]
+        return params
+
+    def quantile(self, params: Array, p: Array) -> Array:
+        location, log_sigma, shape = self.predictors(params)
+        return self.untransform(
+            location + np.exp(log_sigma) * self.law_at(shape).ppf(p)
+        )
+
+    def log_tails(self, params: Array, time: Array) -> tuple[Array, Array]:
+        """log F and log S at `time`, for parameters that broadcast against it."""
+        location, log_sigma, shape = self.predictors(params)
+        z = (self.transform(time) - location) * np.exp(-log_sigma)
+        law = self.law_at(shape)
+        return law.logcdf(z), law.logsf(z)
