@@ -1,0 +1,1 @@
+"""Estimators on arrays: one file a method, each with a leading batch axis."""

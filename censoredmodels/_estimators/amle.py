@@ -1,0 +1,153 @@
+"""Approximate maximum likelihood: the likelihood equations, linearised and solved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._censoring.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
+from .._censoring.rows import EXACT, INTERVAL, LEFT, Rows
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._numeric import Array, weighted_sum
+from . import outcome as codes
+from .lse import least_squares
+from .moments import moments
+from .outcome import Estimates
+
+EXPANSIONS = ("score", "product")
+
+# Stands in for z = 0 where the score has a pole; a power of 2 keeps 1 / z exact.
+_NEAR_ZERO = 2.0**-13
+
+
+def approximate_mle(
+    spec: Spec, rows: Rows, expansion: str = "score", at: float | None = None
+) -> Estimates:
+    if SHAPE in spec.free:
+        return _one_newton_step(spec, rows, at)
+    return Estimates.where_finite(linearised(spec, rows, expansion, MOST_TIE_POSITIONS))
+
+
+def _one_newton_step(spec: Spec, rows: Rows, at: float | None) -> Estimates:
+    """Son and Woo's estimator of the skew; censored data have no moment estimate."""
+    if at is not None:
+        start = Estimates.where_finite(np.full((rows.n_samples, 1), at))
+    else:
+        start = (moments if (rows.kind == EXACT).all() else least_squares)(spec, rows)
+    _, score, hessian = Likelihood(spec, rows)(start.params)
+    concave = (hessian[:, 0, 0] < 0) & (start.params[:, 0] != 0)
+    outcome = np.where(concave, codes.FOUND, codes.WRONG_CURVATURE)
+    outcome = np.where(start.outcome == codes.FOUND, outcome, start.outcome)
+    return Estimates(start.params - score / hessian[:, 0], outcome)
+
+
+def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Array:
+    """The closed form, as (samples, parameters); not finite where it has no solution.
+
+    Each end of a row adds a + b z to the location equation and c0 + c1 z + c2 z**2 to
+    the scale equation. A scale-only family is expanded in time / scale, not in its log.
+    """
+    positions = plotting_positions(rows)
+    y = positions.time if spec.scale_only else spec.transform(positions.time)
+    weight, exact = positions.weight, positions.kind == EXACT
+    coefficients = _coefficients(spec, positions, expansion, tie_positions)
+    gap_term: Array | float = 0.0
+    if positions.upper is not None:
+        closed = np.flatnonzero(positions.kind[0] == INTERVAL)
+        y_upper = positions.upper[:, closed]
+        y_upper = y_upper if spec.scale_only else spec.transform(y_upper)
+        lower_end, upper_end, cross = _interval_coefficients(
+            spec, positions, closed, expansion
+        )
+        coefficients[:, :, closed] = lower_end
+        if expansion == "score":
+            gap_term = -weighted_sum(
+                weight[:, closed], cross * (y_upper - y[:, closed]) ** 2
+            )
+        coefficients = np.concatenate([coefficients, upper_end], axis=2)
+        y, weight = np.hstack([y, y_upper]), np.hstack([weight, weight[:, closed]])
+    terms = coefficients * weight
+    if not weight.all():
+        terms = np.where(weight > 0, terms, 0.0)
+    sum_a, sum_b, sum_c0, sum_c1, sum_c2 = terms.sum(2)
+    if spec.scale_only:
+        centre, lean = np.zeros(1), 0.0
+    elif LOCATION in spec.free:
+        # Averaging differences keeps the digits of values that lie far from 0.
+        centre = y[:, 0] + weighted_sum(terms[1], y - y[:, :1]) / sum_b
+        lean = sum_a / sum_b
+    else:
+        centre, lean = np.array([spec.held[LOCATION]]), 0.0
+    if spec.scale_only or LOG_SIGMA in spec.free:
+        residual = y - centre[:, None]
+        curved = terms[4] * residual
+        a = (positions.weight * exact).sum(1) + sum_c0 + lean * (lean * sum_c2 - sum_c1)
+        b = weighted_sum(terms[3], residual) - 2 * lean * curved.sum(1)
+        c = weighted_sum(curved, residual) + gap_term
+        root = np.sqrt(b * b - 4 * a * c)
+        log_sigma = np.log(np.where(b > 0, -2 * c / (b + root), (root - b) / (2 * a)))
+        if spec.scale_only:
+            return log_sigma[:, None]
+    else:
+        log_sigma = np.array(spec.held[LOG_SIGMA])
+    return spec.pack(centre + lean * np.exp(log_sigma), log_sigma)
+
+
+def _local_shape(spec: Spec, p: Array) -> tuple[Array, Array, Array, Array]:
+    """The quantile of p, and there the density and the two derivatives of its log."""
+    law = spec.law_at()
+    z = law.ppf(p)
+    if law._vanishes_at_zero:
+        z = np.where(np.abs(z) < 1e-6, _NEAR_ZERO, z)
+    density = np.exp(law.logpdf(z))
+    first, second = law.logpdf_derivatives(z)
+    if not spec.scale_only:
+        return z, density, first, second
+    u = np.exp(z)
+    return u, density / u, (first - 1) / u, (second - first + 1) / u**2
+
+
+def _tangents(z: Array, psi: Array, a: Array, b: Array, expansion: str) -> Array:
+    """The five coefficients of an end whose score `psi` has the tangent a + b z."""
+    if expansion == "score":
+        return np.array([a, b, 0 * a, a, b])
+    return np.array([a, b, z * (a - psi), 2 * psi - a, 0 * a])
+
+
+def _coefficients(
+    spec: Spec, positions: Positions, expansion: str, tie_positions: int
+) -> Array:
+    """The five coefficients of exact and one-sided rows, as (5, samples, rows)."""
+
+    def of_exact(p: Array) -> Array:
+        z, _, psi, b = _local_shape(spec, p)
+        a = psi - b * z
+        if not spec.law._vanishes_at_zero:
+            return _tangents(z, psi, a, b, expansion)
+        # z times the pole 1 / z is 1 and needs no tangent; at z = 0 it has none.
+        smooth_a, smooth_b, at_pole = a - 2 / z, b + 1 / z**2, z == _NEAR_ZERO
+        a, b = np.where(at_pole, smooth_a, a), np.where(at_pole, smooth_b, b)
+        return np.array([a, b, np.ones_like(a), smooth_a, smooth_b])
+
+    coefficients = positions.average(of_exact, tie_positions)
+    exact, left = positions.kind == EXACT, positions.kind == LEFT
+    if exact.all():
+        return coefficients
+    p = np.where(left, positions.at_upper, positions.at_lower)
+    z, density, slope, _ = _local_shape(spec, p)
+    psi = density / np.where(left, p, p - 1)
+    b = psi * (slope - psi)
+    return np.where(exact, coefficients, _tangents(z, psi, psi - b * z, b, expansion))
+
+
+def _interval_coefficients(
+    spec: Spec, positions: Positions, closed: Array, expansion: str
+) -> tuple[Array, Array, Array]:
+    """Those of the intervals' two ends, and the mixed derivative that couples them."""
+    p = np.array([positions.at_lower[:, closed], positions.at_upper[:, closed]])
+    z, density, slope, _ = _local_shape(spec, p)
+    psi = density / (p - p[::-1])
+    cross = -psi[0] * psi[1]
+    b = psi * (slope - psi) + cross
+    ends = _tangents(z, psi, psi - b * z - cross * (z[::-1] - z), b, expansion)
+    return ends[:, 0], ends[:, 1], cross

@@ -1,0 +1,120 @@
+"""The inverse estimator: set two chi-square pivots to their modes and solve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._censoring.ranks import in_order, plotting_positions
+from .._censoring.rows import EXACT, Rows
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._numeric import Array, Pair, find_root
+from .outcome import TOO_FEW, Estimates
+from .rank import plotted_line
+
+
+class _Pivots:
+    """The total time on test on the unit-exponential scale, of progressive samples."""
+
+    def __init__(
+        self, spec: Spec, rows: Rows, location: Array, log_sigma: Array
+    ) -> None:
+        ordered = in_order(rows)
+        self._spec, self._weight = spec, ordered.weight
+        self._remaining = ordered.at_risk - ordered.weight
+        self._failing = ordered.weight * (ordered.kind == EXACT)
+        self.failures = self._failing.sum(1)
+        y = spec.transform(ordered.time)
+        #: Values standardised by a rough line, about which the equations are solved.
+        self.z = (y - location[:, None]) * np.exp(-log_sigma[:, None])
+
+    def _hazards(self, z: Array, shape: Any = None) -> Pair:
+        law = self._spec.law_at(shape)
+        logsf = law.logsf(z)
+        return -logsf, -law.logsf_derivatives(z, logsf)[0]
+
+    def total(self, z: Array, shape: Any = None) -> Pair:
+        """log(T_m / (m - 1)), and its derivative in a shift of z."""
+        cumulative, hazard = self._hazards(z, shape)
+        total = (self._weight * cumulative).sum(1)
+        return np.log(total / (self.failures - 1)), (self._weight * hazard).sum(
+            1
+        ) / total
+
+    def shift_for(self, z: Array, start: Array) -> Array:
+        return find_root(lambda shift: self.total(z + shift[:, None]), start)
+
+    def spread(self, log_stretch: Array, shift: Array) -> Pair:
+        """log(sum of log(T_m / T_i) / (m - 2)) and its slope, with T_m held constant."""
+        stretched = self.z * np.exp(log_stretch)[:, None]
+        cumulative, hazard = self._hazards(stretched + shift[:, None])
+        exposure = self._weight * hazard
+        drift = (exposure * stretched).sum(1, keepdims=True) / exposure.sum(
+            1, keepdims=True
+        )
+        totals, slopes = (
+            (self._weight * part).cumsum(1) + self._remaining * part
+            for part in (cumulative, hazard * (stretched - drift))
+        )
+        pivot = (self._failing * np.log(totals[:, -1:] / totals)).sum(1)
+        slope = -(self._failing * slopes / totals).sum(1)
+        return np.log(pivot / (self.failures - 2)), slope / pivot
+
+
+def inverse(spec: Spec, rows: Rows) -> Estimates:
+    rough_shape = 1.0 if SHAPE in spec.free else None
+    location, log_sigma = plotted_line(
+        spec, plotting_positions(rows), shape=rough_shape
+    )
+    if LOCATION not in spec.free:
+        log_sigma = np.where(np.isfinite(log_sigma), log_sigma, 0.0)
+    pivots = _Pivots(spec, rows, location, log_sigma)
+    shift = log_stretch = np.zeros(rows.n_samples)
+    shape = None
+
+    def stretched(log_stretch: Array) -> Array:
+        return pivots.z * np.exp(log_stretch)[:, None]
+
+    def spread(log_stretch: Array) -> Pair:
+        nonlocal shift
+        shift = pivots.shift_for(stretched(log_stretch), np.nan_to_num(shift))
+        return pivots.spread(log_stretch, shift)
+
+    if spec.free == (LOCATION, LOG_SIGMA):
+        log_stretch = find_root(spread, log_stretch, bound=40)
+    elif spec.free == (LOG_SIGMA,):
+        log_stretch = _nearest_root(lambda s: pivots.total(stretched(s))[0], len(shift))
+    elif spec.free == (SHAPE,):
+        shape = np.sinh(
+            _nearest_root(
+                lambda s: pivots.total(pivots.z, np.sinh(s)[:, None])[0], len(shift)
+            )
+        )
+    if LOCATION in spec.free:
+        shift = pivots.shift_for(stretched(log_stretch), shift)
+    log_sigma = log_sigma - log_stretch
+    params = spec.pack(location - shift * np.exp(log_sigma), log_sigma, shape)
+    estimates = Estimates.where_finite(params)
+    enough = (pivots.failures > len(spec.free)) & np.isfinite(location)
+    estimates.outcome[~enough] = TOO_FEW
+    return estimates
+
+
+def _nearest_root(function: Any, n_samples: int) -> Array:
+    """The root closest to 0 of an equation that need not be monotone."""
+    grid = np.sinh(np.linspace(-3, 3, 121))
+    above = np.array([function(np.full(n_samples, point)) > 0 for point in grid])
+    crosses = above[1:] != above[:-1]
+    distance = np.where(crosses, np.abs(grid[1:] + grid[:-1])[:, None], np.inf)
+    cell = distance.argmin(0)
+    low, width = grid[cell], np.diff(grid)[cell]
+    sign = np.where(above[cell, np.arange(n_samples)], -1.0, 1.0)
+
+    def within_cell(share: Array) -> Pair:
+        return sign * function(low + width * share.clip(0, 1)), np.full(
+            n_samples, np.nan
+        )
+
+    start = np.where(crosses.any(0), 0.5, np.nan)
+    return low + width * find_root(within_cell, start, bound=4)

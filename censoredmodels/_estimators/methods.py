@@ -1,0 +1,135 @@
+"""The estimators by name: their options, where each is defined, and one way to call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._censoring.rows import EXACT, Rows
+from .._censoring.schemes import Scheme
+from .._errors import (
+    DataError,
+    EstimationError,
+    known_keywords,
+    listing,
+    one_of,
+    real_number,
+)
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._numeric import Array, quiet
+from .amle import EXPANSIONS, approximate_mle
+from .inverse import inverse
+from .lse import least_squares
+from .mle import maximum_likelihood
+from .moments import moments
+from .outcome import FOUND, Estimates, degeneracy
+from .rank import PositionRule, rank_regression
+
+TITLES = {
+    "mle": "Maximum likelihood",
+    "amle": "Approximate MLE",
+    "lse": "Least squares on F",
+    "rank": "Rank regression",
+    "inverse": "Inverse (pivotal)",
+    "moments": "Method of moments",
+}
+OPTIONS = {"amle": ("expansion", "at"), "lse": ("positions",), "rank": ("positions",)}
+
+_WITHOUT_START: dict[str, Callable[..., Estimates]] = {
+    "amle": approximate_mle,
+    "lse": least_squares,
+    "rank": rank_regression,
+    "inverse": inverse,
+    "moments": moments,
+}
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A method with its checked options."""
+
+    name: str = "mle"
+    options: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    @quiet
+    def checked(
+        cls,
+        name: str,
+        options: Mapping[str, Any],
+        spec: Spec,
+        rows: Rows,
+        scheme: Scheme | None,
+    ) -> Estimator:
+        """The estimator, if it is defined for such rows; `scheme` may be implied."""
+        one_of("method", name, TITLES)
+        known_keywords(f"method={name!r}", options, OPTIONS.get(name, ()))
+        if reason := _why_undefined(name, spec, rows, scheme):
+            defined = [m for m in TITLES if not _why_undefined(m, spec, rows, scheme)]
+            raise EstimationError(
+                f"method={name!r} is not defined {reason}. Methods that are: "
+                f"{listing(defined)}."
+            )
+        options = {key: value for key, value in options.items() if value is not None}
+        if "expansion" in options:
+            one_of("expansion", options["expansion"], EXPANSIONS)
+        if "at" in options:
+            options["at"] = real_number("at", options["at"])
+            if SHAPE not in spec.free:
+                raise DataError(
+                    "at= applies only where the skew is estimated; leave it out."
+                )
+        if "positions" in options:
+            options["positions"] = PositionRule.chosen(options["positions"], rows)
+        return cls(name, tuple(sorted(options.items())))
+
+    @quiet
+    def __call__(
+        self, likelihood: Likelihood, start: Array | None = None, **search: Any
+    ) -> Estimates:
+        """Estimate each sample; only the MLE has a use for `start` and `search`."""
+        spec, rows = likelihood.spec, likelihood.rows
+        outcome = degeneracy(spec, rows)
+        params = np.full((len(outcome), likelihood.size), np.nan)
+        sound = outcome == FOUND
+        if not likelihood.size or not sound.any():
+            return Estimates(params, outcome)
+        if not sound.all():
+            likelihood = Likelihood(spec, rows.samples(sound))
+        if self.name == "mle":
+            found = maximum_likelihood(likelihood, start, **search)
+        else:
+            found = _WITHOUT_START[self.name](
+                spec, likelihood.rows, **dict(self.options)
+            )
+        params[sound], outcome[sound] = found.params, found.outcome
+        return Estimates(params, outcome, found.iterations)
+
+
+def _why_undefined(
+    name: str, spec: Spec, rows: Rows, scheme: Scheme | None
+) -> str | None:
+    if name == "mle":
+        return None
+    if rows.has_covariates:
+        return "with covariates or an offset"
+    if rows.entry is not None:
+        return "with late entry"
+    if not rows.has_whole_counts:
+        return "with counts that are not whole numbers"
+    if SHAPE in spec.free and name == "rank":
+        return "with a free skew, for which there is no one probability paper"
+    if SHAPE in spec.free and len(spec.free) > 1 and name != "lse":
+        return "for a free skew unless location and scale are fixed"
+    if name == "inverse" and not (scheme and scheme._is_progressive):
+        return "except for complete, Type-II and progressive Type-II tests"
+    if name == "moments":
+        if not (scheme and scheme._count_driven and (rows.kind == EXACT).all()):
+            return "for censored samples"
+        if spec.log_time and LOG_SIGMA in spec.free and LOCATION not in spec.free:
+            return "on log time with a fixed scale, where the moments do not identify sigma"
+    return None

@@ -1,0 +1,114 @@
+"""Maximum likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._numeric import Array
+from . import outcome as codes
+from .amle import linearised
+from .newton import (
+    DEFAULT_ITERATIONS,
+    FLAT,
+    INFEASIBLE,
+    PEAK,
+    Ascent,
+    climb,
+    on_samples,
+)
+from .outcome import Estimates
+from .peaks import highest_peak
+from .start import moved_inside, rough_start
+
+# Above this many rows, the start is the estimate from a thinned sample.
+_MANY_ROWS = 40_000
+
+
+def maximum_likelihood(
+    likelihood: Likelihood,
+    start: Array | None = None,
+    maxiter: int | None = None,
+    callback: Callable[[Array], object] | None = None,
+) -> Estimates:
+    """Climb from `start` (parameters) or our own, and afresh where that leads nowhere."""
+    if start is not None:
+        shape = (likelihood.rows.n_samples, likelihood.size)
+        start = likelihood.to_working(np.broadcast_to(start, shape))
+    limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
+    if likelihood.spec.law._vanishes_at_zero:
+        return estimates_from(likelihood, highest_peak(likelihood, start, limit))
+    start = default_start(likelihood) if start is None else start
+    if likelihood.spec.law.upper_limit < np.inf:
+        start = moved_inside(likelihood, start)
+    end = climb(likelihood, start, likelihood, maxiter=limit, callback=callback)
+    lost = end.state != PEAK if maxiter is None else end.state == INFEASIBLE
+    if lost.any():
+        lost = np.flatnonzero(lost)
+        fresh = rough_start(likelihood)[lost]
+        again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=limit)
+        better = ~(again.value < end.value[lost] - 1e-6)
+        for name in ("point", "state", "step"):
+            getattr(end, name)[lost[better]] = getattr(again, name)[better]
+        end.iterations += again.iterations
+    return estimates_from(likelihood, end)
+
+
+def default_start(likelihood: Likelihood) -> Array:
+    """Working parameters to start from: the AMLE, where there is one."""
+    spec, rows = likelihood.spec, likelihood.rows
+    if len(rows.kind) > _MANY_ROWS:
+        # An odd stride keeps all groups of a table that alternates between them.
+        thinned = rows.subset(slice(None, None, len(rows.kind) // 16_001 | 1))
+        if len(thinned.kind) <= _MANY_ROWS:
+            few = maximum_likelihood(Likelihood(spec, thinned), maxiter=30)
+            if (few.outcome == codes.FOUND).all():
+                return likelihood.to_working(few.params)
+    elif not rows.has_covariates and rows.entry is None and SHAPE not in spec.free:
+        whole = rows if rows.has_whole_counts else replace(rows, weight=None)
+        params = linearised(spec, whole, "score", tie_positions=1)
+        found = np.isfinite(params).all(1, keepdims=True)
+        if found.all():
+            return likelihood.to_working(params)
+        return np.where(found, likelihood.to_working(params), rough_start(likelihood))
+    return rough_start(likelihood)
+
+
+def estimates_from(likelihood: Likelihood, end: Ascent) -> Estimates:
+    """Name the cause wherever a climb did not end on a peak."""
+    slices = likelihood.slices
+    outcome = np.full(len(end.state), codes.FOUND)
+    if (end.state != PEAK).any():
+        causes = [codes.FOUND, codes.NO_OPTIMUM, codes.ZERO_LIKELIHOOD]
+        outcome = np.array([*causes, codes.OUT_OF_ITERATIONS])[end.state]
+        flat = end.state == FLAT
+        drift = np.nan_to_num(end.step / likelihood.unit(end.point))
+        if LOCATION in slices:
+            outcome[flat] = codes.LOCATION_INFINITE
+        if SHAPE in slices:
+            outcome[flat & (np.abs(end.point[:, -1]) > 2)] = codes.SHAPE_INFINITE
+        if LOG_SIGMA in slices:
+            rise = np.ravel(likelihood.typical_log_sigma(drift))
+            cause = np.where(rise > 0, codes.SIGMA_INFINITE, codes.SIGMA_ZERO)
+            sigma_moving = np.abs(drift[:, slices[LOG_SIGMA]]).max(1) > 1e-3
+            sigma_moving &= flat & (outcome != codes.SHAPE_INFINITE)
+            outcome = np.where(sigma_moving, cause, outcome)
+    if LOG_SIGMA in slices:
+        outcome[_sigma_is_rounding(likelihood, end.point)] = codes.SIGMA_ZERO
+    return Estimates(likelihood.to_params(end.point), outcome, end.iterations)
+
+
+def _sigma_is_rounding(likelihood: Likelihood, working: Array) -> Array:
+    """A sigma as small as the rounding of the data is a perfect fit in disguise."""
+    slices, design = likelihood.slices, likelihood.rows.scale_design
+    log_sigma = working[:, slices[LOG_SIGMA]]
+    if design is not None:
+        log_sigma = log_sigma @ design.basis.T @ design.matrix.T
+    rounding = 1e-15 * (np.abs(likelihood.centre) + 100 * likelihood.spec.log_time)
+    if LOCATION in slices:
+        rounding = rounding + 1e-12 * np.abs(working[:, slices[LOCATION]]).max(1)
+    return np.exp(log_sigma.min(1)) <= rounding

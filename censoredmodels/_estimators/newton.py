@@ -1,0 +1,216 @@
+"""A safeguarded Newton method that climbs many objectives at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._likelihood.likelihood import Evaluation, Likelihood
+from .._numeric import Array
+
+PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
+DEFAULT_ITERATIONS = 400
+
+#: Evaluates points, given which of the starts they came from (None: all, in order).
+Objective = Callable[[Array, "Array | None"], Evaluation]
+
+
+@dataclass
+class Ascent:
+    """Where each climb ended.
+
+    `value`, `gradient` and `hessian` belong to the point before the last `step`, which
+    was expected to add `gain` / 2. A climb is FLAT if its steps stayed long although they
+    gained nothing, as on the way to infinity.
+    """
+
+    point: Array
+    state: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    step: Array
+    gain: Array
+    iterations: int = 0
+
+
+def climb(
+    objective: Objective,
+    start: Array,
+    geometry: Likelihood,
+    *,
+    maxiter: int = DEFAULT_ITERATIONS,
+    hold_first: bool = False,
+    enough: float | None = None,
+    callback: Callable[[Array], object] | None = None,
+) -> Ascent:
+    """Maximise from each start, in the working parameters of `geometry`.
+
+    `hold_first` keeps the first parameter as it is. With `enough`, a climb ends as soon
+    as a step would gain less than that.
+    """
+    n_points, size = start.shape
+    point, members = start, np.arange(n_points)
+    value, gradient, hessian = objective(point, None)
+    end = Ascent(
+        start.copy(),
+        np.full(n_points, INFEASIBLE),
+        value.copy(),
+        np.empty_like(start),
+        np.empty((n_points, size, size)),
+        np.zeros_like(start),
+        np.zeros(n_points),
+    )
+    # One row in n moves a coefficient of the orthonormal covariates by 1 / sqrt(n).
+    short = 1e-3 if geometry.plain else 1e-3 / np.sqrt(len(geometry.rows.kind))
+    stretch = geometry.log_sigma_index
+    radius, stuck = np.full(n_points, 4.0), np.zeros(n_points, dtype=bool)
+    going = value > -np.inf
+    for end.iterations in range(maxiter + 1):
+        if not going.all():
+            parts = (members, point, value, gradient, hessian, radius, stuck)
+            members, point, value, gradient, hessian, radius, stuck = (
+                part[going] for part in parts
+            )
+            if not members.size:
+                break
+        unit = geometry.unit(point)
+        step, concave = _newton_step(gradient, hessian, unit, stretch, hold_first)
+        length = np.abs(step).max(1)
+        shrink = np.minimum(1.0, radius / length)
+        if stretch is not None:
+            shrink = np.minimum(shrink, 0.9 / np.maximum(step[:, stretch], 0.9))
+        step *= unit * shrink[:, None]
+        gain = (gradient * step).sum(1)
+        # Rounding can stop a climb a hair from the top.
+        at_peak = concave & (length < short) & ((gain < 1e-9) | stuck)
+        if enough is not None:
+            at_peak = concave & (gain < enough)
+        ended = at_peak | stuck | ~(gain > 1e-13)
+        out_of_time = end.iterations == maxiter
+        if out_of_time or ended.any():
+            state = np.where(at_peak, PEAK, np.where(ended, FLAT, UNFINISHED))
+            ended |= out_of_time
+            final = _move(point, step * at_peak[:, None], stretch)
+            record = (final, state, value, gradient, hessian, step, gain)
+            for field, part in zip(vars(end).values(), record, strict=False):
+                field[members[ended]] = part[ended]
+            if ended.all():
+                break
+            parts = (members, point, value, step, gain, radius, shrink)
+            members, point, value, step, gain, radius, shrink = (
+                part[~ended] for part in parts
+            )
+        who = None if len(members) == n_points else members
+        point, (value, gradient, hessian), halvings = _line_search(
+            objective, who, point, value, step, gain, stretch
+        )
+        stuck = halvings < 0
+        radius = np.where((shrink < 1) & (halvings == 0), 2 * radius, radius)
+        going = value > -np.inf
+        if callback is not None:
+            callback(point)
+    return end
+
+
+def _move(point: Array, step: Array, stretch: int | None) -> Array:
+    """Step along a straight line in (location / sigma, 1 / sigma).
+
+    There the log-likelihood of a log-concave law is concave, so Newton cannot go astray.
+    """
+    if stretch is None:
+        return point + step
+    moved = point + step
+    ratio = 1 - step[:, stretch]
+    moved[:, :stretch] = point[:, :stretch] + step[:, :stretch] / ratio[:, None]
+    moved[:, stretch] = point[:, stretch] - np.log(ratio)
+    return moved
+
+
+def _newton_step(
+    gradient: Array, hessian: Array, unit: Array, stretch: int | None, hold_first: bool
+) -> tuple[Array, Array]:
+    """An uphill step in `unit`s, and whether the objective is concave at each point."""
+    slope = gradient * unit
+    information = hessian * -unit[:, None] * unit[:, :, None]
+    if stretch is not None:
+        # The path that `_move` takes is curved, which adds the slope to the Hessian.
+        information[:, : stretch + 1, stretch] -= slope[:, : stretch + 1]
+        information[:, stretch, :stretch] -= slope[:, :stretch]
+    if hold_first:
+        information[:, 0], information[:, :, 0], slope[:, 0] = 0.0, 0.0, 0.0
+        information[:, 0, 0] = 1.0
+    step, concave = _solve_if_concave(information, slope)
+    if not concave.all():
+        rest = ~concave
+        values, vectors = np.linalg.eigh(np.nan_to_num(information[rest]))
+        values = np.abs(values)
+        values = np.maximum(values, 1e-14 * values.max(1, keepdims=True) + 1e-200)
+        along = (slope[rest, None] @ vectors)[:, 0] / values
+        step[rest] = (vectors @ along[:, :, None])[:, :, 0]
+    return step, concave
+
+
+def _solve_if_concave(information: Array, slope: Array) -> tuple[Array, Array]:
+    if slope.shape[1] == 1:
+        return slope / information[:, 0], information[:, 0, 0] > 1e-200
+    if slope.shape[1] == 2:
+        a, b, c = information[:, 0, 0], information[:, 0, 1], information[:, 1, 1]
+        ratio = b / a
+        pivot = c - ratio * b
+        step = np.empty_like(slope)
+        step[:, 1] = (slope[:, 1] - ratio * slope[:, 0]) / pivot
+        step[:, 0] = slope[:, 0] / a - ratio * step[:, 1]
+        return step, (a > 1e-200) & (pivot > 1e-15 * np.abs(c) + 1e-200)
+    values = np.linalg.eigvalsh(np.nan_to_num(information))
+    concave = values[:, 0] > 1e-15 * np.abs(values[:, -1]) + 1e-200
+    step = np.zeros_like(slope)
+    step[concave] = np.linalg.solve(information[concave], slope[concave, :, None])[
+        ..., 0
+    ]
+    return step, concave
+
+
+def _line_search(
+    objective: Objective,
+    members: Array | None,
+    point: Array,
+    value: Array,
+    step: Array,
+    gain: Array,
+    stretch: int | None,
+) -> tuple[Array, Evaluation, Array]:
+    """Halve each step until it gains; the count of halvings is -1 where none does."""
+    trial = _move(point, step, stretch)
+    found = objective(trial, members)
+    floor = value - 1e-14 * (10 + np.abs(value))
+    halvings = np.zeros(len(point), dtype=int)
+    retry = np.flatnonzero(~(found[0] >= floor + 1e-4 * gain))
+    count = 0
+    while retry.size:
+        count += 1
+        fraction = 0.5**count if count < 45 else 0.0
+        trial[retry] = _move(point[retry], fraction * step[retry], stretch)
+        again = objective(trial[retry], retry if members is None else members[retry])
+        for whole, part in zip(found, again, strict=True):
+            whole[retry] = part
+        # A gain that is lost in rounding counts as none.
+        halvings[retry] = np.where((count > 8) & (again[0] <= value[retry]), -1, count)
+        enough = floor[retry] + 1e-4 * fraction * gain[retry]
+        retry = retry[~(again[0] >= enough) & (fraction > 0)]
+    return trial, found, halvings
+
+
+def best_of_each(value: Array, samples: Array) -> Array:
+    """The place of the largest value of each sample, in the order of the samples."""
+    order = np.lexsort((-value, samples))
+    return order[np.diff(samples[order], prepend=-1) > 0]
+
+
+def on_samples(objective: Objective, samples: Array) -> Objective:
+    """An objective for starts of which the i-th belongs to sample `samples[i]`."""
+    return lambda points, members: objective(
+        points, samples if members is None else samples[members]
+    )

@@ -1,0 +1,124 @@
+"""What an estimator returns, and the reasons why a sample may have no estimate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._censoring.rows import INTERVAL, LEFT, RIGHT, Rows
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._numeric import Array
+
+(
+    FOUND,
+    NO_FAILURES,
+    ALL_LEFT,
+    SIGMA_ZERO,
+    SIGMA_INFINITE,
+    LOCATION_INFINITE,
+    SHAPE_INFINITE,
+    ZERO_LIKELIHOOD,
+    OUT_OF_ITERATIONS,
+    NO_OPTIMUM,
+    TOO_FEW,
+    NO_SOLUTION,
+    WRONG_CURVATURE,
+) = range(13)
+
+# {spread} is filled with the name that the family gives to sigma.
+REASONS = {
+    NO_FAILURES: (
+        "no unit has failed, so the likelihood keeps rising as life goes to infinity. "
+        "Check the status coding (1 or True means failed), or wait for a failure"
+    ),
+    ALL_LEFT: (
+        "every unit is left censored, so the likelihood keeps rising as the "
+        "distribution moves down. At least one unit must have a lower bound"
+    ),
+    SIGMA_ZERO: (
+        "the data show no spread: the values are all tied, or the only failure is the "
+        "last time, or one value or line passes through every failure and interval (of "
+        "some group, if sigma has covariates), so the fit keeps improving as sigma goes "
+        "to 0. Fix the spread at a known value with fixed={{{spread!r}: ...}}, or use "
+        "fewer covariates or more data"
+    ),
+    SIGMA_INFINITE: (
+        "the fit keeps improving as sigma goes to infinity, as when the share failed "
+        "does not grow with time or every unit enters late. Fix the spread with "
+        "fixed={{{spread!r}: ...}}, or try another family"
+    ),
+    LOCATION_INFINITE: (
+        "the likelihood is flat or keeps rising as the location runs to infinity. Hold "
+        "a parameter with fixed=, or try another family"
+    ),
+    SHAPE_INFINITE: (
+        "the fit keeps improving as the skew goes to infinity, as when all values can "
+        "lie on one side of the location. Fix it with fixed={{'skew': ...}}, or fit a "
+        "one-sided family such as Rayleigh"
+    ),
+    ZERO_LIKELIHOOD: (
+        "the likelihood is zero, or too small to represent, wherever it was tried: some "
+        "row is impossible under the fixed parameters or the offset. Free a parameter, "
+        "or add an intercept"
+    ),
+    OUT_OF_ITERATIONS: (
+        "the search did not settle, which usually means that no finite optimum exists. "
+        "Hold a parameter with fixed=, or use fewer covariates"
+    ),
+    NO_OPTIMUM: (
+        "the data do not determine every parameter: there is no single optimum. Hold a "
+        "parameter with fixed=, or use fewer covariates"
+    ),
+    TOO_FEW: (
+        "there are too few distinct failure times for this method. Use method='mle', or "
+        "hold a parameter with fixed="
+    ),
+    NO_SOLUTION: "its equations have no solution for these data. Use method='mle'",
+    WRONG_CURVATURE: (
+        "the curvature of the log-likelihood at the point of expansion is zero or "
+        "positive, so a Newton step leads away from the maximum. Choose another point "
+        "with at=, or use method='mle'"
+    ),
+}
+
+
+@dataclass
+class Estimates:
+    """Parameters (samples, parameters), which mean nothing unless `outcome` is FOUND."""
+
+    params: Array
+    outcome: Array
+    iterations: int = 0
+
+    @classmethod
+    def where_finite(cls, params: Array, otherwise: int = NO_SOLUTION) -> Estimates:
+        return cls(params, np.where(np.isfinite(params).all(1), FOUND, otherwise))
+
+    def or_nan(self) -> Array:
+        return np.where((self.outcome == FOUND)[:, None], self.params, np.nan)
+
+
+def degeneracy(spec: Spec, rows: Rows) -> Array:
+    """FOUND for each sample, unless its bounds alone rule out any estimate."""
+    outcome = np.full(rows.n_samples, FOUND)
+    if LOCATION not in spec.free:
+        return outcome
+    has_lower, has_upper = rows.kind != LEFT, rows.kind != RIGHT
+    if rows.weight is not None and not rows.weight.all():
+        has_lower, has_upper = (
+            has & (rows.weight > 0) for has in (has_lower, has_upper)
+        )
+    lower = upper = rows.time
+    if rows.upper is not None:
+        upper = np.where(rows.kind == INTERVAL, rows.upper, lower)
+    if rows.entry is not None:
+        has_lower = has_lower & ((rows.kind != INTERVAL) | (lower > rows.entry))
+    highest = np.where(has_lower, lower, -np.inf).max(1, initial=-np.inf)
+    lowest = np.where(has_upper, upper, np.inf).min(1, initial=np.inf)
+    free_intercept = rows.design is None or rows.design.spans_constant
+    if LOG_SIGMA in spec.free and rows.offset is None and free_intercept:
+        outcome[highest <= lowest] = SIGMA_ZERO
+    outcome[highest == -np.inf] = ALL_LEFT
+    outcome[lowest == np.inf] = NO_FAILURES
+    return outcome

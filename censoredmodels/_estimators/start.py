@@ -1,0 +1,81 @@
+"""Start values that need no ranks, and the means to make any start feasible."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._censoring.rows import INTERVAL, LEFT, RIGHT
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._numeric import Array, Pair
+
+
+def rough_start(likelihood: Likelihood) -> Array:
+    """Least squares that takes censored values as exact, in working parameters."""
+    rows, slices = likelihood.rows, likelihood.slices
+    working = np.zeros((rows.n_samples, likelihood.size))
+    n_rows = max(len(rows.kind), 1)
+    if LOCATION in slices:
+        for block in likelihood.blocks():
+            own = min(len(block.y), int(np.ptp(block.index)) + 1)
+            y, columns = block.y[:own], block.columns[LOCATION]
+            total = y.sum(0)[:, None] if columns is None else (columns[:, :own] @ y).T
+            working[:, slices[LOCATION]] += total / n_rows
+    if SHAPE in slices:
+        working[:, -1] = 1.0
+    if LOG_SIGMA in slices:
+        low, high = _standardised_range(likelihood, working, every_end=True)
+        reach = np.maximum(np.abs(low), np.abs(high))
+        _stretch(likelihood, working, np.where(reach > 0, reach / 2, 1.0))
+    return moved_inside(likelihood, working)
+
+
+def moved_inside(likelihood: Likelihood, working: Array) -> Array:
+    """Widen or shift each distribution until no row is impossible, or nearly so."""
+    slices, working = likelihood.slices, working.copy()
+    law = likelihood.spec.law_at(working[:, -1] if SHAPE in slices else None)
+    top, bottom = law.isf(np.array(1e-6)), law.ppf(np.array(1e-12))
+    low, high = _standardised_range(likelihood, working)
+    if LOG_SIGMA in slices and law.upper_limit > 0:
+        excess = np.maximum(
+            np.where(high > top, high / top, 1), low / np.minimum(bottom, -1)
+        )
+        _stretch(likelihood, working, excess)
+    elif LOCATION in slices:
+        # Of two tails that cannot both be eased, ease the one that costs more.
+        upper_worse = law.logsf(high) <= law.logcdf(low)
+        shift = np.where(
+            upper_worse, (high - top).clip(0), (low - bottom).clip(None, 0)
+        )
+        shift = np.where(high - shift >= law.upper_limit, high - top, shift)
+        design = likelihood.rows.design
+        ones = 1.0 if design is None else design.ones
+        sigma = np.exp(likelihood.typical_log_sigma(working))
+        working[:, slices[LOCATION]] += shift[:, None] * sigma * ones
+    return working
+
+
+def _stretch(likelihood: Likelihood, working: Array, factor: Array) -> None:
+    design = likelihood.rows.scale_design
+    ones = 1.0 if design is None else design.ones
+    working[:, likelihood.slices[LOG_SIGMA]] += np.log(factor)[:, None] * ones
+
+
+def _standardised_range(
+    likelihood: Likelihood, working: Array, every_end: bool = False
+) -> Pair:
+    """The lowest upper end and the highest lower end of each sample's rows, as z."""
+    low, high = np.full(len(working), np.inf), np.full(len(working), -np.inf)
+    for block in likelihood.blocks():
+        location, log_sigma, _ = likelihood.predictors(block, working)
+        precision = np.exp(-log_sigma)
+        z = (block.y - location) * precision
+        for kind, part in block.segments:
+            if kind != LEFT or every_end:
+                high = np.maximum(high, z[part].max(0))
+            if kind == INTERVAL and block.width is not None and not every_end:
+                scale = np.broadcast_to(precision, z.shape)[part]
+                low = np.minimum(low, (z[part] + block.width * scale).min(0))
+            elif kind != RIGHT or every_end:
+                low = np.minimum(low, z[part].min(0))
+    return low, high
