@@ -1,0 +1,1 @@
+"""Uncertainty and tests for a fit, on arrays."""

@@ -1,0 +1,64 @@
+"""An estimate with all that is needed to repeat it on other samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._censoring.schemes import Scheme
+from .._errors import EstimationError
+from .._estimators.methods import Estimator
+from .._likelihood.likelihood import Likelihood
+from .._numeric import Array
+from .._simulation.samplers import Replay, Resample, Sampler, simulate_estimates
+
+# Inference on a fit is repeatable unless the caller supplies the randomness.
+DEFAULT_SEED = 20030101
+
+
+@dataclass
+class Fit:
+    likelihood: Likelihood
+    estimator: Estimator
+    params: Array
+    #: The scheme that was declared, or that a table of removals spells out.
+    scheme: Scheme | None
+    #: The same, but also Complete(n) for a plain uncensored sample.
+    implied_scheme: Scheme | None
+    #: The cluster of each row, from 0.
+    groups: Array | None = None
+
+    def bootstrap(self, n_sim: int, rng: Any) -> Array:
+        """Estimates from replays of the scheme, or else from resampled units."""
+        spec, rows = self.likelihood.spec, self.likelihood.rows
+        sampler: Sampler
+        if self.scheme is not None and self.groups is None:
+            sampler = Replay.of(self.scheme, spec, self.params)
+        elif rows.has_whole_counts or self.groups is not None:
+            sampler = Resample(rows, self.groups)
+        else:
+            raise EstimationError(
+                "The bootstrap resamples units, so freq_weights must be whole numbers. "
+                "Use Wald or profile intervals."
+            )
+        return simulate_estimates(
+            sampler, spec, [self.estimator], n_sim, seeded(rng), self.params
+        )
+
+
+def seeded(rng: Any) -> Any:
+    return DEFAULT_SEED if rng is None else rng
+
+
+def successes(draws: Array, what: str) -> Array:
+    """The replicates that have an estimate, if there are enough to go on."""
+    kept = draws[~np.isnan(draws).reshape(len(draws), -1).any(1)]
+    if len(kept) < max(2, 0.2 * len(draws)):
+        raise EstimationError(
+            f"Only {len(kept)} of {len(draws)} simulated samples have an estimate, too few "
+            f"for {what}. Raise their number if it is tiny; otherwise the data are too "
+            "sparse for this model, and a parameter should be held with fixed=."
+        )
+    return kept

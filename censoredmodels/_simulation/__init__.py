@@ -1,0 +1,1 @@
+"""Draw samples in seeded chunks and estimate each chunk as one batch."""

@@ -1,0 +1,69 @@
+"""Split a simulation into chunks whose numbers do not depend on who computes them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .._errors import DataError, generator, whole_number
+from .._numeric import Array, quiet
+
+MAX_REPLICATES = 10_000_000
+MAX_SIMULATED_VALUES = 10**11
+
+_VALUES_A_CHUNK = 2**17
+
+#: Simulates this many replicates and returns one row of results for each.
+Job = Callable[[int, np.random.Generator], Array]
+
+
+def replicate_count(n_sim: Any, row_count: int, name: str = "n_sim") -> int:
+    n_sim = whole_number(name, n_sim, 1, MAX_REPLICATES)
+    if n_sim * row_count > MAX_SIMULATED_VALUES:
+        raise DataError(
+            f"{n_sim:,} replicates of {row_count:,} values each exceed the limit of "
+            f"{MAX_SIMULATED_VALUES:,} simulated values. Lower {name}."
+        )
+    return n_sim
+
+
+def run_chunks(
+    job: Job,
+    n_sim: int,
+    row_count: int,
+    rng: Any,
+    n_jobs: int | None = 1,
+    progress: bool = False,
+) -> Array:
+    """The stacked results of `n_sim` replicates of about `row_count` values each."""
+    n_sim = replicate_count(n_sim, row_count)
+    size = max(1, _VALUES_A_CHUNK // max(row_count, 16))
+    entropy = generator(rng).integers(2**63, size=2).tolist()
+    starts = range(0, n_sim, size)
+    tasks = ((job, min(size, n_sim - start), entropy, start) for start in starts)
+    chunks: Iterable[Array]
+    if n_jobs == 1:
+        chunks = (_run_chunk(*task) for task in tasks)
+    else:
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        chunks = parallel(delayed(_run_chunk)(*task) for task in tasks)
+    if progress:
+        from tqdm.auto import tqdm
+
+        chunks = tqdm(chunks, total=len(starts), unit="chunk")
+    results = np.empty(0)
+    for number, chunk in enumerate(chunks):
+        if number == 0:
+            results = np.empty((n_sim, *chunk.shape[1:]))
+        results[number * size : (number + 1) * size] = chunk
+    return results
+
+
+@quiet
+def _run_chunk(job: Job, size: int, entropy: list[int], start: int) -> Array:
+    seed = np.random.SeedSequence(entropy, spawn_key=(start,))
+    return job(size, np.random.default_rng(seed))
