@@ -1,0 +1,1 @@
+"""From the columns and formulas that users give to checked, censored rows."""

@@ -1,0 +1,206 @@
+"""Turn a table and its scheme into the censored rows of one family."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._censoring.design import Design
+from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .._censoring.schemes import MAX_UNITS, ProgressiveTypeII, Scheme, require_scheme
+from .._errors import DataError
+from .._numeric import Array
+from .columns import reject
+from .table import Table
+
+
+@dataclass
+class Expansion:
+    """A row for each of the table's, and rows for the units that it only implies."""
+
+    rows: Rows
+    #: The table row to which each row belongs; None where they correspond one to one.
+    source: Array | None
+    #: The row that stands for each table row itself.
+    own: Array | slice
+    scheme: Scheme | None
+
+    def of_rows(self, column: Array) -> Array:
+        return column if self.source is None else column[self.source]
+
+
+def is_intercept(matrix: Array | None) -> bool:
+    return matrix is None or (matrix.shape[1] == 1 and bool((matrix == 1).all()))
+
+
+def expand(table: Table, log_time: bool, scheme: Scheme | None) -> Expansion:
+    if log_time:
+        _check_lifetimes(table)
+    extras = [
+        name
+        for name, column in table.columns.items()
+        if not (column.ndim == 2 and is_intercept(column))
+    ]
+    uncensored = not table.has_limits and not table.kind.any()
+    if scheme is not None:
+        _check_scheme(table, scheme, extras, uncensored)
+        return _by_scheme(table, scheme, log_time)
+    if not len(table.time):
+        raise DataError("endog has no rows.")
+    if extras == ["removals"] and uncensored:
+        removals = table.columns["removals"]
+        if len(removals) + removals.sum() <= MAX_UNITS:
+            plan = ProgressiveTypeII(
+                removals[table.time.argsort(kind="stable")].tolist()
+            )
+            return _by_scheme(table, plan, log_time)
+    return _by_row(table, log_time)
+
+
+def _check_lifetimes(table: Table) -> None:
+    time, labels = table.time, table.labels
+    if time.min(initial=1.0) <= 0:
+        reject(
+            (time < 0) & (time > -np.inf),
+            labels,
+            "endog is negative",
+            "This family describes positive lifetimes; for values of either sign use "
+            "Normal, Logistic or ExtremeValue.",
+            time,
+        )
+        counted = table.columns.get("freq_weights", 1) > 0
+        reject(
+            (time == 0) & np.isin(table.kind, (EXACT, LEFT)) & counted,
+            labels,
+            "endog has a failure at time 0, which a law on log time cannot have,",
+            "If the unit failed before its first check, give it as left censored at that "
+            "check; if it was dead on arrival, analyse it separately.",
+        )
+    if "entry" in table.columns:
+        entry = table.columns["entry"]
+        negative = (entry < 0) & (entry > -np.inf)
+        reject(
+            negative,
+            labels,
+            "entry is negative",
+            "Use 0 for units seen from new.",
+            entry,
+        )
+
+
+def _check_scheme(
+    table: Table, scheme: Scheme, extras: list[str], uncensored: bool
+) -> None:
+    require_scheme(scheme)
+    if extras or not uncensored:
+        given = ", ".join(extras) or "status, limits or censored values"
+        raise DataError(
+            f"scheme cannot be combined with {given}: it takes the observed failure times "
+            "of one sample, and nothing else. For covariates, list every unit with "
+            "status=, or give the survivors with removals=."
+        )
+    if isinstance(scheme, ProgressiveTypeII):
+        reject(
+            np.diff(table.time, prepend=-np.inf) < 0,
+            table.labels,
+            "Beside a removal plan, endog must be sorted, but it falls",
+            "It would be ambiguous which removal belongs to which time. Sort the times, or "
+            "pair each with its own through removals=.",
+        )
+
+
+def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
+    order = table.time.argsort(kind="stable")
+    rows = scheme._observe(table.time[order])
+    if log_time and rows.time.min() <= 0:
+        raise DataError(
+            f"{scheme!r} stops at a time that is not positive, as lives are."
+        )
+    exact = rows.kind == EXACT
+    own = np.flatnonzero(exact)[order.argsort()]
+    source = np.append(order, 0)[(exact.cumsum() - 1).clip(0)]
+    if rows.upper is not None:
+        # Unseen failures between two tied ones happened at that same time.
+        rows.kind[(rows.kind == INTERVAL) & (rows.upper[0] == rows.time[0])] = EXACT
+    return Expansion(rows, source, own, scheme)
+
+
+def _by_row(table: Table, log_time: bool) -> Expansion:
+    kind, time, upper = table.kind, table.time, table.upper
+    weight, entry = table.columns.get("freq_weights"), table.columns.get("entry")
+    found_at = time if upper is None else np.where(kind == INTERVAL, upper, time)
+    if log_time and time.min() <= 0:
+        from_zero = (kind == INTERVAL) & (time == 0)
+        kind = np.where(from_zero, LEFT, kind).astype(np.int8)
+        time = np.where(from_zero, found_at, time.clip(0))
+    if entry is not None:
+        entry = np.where(log_time & (entry == 0), -np.inf, entry)
+        found = kind >= LEFT
+        reject(
+            np.where(found, found_at <= entry, time < entry),
+            table.labels,
+            "endog is earlier than entry",
+            "A unit can only be seen to fail or to leave after it has entered.",
+        )
+        # A unit that entered was alive then, which closes an open lower end.
+        closed = found & (entry > np.where(kind == LEFT, -np.inf, time))
+        if closed.any():
+            kind = np.where(closed, INTERVAL, kind).astype(np.int8)
+            time, upper = np.where(closed, entry, time), found_at
+    source = None
+    if "removals" in table.columns:
+        weight = np.ones(len(time)) if weight is None else weight
+        removed = table.columns["removals"] * weight
+        at = np.flatnonzero(removed)
+        source = np.append(np.arange(len(time)), at)
+        kind = np.append(kind, np.full(len(at), RIGHT, dtype=np.int8))
+        time, weight = np.append(time, found_at[at]), np.append(weight, removed[at])
+        upper, entry = (
+            None if part is None else part[source] for part in (upper, entry)
+        )
+    if weight is not None and not 1 - 1e-9 <= weight.sum() <= 1e15:
+        raise DataError(
+            f"freq_weights add up to {weight.sum():g} units. They count the units in each "
+            "row, and must add up to between 1 and 1e15."
+        )
+    rows = Rows(
+        kind,
+        time[None],
+        upper[None] if upper is not None and (kind == INTERVAL).any() else None,
+        None if weight is None else weight[None],
+        entry if entry is not None and (entry > -np.inf).any() else None,
+    )
+    return Expansion(rows, source, slice(len(table.time)), None)
+
+
+def informative_rows(
+    table: Table, expansion: Expansion, log_time: bool, names: dict[str, list[str]]
+) -> tuple[Rows, Array | None]:
+    """The rows that enter the likelihood, with their covariates, and their table rows."""
+    rows, source = expansion.rows, expansion.source
+    if expansion.scheme is not None:
+        return rows, source
+    floor = 0.0 if log_time else -np.inf
+    idle = rows.time[0] <= (
+        floor if rows.entry is None else np.maximum(rows.entry, floor)
+    )
+    idle &= rows.kind == RIGHT
+    if rows.weight is not None:
+        idle |= rows.weight[0] == 0
+    if idle.any():
+        used = np.flatnonzero(~idle)
+        rows, source = rows.subset(used), used if source is None else source[used]
+        if not (rows.kind == INTERVAL).any():
+            rows.upper = None
+    rows = replace(rows)
+    for name, column in table.columns.items():
+        if name == "offset" or (column.ndim == 2 and not is_intercept(column)):
+            column = column if source is None else column[source]
+            if name == "exog":
+                rows.design = Design(column, name, names[name])
+            elif name == "exog_scale":
+                rows.scale_design = Design(column, name, names[name])
+            else:
+                rows.offset = column
+    return rows, source

@@ -1,0 +1,1 @@
+"""What users see: models, results, summaries and the tools built on them."""

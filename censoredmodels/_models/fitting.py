@@ -1,0 +1,205 @@
+"""One fit from start to results: choose the estimator, judge its outcome, and warn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
+
+from .._errors import DataError, EstimationError, listing, one_of, whole_number
+from .._estimators import outcome as codes
+from .._estimators.methods import TITLES, Estimator
+from .._estimators.moments import moments
+from .._estimators.outcome import Estimates, degeneracy
+from .._inference.covariance import Curvature
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._numeric import Array
+from .core import ModelCore
+from .cov_options import CovarianceChoice
+from .optimizers import OPTIMIZERS, optimize
+from .results import CensoredResults
+from .warn import warn
+
+# statsmodels' usual keywords, which have no work to do here.
+_IGNORED = ("disp", "full_output", "skip_hessian", "warn_convergence")
+
+
+def fit_model(
+    model: ModelCore,
+    method: str,
+    start_params: Any,
+    cov_type: str | None,
+    cov_kwds: Mapping[str, Any] | None,
+    search: dict[str, Any],
+    options: dict[str, Any],
+) -> CensoredResults:
+    one_of("method", method, (*TITLES, *OPTIMIZERS))
+    options = {key: value for key, value in options.items() if key not in _IGNORED}
+    path: list[Array] | None = [] if options.pop("retall", False) else None
+    if method in OPTIMIZERS:
+        estimator = Estimator()
+    else:
+        estimator = _estimator(model, method, options)
+    choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
+    settings = {"optimizer": method, "maxiter": search["maxiter"]}
+    if estimator.name == "mle":
+        start = _start(model, start_params)
+        found = _search(model, method, start, search, path, options)
+        curvature, converged = _judge_maximum(
+            model, found, search["maxiter"] is not None
+        )
+        llf, covariance = curvature.llf, choice.analytic(curvature)
+    else:
+        if start_params is not None or any(
+            value is not None for value in search.values()
+        ):
+            raise DataError(
+                f"start_params, maxiter and callback belong to the MLE, not to {method!r}."
+            )
+        found = estimator(model._likelihood)
+        _raise_unless_found(model, method, found.outcome[0])
+        llf, covariance, converged = model.loglike(found.params[0]), None, True
+        _warn_of_poor_estimate(model, estimator, found.params[0], llf)
+    retvals: dict[str, Any] = {"converged": converged, "iterations": found.iterations}
+    retvals["stopped_early"] = bool(found.outcome[0] == codes.OUT_OF_ITERATIONS)
+    if path is not None:
+        retvals["allvecs"] = path
+    return CensoredResults(
+        model, found.params[0], estimator, llf, choice, covariance, retvals, settings
+    )
+
+
+def _estimator(model: ModelCore, method: str, options: Mapping[str, Any]) -> Estimator:
+    if method == "mle" and not options:
+        return Estimator()
+    rows = model._likelihood.rows
+    return Estimator.checked(method, options, model._spec, rows, model._implied_scheme)
+
+
+def _start(model: ModelCore, start_params: Any) -> Array | None:
+    if start_params is None:
+        return None
+    if isinstance(start_params, str):
+        one_of("start_params", start_params, TITLES)
+        found = _estimator(model, start_params, {})(model._likelihood)
+        _raise_unless_found(model, start_params, found.outcome[0])
+        return found.params[0]
+    start = model._checked(start_params, "start_params")
+    if not np.isfinite(start).all():
+        raise DataError("start_params must be finite.")
+    return start
+
+
+def _search(
+    model: ModelCore,
+    method: str,
+    start: Array | None,
+    search: dict[str, Any],
+    path: list[Array] | None,
+    options: Mapping[str, Any],
+) -> Estimates:
+    likelihood, maxiter = model._likelihood, search["maxiter"]
+    if maxiter is not None:
+        maxiter = whole_number("maxiter", maxiter, 0, 10**9)
+    listeners = [
+        f for f in (search["callback"], None if path is None else path.append) if f
+    ]
+
+    def report(working: Array) -> None:
+        for listener in listeners:
+            listener(likelihood.to_params(working)[0])
+
+    callback = report if listeners else None
+    if method in OPTIMIZERS and likelihood.size:
+        _raise_unless_found(model, "mle", degeneracy(model._spec, likelihood.rows)[0])
+        working, content = optimize(
+            likelihood, method, start, maxiter, callback, options
+        )
+        params = likelihood.to_params(working)
+        if maxiter is not None and not content:
+            return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), maxiter)
+        start, maxiter, callback = params[0], None, None
+    return Estimator()(likelihood, start, maxiter=maxiter, callback=callback)
+
+
+def _raise_unless_found(model: ModelCore, method: str, outcome: int) -> None:
+    if outcome != codes.FOUND:
+        reason = codes.REASONS[outcome].format(
+            spread=model._name_of(LOG_SIGMA) or "scale"
+        )
+        what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
+        raise EstimationError(
+            f"There is no {what} for this {type(model).__name__}: {reason}."
+        )
+
+
+def _judge_maximum(
+    model: ModelCore, found: Estimates, capped: bool
+) -> tuple[Curvature, bool]:
+    """The curvature at the end of the search, and whether that is the maximum."""
+    outcome, params = found.outcome[0], found.params[0]
+    stopped_early = capped and outcome == codes.OUT_OF_ITERATIONS
+    if outcome != codes.LOCATION_INFINITE and not stopped_early:
+        _raise_unless_found(model, "mle", outcome)
+    curvature = Curvature.at(model._likelihood, params)
+    if stopped_early:
+        warn(
+            "The search stopped at maxiter, short of the maximum. Raise maxiter or leave it out.",
+            ConvergenceWarning,
+        )
+        return curvature, False
+    if not np.isfinite(curvature.llf):
+        _raise_unless_found(model, "mle", codes.ZERO_LIKELIHOOD)
+    if not curvature.gain < 1e-4:
+        _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
+    flat = curvature.flat
+    if not flat.size:
+        return curvature, True
+    location = model._slices.get(LOCATION, slice(0, 0))
+    if np.abs(flat[location.stop :]).max(initial=0.0) > 1e-4:
+        _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
+    if flat.shape[1] == location.stop:
+        _raise_unless_found(model, "mle", codes.LOCATION_INFINITE)
+    errors = curvature.covariance().standard_errors(np.eye(len(params)))
+    names = listing(np.array(model.exog_names)[np.isnan(errors)])
+    warn(
+        f"No finite estimate exists for {names}: the likelihood keeps rising on the way to "
+        "infinity, as when a factor level has no failures. The value shown is only where "
+        "the search stopped, and has no standard error; the other parameters are valid. "
+        "conf_int(method='profile') gives a one-sided bound. Merge or drop the level to "
+        "avoid this.",
+        ConvergenceWarning,
+    )
+    return curvature, False
+
+
+def _warn_of_poor_estimate(
+    model: ModelCore, estimator: Estimator, params: Array, llf: float
+) -> None:
+    spec, name, concern = model._spec, estimator.name, None
+    if llf == -np.inf:
+        concern = "gives some observation no chance, so its likelihood is zero"
+        if spec.law.upper_limit < np.inf:
+            concern = "lies below the largest time, where the likelihood is zero"
+    elif name == "amle" and SHAPE in spec.free:
+        at, rows = dict(estimator.options).get("at"), model._likelihood.rows
+        if at is None and not rows.kind.any():
+            at = moments(spec, rows).params[0, 0]
+        if at is not None and llf < model.loglike([at]) - 1e-9:
+            concern = (
+                f"is unstable: the curvature at {at:.4g} is near zero, and the Newton step "
+                "overshoots to a lower likelihood"
+            )
+    elif name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
+        third_moment = spec.law.log_mgf(3 * np.exp(params[-1]))
+        if np.isinf(third_moment):
+            concern = (
+                "is unreliable: the fitted tail is too heavy for a sample variance"
+            )
+    if concern:
+        warn(
+            f"The estimate by method={name!r} {concern}. Use method='mle'.",
+            EstimationWarning,
+        )

@@ -1,0 +1,291 @@
+"""Wald and likelihood-ratio tests on a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
+
+from .._errors import DataError, EstimationError, listing, one_of
+from .._estimators.methods import Estimator
+from .._estimators.outcome import FOUND
+from .._input.engines import as_data_error
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._numeric import Array, quiet
+from .outline import fingerprint
+from .results_core import ResultsCore
+from .warn import warn
+
+
+def unwrapped(name: str, results: Any) -> Any:
+    results = getattr(results, "_results", results)
+    if not isinstance(results, ResultsCore):
+        raise DataError(
+            f"{name} must be the results of a censoredmodels fit; got {results!r}."
+        )
+    return results
+
+
+class Hypotheses(ResultsCore):
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """The covariance of `params`, or of the contrasts in `r_matrix`.
+
+        The arguments are those of statsmodels' `cov_params`.
+        """
+        if r_matrix is None or column is not None or cov_p is not None:
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        left, right = (
+            self._covariance.project(np.array(matrix, dtype=float, ndmin=2))
+            for matrix in (r_matrix, r_matrix if other is None else other)
+        )
+        product = left @ right.T * (1.0 if scale is None else scale)
+        return product if np.ndim(r_matrix) == 2 else product.squeeze()
+
+    def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
+        """Read constraints with patsy, which takes any parameter name as it stands."""
+        from patsy import DesignInfo
+
+        if isinstance(r_matrix, str):
+            r_matrix = r_matrix.replace("`", "")
+        with as_data_error(f"{r_matrix} over {listing(self.model.exog_names)}"):
+            found = DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
+        return found.coefs, found.constants
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> Any:
+        """Test linear constraints one by one, as statsmodels' `t_test` does."""
+        return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear constraints jointly, as statsmodels' `wald_test` does."""
+        rows, values = self._constraints(r_matrix)
+        if cov_p is None and invcov is None:
+            root = self._covariance.project(rows)
+            if np.isnan(root).any():
+                raise EstimationError(
+                    "This hypothesis involves a coefficient with no finite estimate, so it "
+                    "has no Wald test. Use compare_lr_test."
+                )
+            # The same hypothesis in uncorrelated form, which no choice of units upsets.
+            size = np.linalg.norm(root, axis=1, keepdims=True)
+            size[size == 0] = 1.0
+            left, spread, _ = np.linalg.svd(root / size)
+            if len(spread) == len(rows) and spread[-1] > 1e-12:
+                mix = left.T / spread[:, None] / size.T
+                rows, values = mix @ rows, mix @ values
+        return super().wald_test(
+            (rows, values), cov_p, invcov, use_f, df_constraints, scalar
+        )
+
+    def _terms(self) -> dict[str, list[str]]:
+        """The parameters of each term of the formulas; any other is a term of its own."""
+        formula, names = self.model._formula, self.model.exog_names
+        owner = {}
+        for side in formula.sides if formula else ():
+            prefix = "log_sigma_" if side == "exog_scale" else ""
+            for term, columns in formula.terms(side).terms().items():
+                owner.update({prefix + column: prefix + term for column in columns})
+        terms: dict[str, list[str]] = {}
+        for name in names:
+            terms.setdefault(owner.get(name, name), []).append(name)
+        return terms
+
+    def _selector(self, names: Sequence[str]) -> Array:
+        return np.eye(len(self.params))[
+            [self.model.exog_names.index(name) for name in names]
+        ]
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the formulas, as statsmodels' `wald_test_terms` does.
+
+        A term whose coefficient has no finite estimate gets NaN.
+        """
+        terms = self._terms()
+        tests = [
+            (term, self._selector(names))
+            for term, names in terms.items()
+            if len(names) > 1 or not skip_single
+        ]
+        for part in combine_terms or ():
+            names = [name for term in terms if part in term for name in terms[term]]
+            tests.append((part, self._selector(names)))
+        table = []
+        for _, constraint in (tests := [*tests, *(extra_constraints or ())]):
+            freedom = len(self._constraints(constraint)[0])
+            try:
+                test = self.wald_test(constraint)
+                table.append((float(test.statistic), float(test.pvalue), freedom))
+            except EstimationError:
+                table.append((np.nan, np.nan, freedom))
+        columns = ["statistic", "pvalue", "df_constraint"]
+        frame = pd.DataFrame(table, [name for name, _ in tests], columns)
+        if self.use_t:
+            frame["df_denom"] = self.df_resid
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=frame)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[Any] | None = None,
+    ) -> Any:
+        """Compare all pairs of a factor's levels, as statsmodels' `t_test_pairwise` does."""
+        if self.model._formula is None:
+            raise DataError(
+                "t_test_pairwise needs a model that was made with from_formula."
+            )
+        terms = self.model._formula.terms("exog")
+        coding = terms.coding(one_of("term_name", term_name, terms.terms()))
+        if coding is None:
+            raise DataError(f"term_name must be a single factor; {term_name!r} is not.")
+        levels, matrix = coding
+        labels = levels if factor_labels is None else factor_labels
+        if len(labels) != len(levels):
+            raise DataError(f"factor_labels must have {len(levels)} labels.")
+        pairs = list(combinations(range(len(levels)), 2))
+        differences = np.array([matrix[j] - matrix[i] for i, j in pairs])
+        contrasts = differences @ self._selector(terms.terms()[term_name])
+        names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
+        frame = t_test_multi(
+            self, contrasts, method=method, alpha=alpha, contrast_names=names
+        )
+        return MultiCompResult(
+            result_frame=frame, contrasts=contrasts, contrast_labels=names
+        )
+
+    def _fingerprint(self) -> list[float]:
+        if "fingerprint" not in self._kept:
+            self._kept["fingerprint"] = fingerprint(self.model._likelihood.rows)
+        return self._kept["fingerprint"]
+
+    def _require_same_data(self, other: Hypotheses) -> None:
+        if not np.allclose(
+            self._fingerprint(), other._fingerprint(), rtol=1e-12, atol=0
+        ):
+            raise DataError(
+                f"These fits are of different data ({self.nobs:,} and {other.nobs:,} units), so "
+                "their likelihoods cannot be compared. Fit the same rows, in the same units "
+                "of time; missing values may have dropped rows from one of them."
+            )
+
+    @property
+    @quiet
+    def llnull(self) -> float:
+        """The maximum log-likelihood without covariates; an offset stays."""
+        if "llnull" not in self._kept:
+            rows = replace(self.model._likelihood.rows, design=None, scale_design=None)
+            null = Likelihood(self.model._spec, rows)
+            found = Estimator()(null)
+            if found.outcome[0] != FOUND:
+                raise EstimationError("The model without covariates has no finite MLE.")
+            llf = null(null.to_working(found.params))[0] + null.jacobian
+            self._kept["llnull"] = float(llf[0])
+        return self._kept["llnull"]
+
+    @property
+    def llr(self) -> float:
+        """Twice the gain in log-likelihood over `llnull`."""
+        self._require_mle("A likelihood ratio")
+        return 2 * (self.llf - self.llnull) if self.model._outline.varying else 0.0
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The chi-square p-value of `llr`; NaN with no covariates or no constant."""
+        freedom, statistic = len(self.params) - len(self.model._spec.free), self.llr
+        return float(stats.chi2.sf(statistic, freedom)) if self.k_constant else np.nan
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        """Test a restricted model against this one by the likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : CensoredResults
+            The MLE of a special case of this model, on the same data.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df_diff : int
+        """
+        restricted = unwrapped("restricted", restricted)
+        self._require_same_data(restricted)
+        for results in (self, restricted):
+            results._require_mle("A likelihood ratio")
+        freedom = len(self.params) - len(restricted.params)
+        statistic = 2 * (self.llf - restricted.llf)
+        if (
+            freedom <= 0
+            or statistic < -1e-6
+            or not _is_nested(restricted.model, self.model)
+        ):
+            raise DataError(
+                "restricted must be a special case of this model, with fewer parameters. "
+                "To rank models that are not nested, use compare()."
+            )
+        if {self.cov_type, restricted.cov_type} & {"HC0", "cluster"}:
+            warn(
+                "The likelihood ratio ignores the robust covariance; use wald_test.",
+                InvalidTestWarning,
+            )
+        statistic = max(statistic, 0.0)
+        return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
+
+
+def _is_nested(small: Any, large: Any) -> bool:
+    """False if the laws differ, or if the larger design cannot reproduce the smaller."""
+    if (small.log_time, small.law._root_law()) != (
+        large.log_time,
+        large.law._root_law(),
+    ):
+        return False
+    if small._kept_table is None or large._kept_table is None:
+        return True
+    if not np.array_equal(small._table.time, large._table.time):
+        return True
+    inner, outer = small._likelihood.rows, large._likelihood.rows
+    if len(inner.kind) != len(outer.kind):
+        return True
+    for predictor, field in ((LOCATION, "design"), (LOG_SIGMA, "scale_design")):
+        if predictor in small._spec.free and predictor not in large._spec.free:
+            return False
+        narrow, wide = (
+            np.ones((1, len(inner.kind)))
+            if d is None
+            else d.working_columns(slice(None))
+            for d in (getattr(inner, field), getattr(outer, field))
+        )
+        missed = narrow - (narrow @ wide.T / wide.shape[1]) @ wide
+        if np.abs(missed).max() > 1e-5:
+            return False
+    return True

@@ -1,0 +1,131 @@
+"""The plain state in which models and fits are saved.
+
+The state holds Python's own types and numpy arrays under the keys used here, in
+`ModelCore.__getstate__` and in `ResultsCore.__getstate__`. Those keys, the fields of
+`Outline` among them, are the format: to change one, raise FORMAT_VERSION and migrate
+older states in `check_version`.
+"""
+
+from __future__ import annotations
+
+import importlib
+import pickle
+import types
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._censoring import hybrid, schemes
+from .._errors import DataError
+from .._input.formula import Formula
+from .._input.table import Table
+from .warn import warn
+
+FORMAT_VERSION = 1
+
+_TABLE_KEYS = (
+    "kind", "time", "upper", "columns", "names", "has_limits", "kept", "n_given", "n_dropped",
+)  # fmt: skip
+_FORMULA_KEYS = ("text", "sides", "engine", "n_rows", "offset_column", "relearnable")
+
+
+def check_version(state: dict[str, Any]) -> None:
+    if state.get("format_version") != FORMAT_VERSION:
+        raise DataError(
+            f"This was saved in format {state.get('format_version')!r}, but this release "
+            f"reads formats up to {FORMAT_VERSION}. Upgrade censoredmodels to open it."
+        )
+
+
+def pack_scheme(scheme: Any) -> dict[str, Any] | None:
+    return scheme and {"name": type(scheme).__name__, "arguments": asdict(scheme)}
+
+
+def unpack_scheme(state: dict[str, Any] | None) -> schemes.Scheme | None:
+    if state is None:
+        return None
+    return {**vars(schemes), **vars(hybrid)}[state["name"]](**state["arguments"])
+
+
+def _pack_index(index: Any) -> Any:
+    """Common indexes as arrays, which any pandas can read; others as they are."""
+    if isinstance(index, pd.RangeIndex):
+        return {
+            "values": range(index.start, index.stop, index.step),
+            "name": index.name,
+        }
+    if type(index) is pd.Index and index.dtype.kind in "biufO":
+        return {"values": np.asarray(index), "name": index.name}
+    return index
+
+
+def _unpack_index(state: Any) -> Any:
+    if isinstance(state, dict):
+        return pd.Index(state["values"], name=state["name"], tupleize_cols=False)
+    return state
+
+
+def pack_table(table: Table) -> dict[str, Any]:
+    return {key: getattr(table, key) for key in _TABLE_KEYS} | {
+        "index": _pack_index(table.index)
+    }
+
+
+def unpack_table(state: dict[str, Any]) -> Table:
+    return Table(
+        index=_unpack_index(state["index"]), **{key: state[key] for key in _TABLE_KEYS}
+    )
+
+
+def pack_formula(formula: Formula) -> dict[str, Any]:
+    columns = {
+        name: {
+            "codes": c.codes,
+            "levels": _pack_index(c.categories),
+            "ordered": c.ordered,
+        }
+        if isinstance(c, pd.Categorical)
+        else c
+        for name, c in formula.columns.items()
+    }
+    variables: dict[str, str | bytes] = {}
+    for name, value in formula.variables.items():
+        # Pickled one by one, so that a function that is gone spoils nothing else.
+        try:
+            is_module = isinstance(value, types.ModuleType)
+            variables[name] = value.__name__ if is_module else pickle.dumps(value)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            warn(
+                f"The formula uses {name!r}, which cannot be saved, so the loaded fit can "
+                "predict only from a ready matrix. Define it at the top level of a module.",
+                ValueWarning,
+            )
+    state = {key: getattr(formula, key) for key in _FORMULA_KEYS}
+    return state | {"columns": columns, "variables": variables}
+
+
+def unpack_formula(state: dict[str, Any]) -> Formula:
+    columns = {
+        name: pd.Categorical.from_codes(
+            c["codes"], _unpack_index(c["levels"]), c["ordered"]
+        )
+        if isinstance(c, dict)
+        else c
+        for name, c in state["columns"].items()
+    }
+    variables = {}
+    for name, value in state["variables"].items():
+        with suppress(ImportError, AttributeError):
+            is_module = isinstance(value, str)
+            variables[name] = (
+                importlib.import_module(value) if is_module else pickle.loads(value)
+            )
+    return Formula(
+        columns=columns,
+        variables=variables,
+        **{key: state[key] for key in _FORMULA_KEYS},
+    )

@@ -1,0 +1,161 @@
+"""The probability that a strength exceeds a stress."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._errors import DataError, frozen_distribution, generator, one_of
+from .._inference.fit import seeded
+from .._inference.intervals import BOOTSTRAP_REPLICATES, Request, bias_corrected
+from .._inference.overlap import Overlap, closed_form
+from .._numeric import Array, quiet
+from .prediction import setting_for
+from .results_core import ResultsCore
+
+
+class _Side:
+    """A stress or a strength: a known distribution, or one unit of a fit."""
+
+    def __init__(self, name: str, given: Any, exog: Any) -> None:
+        self._given = getattr(given, "_results", given)
+        self.fit = self._given if isinstance(self._given, ResultsCore) else None
+        if self.fit is None:
+            frozen_distribution(f"{name}, unless it is a fit,", given)
+            if exog is not None:
+                raise DataError(f"{name}_exog applies to a fit, not to a distribution.")
+            return
+        self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
+        if count not in (None, 1):
+            raise DataError(
+                f"{name} has covariates: give one row of them as {name}_exog=."
+            )
+
+    def at(self, changes: dict[int, Array]) -> Any:
+        """The distribution when fits' parameters move by `changes`, keyed by id."""
+        if self.fit is None:
+            return self._given
+        params = self.fit.params + changes.get(id(self.fit), 0.0)
+        return self.fit.model._frozen(self._setting.predictors(params))
+
+
+class StressStrength:
+    """The outcome of `stress_strength`.
+
+    Attributes
+    ----------
+    estimate : float
+        P(stress < strength).
+    se : float
+        Its standard error by the delta method; 0 if both distributions are known.
+    """
+
+    def __init__(self, stress: _Side, strength: _Side) -> None:
+        self._sides = (stress, strength)
+        # One fit may serve both sides, and then moves both at once.
+        self._fits = {
+            id(side.fit): side.fit for side in self._sides if side.fit is not None
+        }
+        self._overlap: Callable[[Any, Any], Any] | None = None
+        self._centre = float(self._logit({}, 1)[0])
+        self.estimate = float(special.expit(self._centre))
+        variance = 0.0
+        for key, fit in self._fits.items():
+            covariance = fit._covariance
+            steps = 1e-4 * np.hstack([covariance.root, covariance.flat]).T
+            ahead, behind = (self._logit({key: s * steps}, len(steps)) for s in (1, -1))
+            slopes = (ahead - behind) / 2e-4
+            unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
+            variance += np.nan if unbounded else slopes @ slopes
+        self._logit_se = float(np.sqrt(variance)) if np.isfinite(self._centre) else 0.0
+        self.se = self._logit_se * self.estimate * float(special.expit(-self._centre))
+
+    def __repr__(self) -> str:
+        return f"StressStrength(estimate={self.estimate:.6g}, se={self.se:.4g})"
+
+    def _logit(self, changes: dict[int, Array], size: int) -> Array:
+        pair = [side.at(changes) for side in self._sides]
+        chances = closed_form(*pair)
+        if chances is None:
+            if self._overlap is None:
+                self._overlap = Overlap(*(side.at({}) for side in self._sides))
+            chances = self._overlap(*pair)
+        return np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size)
+
+    @quiet
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str = "delta",
+        *,
+        side: str = "two-sided",
+        n_sim: int = BOOTSTRAP_REPLICATES,
+        rng: Any = None,
+    ) -> Array:
+        """A confidence interval inside [0, 1].
+
+        Parameters
+        ----------
+        alpha, side, n_sim, rng
+            As in `CensoredResults.conf_int`.
+        method : {"delta", "bootstrap"}
+            The delta method on the logit, also called "wald"; or bias-corrected
+            percentiles from a bootstrap of each fit.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper end.
+        """
+        request = Request(
+            alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side
+        )
+        if method != "bootstrap" or not self._fits:
+            limits = (
+                self._centre
+                + special.ndtri(request.probabilities)[:, None] * self._logit_se
+            )
+            return request.bounds(special.expit, limits)[0]
+        rng = generator(seeded(rng))
+        each = [
+            fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()
+        ]
+        changes = request.note_failures(np.hstack(each), "the bootstrap")
+        ResultsCore._warn_of(request)
+        cuts = np.cumsum([part.shape[1] for part in each])[:-1]
+        logits = [
+            self._logit(
+                dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part)
+            )
+            for part in np.array_split(changes, 1 + len(changes) // 200)
+        ]
+        draws = np.concatenate(logits)[:, None]
+        limits = bias_corrected(draws, np.array([self._centre]), request.probabilities)
+        return request.bounds(special.expit, limits)[0]
+
+
+@quiet
+def stress_strength(
+    stress: Any, strength: Any, *, stress_exog: Any = None, strength_exog: Any = None
+) -> StressStrength:
+    """Estimate P(stress < strength) for an independent stress and strength.
+
+    Parameters
+    ----------
+    stress, strength : CensoredResults or frozen scipy distribution
+        Two different fits are taken to come from independent samples.
+    stress_exog, strength_exog : DataFrame or array_like, optional
+        One row of covariates, for a fit that has any.
+
+    Returns
+    -------
+    StressStrength
+    """
+    sides = (
+        _Side("stress", stress, stress_exog),
+        _Side("strength", strength, strength_exog),
+    )
+    return StressStrength(*sides)

@@ -1,0 +1,216 @@
+"""The printed summary of a fit, in both of statsmodels' styles."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary as classic
+from statsmodels.iolib import summary2
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from .._errors import DataError, listing
+from .._estimators.methods import TITLES
+from .._inference.pivots import why_not_exact
+from .._likelihood.spec import LOCATION
+
+# With fewer failures than this, Wald intervals are noticeably too short.
+_FEW_FAILURES = 30
+_INTERVALS = {
+    "profile": "profile likelihood intervals",
+    "bootstrap": "bias-corrected bootstrap percentile intervals",
+    "exact": "exact, from pivots",
+}
+
+
+def _count(value: float) -> str:
+    return f"{value:.0f}" if value == round(value) else f"{value:.6g}"
+
+
+class Report:
+    """The facts of a summary, ready for either style."""
+
+    def __init__(
+        self,
+        results: Any,
+        yname: Any,
+        xname: Any,
+        title: Any,
+        alpha: float,
+        ci_method: str,
+    ) -> None:
+        model = results.model
+        self._results, self._alpha, self._ci_method = results, alpha, ci_method
+        self._yname = yname or model.endog_names
+        self._names = list(model.exog_names if xname is None else xname)
+        if len(self._names) != len(results.params):
+            raise DataError(
+                f"xname must have one name for each of {listing(model.exog_names)}."
+            )
+        self._title = title or f"{type(model).__name__} Results"
+        bounds = results.conf_int(alpha, ci_method)
+        self._coefficients = (
+            results.params,
+            results.bse,
+            results.tvalues,
+            results.pvalues,
+            bounds,
+        )
+        natural = results.natural_conf_int(alpha, ci_method)
+        natural.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        natural.insert(0, "estimate", results.natural_params)
+        natural.insert(1, "std err", results.natural_bse)
+        self._natural = natural
+
+    def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        results, outline = self._results, self._results.model._outline
+        exact, right, left, interval = map(_count, outline.counts)
+        about_fit = {
+            "Dep. Variable:": self._yname,
+            "Distribution:": type(results.model).__name__,
+            "Estimator:": TITLES[results.method],
+            "Covariance Type:": results.cov_type,
+            "Converged:": str(results.converged),
+            "Log-Likelihood:": f"{results.llf:.4f}",
+            "AIC:": f"{results.aic:.4f}",
+            "BIC:": f"{results.bic:.4f}",
+        }
+        about_data = {
+            "Units on test:": _count(results.nobs),
+            "Exact failures:": exact,
+            "Right censored:": right,
+            "Left censored:": left,
+            "Interval censored:": interval,
+            "Late entries:": _count(outline.late_entries),
+            "Rows dropped (missing):": str(outline.n_dropped),
+            "Df Model:": str(results.df_model),
+        }
+        return about_fit, about_data
+
+    def _notes(self) -> list[str]:
+        results, model = self._results, self._results.model
+        outline, notes = model._outline, []
+        if outline.scheme_text:
+            notes.append(f"Scheme: {outline.scheme_text}.")
+        if options := results._estimator.options:
+            shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
+            notes.append(f"Estimator options set: {', '.join(shown)}.")
+        if model.fixed:
+            notes.append(
+                f"Fixed: {', '.join(f'{k} = {v:.6g}' for k, v in model.fixed.items())}."
+            )
+        if results.cov_type != "nonrobust":
+            notes.append(results.cov_kwds["description"])
+        if failed := results._kept.get("bootstrap_failed"):
+            notes.append(
+                f"{failed:,} bootstrap samples had no estimate and were left out."
+            )
+        if self._ci_method != "wald":
+            notes.append(
+                f"Intervals are {_INTERVALS[self._ci_method]}; z and P>|z| are Wald's."
+            )
+        if not outline.whole_counts:
+            notes.append(
+                "freq_weights are fractional, but are taken as counts of units."
+            )
+        return notes + self._cautions()
+
+    def _cautions(self) -> list[str]:
+        results, model = self._results, self._results.model
+        law, failures, cautions = model.law, model._outline.failures, []
+        if results.mle_retvals["stopped_early"]:
+            cautions.append(
+                "The search stopped short of the maximum: these are not estimates."
+            )
+        elif unbounded := listing(np.array(self._names)[np.isnan(results.bse)]):
+            cautions.append(
+                f"No finite estimate exists for {unbounded}; ignore its value."
+            )
+        if results.llf == -np.inf:
+            cautions.append(
+                "This estimate makes an observed time impossible; use the MLE."
+            )
+        if law._vanishes_at_zero and LOCATION in model._spec.free:
+            if model._outline.varying:
+                cautions.append(
+                    "This is the highest peak found from many starts, with no guarantee."
+                )
+            doubt = "Wald theory does not hold for the location, whose information is infinite"
+        elif law.upper_limit < np.inf:
+            doubt = "Wald theory does not hold for a scale that lies near the edge of the data"
+        elif failures < _FEW_FAILURES and self._ci_method == "wald":
+            doubt = (
+                f"With only {_count(failures)} failures, Wald intervals are too short"
+            )
+        else:
+            return cautions
+        if len(results.params):
+            advice = (
+                f"; use ci_method={self._better()!r}"
+                if self._ci_method == "wald"
+                else ""
+            )
+            cautions.append(f"{doubt}{advice}.")
+        return cautions
+
+    def _better(self) -> str:
+        results = self._results
+        if (
+            results.model._kept_table is not None
+            and why_not_exact(results._fit()) is None
+        ):
+            return "exact"
+        likelihood_applies = results.method == "mle" and results.cov_type != "cluster"
+        return "profile" if likelihood_applies else "bootstrap"
+
+    def classic(self) -> classic.Summary:
+        results, report = self._results, classic.Summary()
+        left, right = ([(k, [v]) for k, v in facts.items()] for facts in self._facts())
+        names = {"yname": self._yname, "xname": self._names}
+        report.add_table_2cols(results, self._title, left, right, **names)
+        if self._names:
+            table = (results, *self._coefficients)
+            report.tables.append(
+                classic.summary_params(
+                    table, alpha=self._alpha, use_t=results.use_t, **names
+                )
+            )
+        natural = self._natural
+        if len(natural):
+            cells = [
+                [f"{row[0]:.6g}", *(f"{x:.6g}" if row[1] else "" for x in row[1:])]
+                for row in natural.to_numpy()
+            ]
+            cells = [row if row[1] else [row[0], "(fixed)", "", ""] for row in cells]
+            width = len(str(report.tables[-1]).splitlines()[-1])
+            style = {**fmt_params, "colwidths": [width - 60, 14, 14, 14, 14]}
+            headers, stubs = list(natural.columns), list(natural.index)
+            report.tables.append(SimpleTable(cells, headers, stubs, txt_fmt=style))
+        if notes := self._notes():
+            report.add_extra_txt(
+                [textwrap.fill(note, 78, subsequent_indent="  ") for note in notes]
+            )
+        return report
+
+    def of_frames(self, float_format: str) -> summary2.Summary:
+        results, report = self._results, summary2.Summary()
+        about_fit, about_data = self._facts()
+        report.add_dict(about_fit | about_data)
+        if self._names:
+            table: pd.DataFrame = summary2.summary_params(
+                (results, *self._coefficients),
+                None,
+                self._names,
+                self._alpha,
+                results.use_t,
+            )
+            report.add_df(table, float_format=float_format)
+        if len(self._natural):
+            report.add_df(self._natural, float_format="%.6g")
+        report.add_title(self._title)
+        for note in self._notes():
+            report.add_text(note)
+        return report

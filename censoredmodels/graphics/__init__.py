@@ -1,0 +1,17 @@
+"""Plots of fits and studies. They need matplotlib, which the ``plot`` extra installs.
+
+Each function draws on `ax`, or on a new figure, and returns the figure.
+"""
+
+from ._diagnostics import plot_profile, plot_residuals
+from ._distribution import plot_hazard, plot_probability, plot_survival
+from ._study import plot_study
+
+__all__ = [
+    "plot_hazard",
+    "plot_probability",
+    "plot_profile",
+    "plot_residuals",
+    "plot_study",
+    "plot_survival",
+]

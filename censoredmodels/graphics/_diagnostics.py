@@ -1,0 +1,169 @@
+"""Plots that check a fit: its profile likelihood and its residuals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._errors import one_of, probability
+from .._inference.intervals import link_errors
+from .._inference.profile import Profile
+from .._likelihood.spec import LOCATION
+from .._models.hypotheses import unwrapped
+from .._numeric import Array, quiet
+from ._axes import figure_and_axes, finish, log_x_axis
+from ._distribution import residual_group
+
+_RESIDUAL_NAMES = {
+    "deviance": "Deviance residual",
+    "martingale": "Martingale residual",
+    "standardized": "Standardized residual",
+    "cox_snell": "Cox-Snell residual",
+}
+_STYLES = {
+    "exact": ("o", "Failed"),
+    "right": ("^", "Right censored"),
+    "left": ("v", "Left censored"),
+    "interval": ("s", "Interval censored"),
+}
+
+
+@quiet
+def plot_profile(
+    results: Any, parameter: str | None = None, *, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Plot the profile log-likelihood of one parameter.
+
+    Parameters
+    ----------
+    results : CensoredResults
+        A maximum likelihood fit.
+    parameter : str, optional
+        A name from `natural_params` or `params`; by default the first free one.
+    alpha : float
+        A line marks the cutoff of the interval at this level.
+    ax : matplotlib Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    results = unwrapped("results", results)
+    results._require_profile()
+    model = results.model
+    natural = {p.name: p for p in results._natural() if p._predictor in model._slices}
+    names = [*natural, *model.exog_names]
+    name = one_of(
+        "parameter", names[0] if parameter is None and names else parameter, names
+    )
+    if name in natural:
+        quantity = results._natural_quantity(natural[name])
+    else:
+        quantity = results._coefficient(model.exog_names.index(name))
+    cutoff = special.ndtri(probability("alpha", alpha) / 2) ** 2 / 2
+    index = (
+        model._slices[natural[name]._predictor].start
+        if name in natural
+        else names.index(name) - len(natural)
+    )
+    many_peaks = (
+        model.law._vanishes_at_zero
+        and index < model._slices.get(LOCATION, slice(0)).stop
+    )
+    depth = max(25.0 if many_peaks else 5.0, 2 * cutoff)
+    profile = Profile(model._likelihood, results.params, depth)
+    scale = np.nan_to_num(link_errors(quantity, results._covariance)[0], nan=1.0)
+    ends = np.array(
+        [profile.limit(quantity, s * np.sqrt(2 * depth), scale) for s in (-1, 1)]
+    )
+    reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
+    targets = np.linspace(*np.clip(ends, -reach, reach), 400 if many_peaks else 100)
+    grid, height = _envelope(
+        profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth
+    )
+    figure, ax = figure_and_axes(ax)
+    x = quantity.natural(grid)
+    ax.plot(x, height, label="Profile")
+    ax.plot(quantity.natural(quantity.centre), [0], "o", color="C0", label="Estimate")
+    ax.axhline(
+        -cutoff, color="C3", linestyle="--", label=f"{100 * (1 - alpha):g}% cutoff"
+    )
+    limits = np.sort(quantity.natural(targets[[0, -1]]))
+    if name in natural and natural[name].power and limits[1] > 20 * limits[0]:
+        log_x_axis(ax, *limits)
+    ax.set(xlim=limits, ylim=(-depth, 0.2 * depth))
+    title = f"{type(model).__name__} profile likelihood"
+    finish(
+        ax, title, name, "Log-likelihood less its maximum", loc="upper center", ncols=3
+    )
+    return figure
+
+
+def _envelope(curves: list[Array], floor: float) -> tuple[Array, Array]:
+    grid = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
+    # Points between the curves let the line fall to the floor at each observation.
+    grid = np.sort(np.append(grid, (grid[1:] + grid[:-1]) / 2))
+    heights = [np.interp(grid, *curve.T, left=floor, right=floor) for curve in curves]
+    return grid, np.max(heights, axis=0)
+
+
+@quiet
+def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> Any:
+    """Plot residuals, marked by their kind of censoring.
+
+    Parameters
+    ----------
+    results : CensoredResults
+        The fit.
+    kind : {"deviance", "martingale", "standardized", "cox_snell"}
+        The first three are drawn against the fitted location, or in the order of the rows
+        if there are no covariates. Cox-Snell residuals are drawn against their own
+        estimated cumulative hazard, which follows the diagonal if the model is right.
+    ax : matplotlib Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    results = unwrapped("results", results)
+    name = _RESIDUAL_NAMES[one_of("kind", kind, _RESIDUAL_NAMES)]
+    title = f"{type(results.model).__name__} residuals"
+    if kind == "cox_snell":
+        group = residual_group(results)
+        z, p = group.points()
+        fitted, observed = group.curve("cumhazard", z), -np.log1p(-p)
+        figure, ax = figure_and_axes(ax)
+        ax.plot(fitted, observed, "o", markersize=4, label="Failures")
+        ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label="Right model")
+        finish(ax, title, name, "Estimated cumulative hazard", loc="upper left")
+        return figure
+    frame, (setting, _, _) = results.residuals(), results._all_rows()
+    x, x_label = setting.predictors()[LOCATION], "Fitted location"
+    if not results.model._outline.varies(LOCATION):
+        x, x_label = np.arange(len(frame)), "Row"
+    elif results.model.log_time:
+        x_label += " (log time)"
+    figure, ax = figure_and_axes(ax)
+    for number, (status, (marker, label)) in enumerate(_STYLES.items()):
+        shown = ((frame["status"] == status) & (frame["count"] > 0)).to_numpy()
+        if shown.any():
+            style = {"color": f"C{number}", "fillstyle": "none" if number else "full"}
+            ax.plot(
+                x[shown], frame[kind][shown], marker, markersize=5, label=label, **style
+            )
+    ax.axhline(0, color="0.4", linewidth=1)
+    finish(
+        ax,
+        title,
+        x_label,
+        name,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncols=4,
+        frameon=False,
+    )
+    return figure
