@@ -22,11 +22,12 @@ class Overlap:
     """
 
     def __init__(self, stress: Any, strength: Any) -> None:
-        quartiles = np.array([0.25, 0.75])
-        self._over_strength = bool(
-            np.ptp(stress.cdf(strength.ppf(quartiles)))
-            <= np.ptp(strength.cdf(stress.ppf(quartiles)))
-        )
+        def steepest(inner: Any, outer: Any) -> float:
+            return np.nanmax(
+                np.diff(inner.cdf(_quantiles(outer, _LOGITS))), initial=0.0
+            )
+
+        self._over_strength = steepest(stress, strength) <= steepest(strength, stress)
         inner, outer = (stress, strength) if self._over_strength else (strength, stress)
         landmarks = np.append(_quantiles(inner, _LOGITS), inner.support())
         cuts = np.log(outer.cdf(landmarks)) - np.log(outer.sf(landmarks))

@@ -106,25 +106,34 @@ class Profile:
     ) -> float:
         """Walk down from a peak in growing steps, then close in on the cutoff."""
         allowed = np.sqrt(2 * (peak.height - cutoff))
-        inside, reached = peak, peak.value
-        step *= 1.2 * allowed
-        for _ in range(60):
+        inside, step = peak, step * 1.2 * allowed
+        for _ in range(200):
             slack = abs(step) / 8
-            trial = self._pull(quantity, inside, walls, reached + step, slack)
+            trial = self._pull(quantity, inside, walls, inside.value + step, slack)
             if not trial.height > cutoff:
                 break
-            far = abs(trial.value - peak.value) > 1e12 or not np.isfinite(trial.value)
-            level = abs(trial.height - inside.height) < 1e-9 and abs(step) > 1e3
-            if far or level:
+            progress = (trial.value - inside.value) / step
+            # An unbounded coefficient starts on a plateau, which must first be crossed.
+            long_step = 20 if trial.height < peak.height - 1e-6 else 1e3
+            level = abs(trial.height - inside.height) < 1e-9 and abs(step) > long_step
+            if level or not abs(trial.value - peak.value) < 1e12:
                 return np.inf * step
-            inside, reached, step = trial, reached + step, 2 * step
+            # A shorter step pulls harder, which a steep slope needs.
+            step *= 2 if progress > 0.5 else 0.25
+            inside = trial if progress > 0 else inside
+            if abs(step) < 1e-10 * (1 + abs(inside.value)):
+                # The quantity has an end of its own, or jumps to infinity here.
+                beyond = quantity.linked(self._change(inside.working) * 1.001)[0, 0]
+                return inside.value if np.isfinite(beyond) else np.inf * step
         else:
+            self.lost = True
             return np.inf * step
-        points = {reached: inside, reached + step: trial}
+        points = {inside.value: inside, inside.value + step: trial}
         if inside is not peak:
-            # The same target with another slack is another point; this one is inside.
-            points[reached] = self._pull(quantity, inside, walls, inside.value, slack)
-            points = {inside.value: points[reached], reached + step: trial}
+            # With the present slack its own value as the target gives a higher point.
+            points[inside.value] = self._pull(
+                quantity, inside, walls, inside.value, slack
+            )
 
         def excess(target: float) -> float:
             if target not in points:
@@ -135,6 +144,11 @@ class Profile:
         root = optimize.brentq(excess, *points, xtol=1e-9 * abs(step), rtol=1e-12)
         self.lost |= abs(excess(root)) > 1e-3 or not points[root].settled
         return points[root].value
+
+    def peak_values(self, quantity: Quantity) -> Array:
+        return np.array(
+            [self._point(quantity, working).value for working, _ in self._peaks]
+        )
 
     def curve(self, quantity: Quantity, targets: Array, depth: float) -> list[Array]:
         """For each peak, rows of link value and log-likelihood ratio near `targets`."""

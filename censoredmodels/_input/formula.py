@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,14 +13,17 @@ from .._errors import DataError
 from .._numeric import Array
 from .columns import reject
 from .engines import ENGINES, PatsyTerms
-from .variables import column_of, like_fitted, references
+from .variables import (
+    column_of,
+    like_fitted,
+    normal_name,
+    references,
+    with_normal_names,
+)
 
 
 def _frame(columns: Mapping[str, Any], n_rows: int) -> pd.DataFrame:
-    # Python reads an identifier in its normal form, whichever way it was typed.
-    aliases = {
-        unicodedata.normalize("NFKC", name): column for name, column in columns.items()
-    }
+    aliases = {normal_name(name): column for name, column in columns.items()}
     return pd.DataFrame({**aliases, **columns}, index=pd.RangeIndex(n_rows), copy=False)
 
 
@@ -51,7 +53,7 @@ class Formula:
                 )
             frame = _frame(self.columns, self.n_rows)
             self._terms[side] = ENGINES[self.engine](
-                self.sides[side], frame, self.variables
+                with_normal_names(self.sides[side]), frame, self.variables
             )
         return self._terms[side]
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from .columns import plain_numbers
 from .engines import as_data_error, current_engine
 from .formula import Formula
 from .table import read_table
-from .variables import as_series, cleaned, column_of, references
+from .variables import as_series, cleaned, column_of, normal_name, references
 
 _SIDES = re.compile(r"""((?:"[^"]*"|'[^']*'|`[^`]*`|[^~"'`])*)~(.*)""", re.DOTALL)
 
@@ -90,7 +89,11 @@ def resolve(
     index = endog.index[kept]
     for name, column in columns.items():
         if isinstance(column, pd.Categorical):
-            columns[name] = column[kept].remove_unused_categories()
+            column = column[kept].remove_unused_categories()
+            # Booleans were categories only to hold their missing values.
+            columns[name] = (
+                np.asarray(column) if column.categories.dtype == bool else column
+            )
         else:
             columns[name] = column[kept]
     formula = Formula(text, sides, current_engine(), columns, len(kept), variables)
@@ -181,9 +184,7 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
             [end.reset_index(drop=True) for end in ends], axis=1, keys=labels
         )
 
-    names = {
-        unicodedata.normalize("NFKC", name): column for name, column in columns.items()
-    }
+    names = {normal_name(name): column for name, column in columns.items()}
     helpers = {
         "Interval": interval,
         "I": lambda value: value,

@@ -27,6 +27,7 @@ LABELS = {word: kind for kind, words in _WORDS.items() for word in words.split("
 def _normal_form(cell: Any) -> str:
     if isinstance(cell, (numbers.Real, np.bool_)):
         return {0: "0", 1: "1"}.get(cell, "?")  # type: ignore[call-overload]
+    cell = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
     text = " ".join(str(cell).lower().split())
     if text[:1].isalpha():
         text = text.replace("_", " ").replace("-", " ")

@@ -268,7 +268,7 @@ def _check_values(table: Table, open_ends: bool) -> None:
         if column.ndim == 2 and np.isfinite(column @ np.ones(column.shape[1])).all():
             continue
         infinite = column == np.inf if name == "entry" else np.isinf(column)
-        infinite = infinite.reshape(len(column), -1).any(1)
+        infinite = infinite.any(1) if infinite.ndim == 2 else infinite
         reject(infinite, labels, f"{name} is infinite", "Give finite values.")
     for name in ("freq_weights", "removals"):
         if name in columns:

@@ -6,6 +6,7 @@ import copy
 import numbers
 import re
 import types
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,7 +38,7 @@ def references(
         after = (token["after"] or "").strip()
         if name is None or token["before"] == "." or after == "=":
             continue
-        if name in data.columns and not after:
+        if _label(data, name) is not None and not after:
             columns[name] = column_of(data, name, "The formula")
         elif name in environment and (callable(environment[name]) or not after):
             value = environment[name]
@@ -50,17 +51,38 @@ def references(
     return columns, variables
 
 
+def normal_name(name: Any) -> str:
+    """The form in which Python reads an identifier, however its accents were typed."""
+    return unicodedata.normalize("NFKC", str(name))
+
+
+def with_normal_names(text: str) -> str:
+    return _TOKEN.sub(
+        lambda token: normal_name(token[0]) if token["name"] else token[0], text
+    )
+
+
+def _label(data: pd.DataFrame, name: str) -> Any:
+    if name in data.columns:
+        return name
+    texts = (label for label in data.columns if isinstance(label, str))
+    return next(
+        (label for label in texts if normal_name(label) == normal_name(name)), None
+    )
+
+
 def column_of(data: pd.DataFrame, name: str, user: str) -> pd.Series:
-    if name not in data.columns:
+    label = _label(data, name)
+    if label is None:
         raise DataError(
             f"{user} names the column {name!r}, which the data lacks. Its columns are "
             f"{listing(data.columns)}."
         )
-    if np.ndim(data[name]) != 1:
+    if np.ndim(data[label]) != 1:
         raise DataError(
             f"{user} names {name!r}, which several columns of the data share."
         )
-    return data[name]
+    return data[label]
 
 
 def as_series(name: str, values: Any, index: pd.Index) -> pd.Series:

@@ -57,7 +57,7 @@ class Spec:
 
     def pack(self, *predictors: Any) -> Array:
         """The inverse of `predictors`, as (samples, free)."""
-        n_samples = max(np.size(value) for value in predictors)
+        n_samples = np.broadcast(*predictors).size
         params = np.empty((n_samples, len(self.free)))
         for column, predictor in enumerate(self.free):
             params[:, column] = predictors[predictor]

@@ -63,7 +63,11 @@ def interval_jet(size: int, law: Law, low: Array, high: Array, width: Array) -> 
     jet = np.empty((size, *low.shape))
     middle = low + width / 2
     # In a narrow interval the two tails cancel, but the density hardly changes.
-    narrow = width * (1 + np.abs(law.logpdf_derivatives(middle)[0])) < 0.01
+    slope = law.logpdf_derivatives(middle)[0]
+    if law._vanishes_at_zero:
+        # Quadrature is exact for the factor |z|, unless its kink is inside.
+        slope = np.where(low * high > 0, slope - 1 / middle, np.inf)
+    narrow = width * (1 + np.abs(slope)) < 0.02
     upper_half = middle > law._median
     if size == SHAPE_JET:
         # A shape that varies by sample does not survive selecting elements.

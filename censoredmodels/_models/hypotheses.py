@@ -181,7 +181,11 @@ class Hypotheses(ResultsCore):
             self, contrasts, method=method, alpha=alpha, contrast_names=names
         )
         return MultiCompResult(
-            result_frame=frame, contrasts=contrasts, contrast_labels=names
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=matrix,
         )
 
     def _fingerprint(self) -> list[float]:

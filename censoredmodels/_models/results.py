@@ -50,7 +50,9 @@ class CensoredResults(Hypotheses):
     def _coefficient(self, index: int) -> Quantity:
         covariance, unit = self._known_covariance, 1.0
         if covariance is not None:
-            unit = float(np.linalg.norm(covariance.root[index]))
+            unit = float(
+                np.linalg.norm([*covariance.root[index], *covariance.flat[index]])
+            )
         return coefficient(self.params, index, unit if 0 < unit < np.inf else 1.0)
 
     def _natural_quantity(self, parameter: Parameter) -> Quantity:

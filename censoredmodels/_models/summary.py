@@ -63,7 +63,10 @@ class Report:
         natural.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         natural.insert(0, "estimate", results.natural_params)
         natural.insert(1, "std err", results.natural_bse)
-        self._natural = natural
+        cells = natural.map("{:.6g}".format)
+        is_fixed = [p._predictor not in model._slices for p in results._natural()]
+        cells.iloc[np.flatnonzero(is_fixed), 1:] = ["(fixed)", "", ""]
+        self._natural = cells
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         results, outline = self._results, self._results.model._outline
@@ -180,11 +183,7 @@ class Report:
             )
         natural = self._natural
         if len(natural):
-            cells = [
-                [f"{row[0]:.6g}", *(f"{x:.6g}" if row[1] else "" for x in row[1:])]
-                for row in natural.to_numpy()
-            ]
-            cells = [row if row[1] else [row[0], "(fixed)", "", ""] for row in cells]
+            cells = natural.to_numpy().tolist()
             width = len(str(report.tables[-1]).splitlines()[-1])
             style = {**fmt_params, "colwidths": [width - 60, 14, 14, 14, 14]}
             headers, stubs = list(natural.columns), list(natural.index)
@@ -198,7 +197,9 @@ class Report:
     def of_frames(self, float_format: str) -> summary2.Summary:
         results, report = self._results, summary2.Summary()
         about_fit, about_data = self._facts()
+        # summary2 applies its first table's format to all.
         report.add_dict(about_fit | about_data)
+        report.settings[0]["float_format"] = float_format
         if self._names:
             table: pd.DataFrame = summary2.summary_params(
                 (results, *self._coefficients),
@@ -207,9 +208,9 @@ class Report:
                 self._alpha,
                 results.use_t,
             )
-            report.add_df(table, float_format=float_format)
+            report.add_df(table)
         if len(self._natural):
-            report.add_df(self._natural, float_format="%.6g")
+            report.add_df(self._natural)
         report.add_title(self._title)
         for note in self._notes():
             report.add_text(note)

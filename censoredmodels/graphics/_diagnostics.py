@@ -76,11 +76,17 @@ def plot_profile(
     depth = max(25.0 if many_peaks else 5.0, 2 * cutoff)
     profile = Profile(model._likelihood, results.params, depth)
     scale = np.nan_to_num(link_errors(quantity, results._covariance)[0], nan=1.0)
-    ends = np.array(
-        [profile.limit(quantity, s * np.sqrt(2 * depth), scale) for s in (-1, 1)]
-    )
-    reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
-    targets = np.linspace(*np.clip(ends, -reach, reach), 400 if many_peaks else 100)
+    if many_peaks:
+        peaks = profile.peak_values(quantity)
+        margin = max(0.1 * np.ptp(peaks), 3 * scale)
+        targets = np.linspace(peaks.min() - margin, peaks.max() + margin, 300)
+    else:
+        deviates = np.array([-1, 1]) * np.sqrt(2 * depth)
+        ends = np.array(
+            [profile.limit(quantity, deviate, scale) for deviate in deviates]
+        )
+        reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
+        targets = np.linspace(*np.clip(ends, -reach, reach), 100)
     grid, height = _envelope(
         profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth
     )

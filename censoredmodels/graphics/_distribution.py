@@ -22,7 +22,7 @@ def _band_label(alpha: float, method: str) -> str:
 
 def _time_label(results: Any, unit: str | None) -> str:
     name = results.model.endog_names
-    if name == "y" or name.startswith("Interval("):
+    if name in ("y", unit) or name.startswith("Interval("):
         name = "Time" if results.model.log_time else "Value"
     return f"{name} ({unit})" if unit else name
 
@@ -197,7 +197,7 @@ def _steps(group: Group, start_time: float) -> tuple[Array, Array, str]:
         survival, start = np.asarray(found.surv_prob), 1.0
     else:
         estimate, start = group.nonparametric()
-        drops = np.isfinite(estimate.upper)
+        drops = np.isfinite(estimate.upper) & (estimate.mass > 1e-9)
         left, right = (
             np.maximum(estimate.lower[drops], start_time),
             estimate.upper[drops],
