@@ -40,6 +40,11 @@ def weighted_sum(weight: Array, values: Array) -> Array:
     return np.where(weight != 0, weight * values, 0.0).sum(-1)
 
 
+def triangular_root(matrix: Array) -> Array:
+    """The upper triangular R with R.T @ R equal to matrix.T @ matrix."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def find_root(
     function: Callable[[Array], Pair], start: Array, bound: float = 1e300
 ) -> Array:

@@ -62,9 +62,13 @@ def assert_is_maximum(family, case, results):
     assert results.converged
     assert np.isfinite([*params, *results.bse, results.llf]).all()
     top = loglike(family, case, expand(params))
-    # Coefficients of a covariate such as a timestamp are rounded when they are stored.
-    slack = 1e-6 + 1e-11 * abs(float(top))
-    assert abs(top - results.llf) < 100 * slack
+    # Doubles cannot hold z more finely than the location's rounding over sigma.
+    covariates = np.array([row[4] for row in case.rows()])
+    width = covariates.shape[1]
+    sigma = np.exp([*expand(params), 0][width])
+    rounding = 1e-15 * (np.abs(covariates) @ np.abs(params[:width])).max() / sigma
+    slack = 1e-6 + 1e-11 * abs(float(top)) + rounding * results.nobs
+    assert abs(top - results.llf) < 10 * slack
     root = results._results._covariance.root
     sizes = (
         (0.01,)

@@ -99,4 +99,5 @@ def row_loglike(law, log_time, lower, upper, entry, location, log_sigma, skew=0)
             low, high = at(max(lower, entry)), at(upper)
             chance = high[1] - low[1] if high[1] < low[2] else low[2] - high[2]
         survived = at(entry)[2]
-        return mp.log(chance / survived) if chance > 0 and survived > 0 else -mp.inf
+        possible = min(chance, survived) > _exp_of_minus(10**299)
+        return mp.log(chance / survived) if possible else -mp.inf

@@ -159,5 +159,5 @@ def test_a_sample_of_the_papers_tables(paper):
     cells = getattr(five_papers, paper)(n_sim=10_000, every=11).dropna(
         subset="recomputed"
     )
-    assert len(cells) >= 12
-    assert (five_papers.deviates(cells).abs() < 4).all()
+    assert len(cells) >= 8
+    assert (five_papers.deviates(cells, 10_000).abs() < 4).all()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._errors import DataError, listing
-from .._numeric import Array
+from .._numeric import Array, triangular_root
 
 _QR_ROWS = 16384
 
@@ -55,7 +55,7 @@ class Design:
         factor = np.zeros((self.width, self.width))
         for start in range(0, len(self.matrix), _QR_ROWS):
             stacked = np.vstack([factor, self._shifted(slice(start, start + _QR_ROWS))])
-            factor = np.linalg.qr(stacked, mode="r")
+            factor = triangular_root(stacked)
         for column in range(self.width):
             relation = np.zeros(self.width)
             relation[column] = -1.0

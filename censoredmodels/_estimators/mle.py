@@ -18,6 +18,7 @@ from .newton import (
     INFEASIBLE,
     PEAK,
     Ascent,
+    best_of_each,
     climb,
     on_samples,
 )
@@ -27,6 +28,8 @@ from .start import moved_inside, rough_start
 
 # Above this many rows, the start is the estimate from a thinned sample.
 _MANY_ROWS = 40_000
+# Up to this many, a likelihood that need not be concave is searched for other peaks.
+_FEW_ROWS = 5000
 
 
 def maximum_likelihood(
@@ -51,11 +54,39 @@ def maximum_likelihood(
         lost = np.flatnonzero(lost)
         fresh = rough_start(likelihood)[lost]
         again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=limit)
-        better = ~(again.value < end.value[lost] - 1e-6)
-        for name in ("point", "state", "step"):
-            getattr(end, name)[lost[better]] = getattr(again, name)[better]
+        end.adopt(lost, again, ~(again.value < end.value[lost] - 1e-6))
         end.iterations += again.iterations
+    rows = likelihood.rows
+    concave = rows.entry is None and rows.scale_design is None
+    if not concave and maxiter is None and len(rows.kind) <= _FEW_ROWS:
+        _look_around(likelihood, end)
     return estimates_from(likelihood, end)
+
+
+def _look_around(likelihood: Likelihood, end: Ascent) -> None:
+    """Climb again from any point around a peak that is higher than its curvature implies.
+
+    Late entry and covariates on sigma can give a small sample several peaks.
+    """
+    found = np.flatnonzero(end.state == PEAK)
+    if not found.size:
+        return
+    unit = likelihood.unit(end.point[found])
+    values, vectors = np.linalg.eigh(
+        -end.hessian[found] * unit[:, None] * unit[:, :, None]
+    )
+    axes = (vectors / np.sqrt(np.abs(values))[:, None]).swapaxes(1, 2) * unit[:, None]
+    probes = np.hstack(
+        [end.point[found, None] + errors * axes for errors in (-5, -2, 2, 5)]
+    )
+    samples, probes = found.repeat(probes.shape[1]), probes.reshape(-1, likelihood.size)
+    high = likelihood(probes, samples)[0] > end.value[samples] - 1
+    if high.any():
+        samples = samples[high]
+        again = climb(on_samples(likelihood, samples), probes[high], likelihood)
+        best = best_of_each(again.value, samples)
+        places, again = samples[best], again.select(best)
+        end.adopt(places, again, again.value > end.value[places] + 1e-6)
 
 
 def default_start(likelihood: Likelihood) -> Array:

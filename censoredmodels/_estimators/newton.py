@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._likelihood.likelihood import Evaluation, Likelihood
+from .._likelihood.spec import SHAPE
 from .._numeric import Array
 
 PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
@@ -35,8 +37,48 @@ class Ascent:
     gain: Array
     iterations: int = 0
 
+    def arrays(self) -> list[Array]:
+        return [
+            self.point,
+            self.state,
+            self.value,
+            self.gradient,
+            self.hessian,
+            self.step,
+            self.gain,
+        ]
+
+    def select(self, which: Array) -> Ascent:
+        point, state, value, gradient, hessian, step, gain = (
+            a[which] for a in self.arrays()
+        )
+        return Ascent(
+            point, state, value, gradient, hessian, step, gain, self.iterations
+        )
+
+    def adopt(self, places: Array, other: Ascent, better: Array) -> None:
+        """Take the `better` climbs of `other`, which were second tries for `places`."""
+        for own, theirs in zip(self.arrays(), other.arrays(), strict=True):
+            own[places[better]] = theirs[better]
+
 
 def climb(
+    objective: Objective, start: Array, geometry: Likelihood, **options: Any
+) -> Ascent:
+    """Maximise from each start, in the working parameters of `geometry`."""
+    end = _climb(objective, start, geometry, **options)
+    if SHAPE in geometry.slices:
+        # Every objective is level at a skew of 0, though it rises on one side.
+        resting = np.flatnonzero(np.abs(end.point[:, -1]) < 0.02)
+        for skew in (-0.02, 0.02) if resting.size else ():
+            nudged = end.point[resting]
+            nudged[:, -1] = skew
+            again = _climb(on_samples(objective, resting), nudged, geometry, **options)
+            end.adopt(resting, again, again.value > end.value[resting])
+    return end
+
+
+def _climb(
     objective: Objective,
     start: Array,
     geometry: Likelihood,
@@ -46,10 +88,9 @@ def climb(
     enough: float | None = None,
     callback: Callable[[Array], object] | None = None,
 ) -> Ascent:
-    """Maximise from each start, in the working parameters of `geometry`.
+    """`hold_first` keeps the first parameter as it is.
 
-    `hold_first` keeps the first parameter as it is. With `enough`, a climb ends as soon
-    as a step would gain less than that.
+    With `enough`, a climb ends as soon as a step would gain less than that.
     """
     n_points, size = start.shape
     point, members = start, np.arange(n_points)
@@ -95,7 +136,7 @@ def climb(
             ended |= out_of_time
             final = _move(point, step * at_peak[:, None], stretch)
             record = (final, state, value, gradient, hessian, step, gain)
-            for field, part in zip(vars(end).values(), record, strict=False):
+            for field, part in zip(end.arrays(), record, strict=True):
                 field[members[ended]] = part[ended]
             if ended.all():
                 break

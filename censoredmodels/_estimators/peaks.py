@@ -7,7 +7,7 @@ the search is from many starts.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Peaks:
 
 def highest_peak(likelihood: Likelihood, start: Array | None, maxiter: int) -> Ascent:
     peaks = find_peaks(likelihood, start, maxiter)
-    return _select(peaks.ascent, best_of_each(peaks.ascent.value, peaks.samples))
+    return peaks.ascent.select(best_of_each(peaks.ascent.value, peaks.samples))
 
 
 def find_peaks(
@@ -64,11 +64,6 @@ def between(objective: Objective, walls: Array) -> Objective:
         return np.where(inside, value, -np.inf), gradient, hessian
 
     return confined
-
-
-def _select(ascent: Ascent, which: Array) -> Ascent:
-    names = [field.name for field in fields(ascent) if field.name != "iterations"]
-    return replace(ascent, **{name: getattr(ascent, name)[which] for name in names})
 
 
 def _climb_all(likelihood: Likelihood, starts: Array, maxiter: int) -> Peaks:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._likelihood.likelihood import Likelihood
-from .._numeric import Array, Pair
+from .._numeric import Array, Pair, triangular_root
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Covariance:
     @classmethod
     def of_draws(cls, draws: Array) -> Covariance:
         centred = (draws - draws.mean(0)) / np.sqrt(len(draws) - 1)
-        return cls(np.linalg.qr(centred, mode="r").T, np.empty((draws.shape[1], 0)))
+        return cls(triangular_root(centred).T, np.empty((draws.shape[1], 0)))
 
     def project(self, contrasts: Array) -> Array:
         """The root of the covariance of some contrasts; NaN for any that is unbounded."""
@@ -57,7 +57,8 @@ class Curvature:
             information = np.zeros_like(information)
         values, vectors = np.linalg.eigh(information)
         rows = 1 if likelihood.plain else len(likelihood.rows.kind)
-        curved = values > 1e-10 * rows + 1e-15 * values.max(initial=0.0)
+        # A search towards infinity stops where the information is about 1e-10 a row.
+        curved = values > min(1e-8 * rows, 1e-2) + 1e-15 * values.max(initial=0.0)
         root = vectors[:, curved] / np.sqrt(values[curved])
         gain = np.square((score * unit) @ root).sum()
         llf = float(value + likelihood.jacobian[0])
@@ -89,12 +90,12 @@ class Curvature:
                 n_groups, units = len(meat), counts.sum()
                 freedom = (units - 1) / (units - self.likelihood.size)
                 meat *= np.sqrt(n_groups / (n_groups - 1) * freedom)
-        root = self.root @ np.linalg.qr(meat, mode="r").T
+        root = self.root @ triangular_root(meat).T
         return Covariance(self._to_params(root), self._to_params(self.flat))
 
     def outer_product(self) -> Covariance:
         """The inverse of the scores' outer product."""
         score, counts = self._unit_scores()
-        factor = np.linalg.qr(score * np.sqrt(counts)[:, None], mode="r")
+        factor = triangular_root(score * np.sqrt(counts)[:, None])
         root = self.root @ np.linalg.pinv(factor)
         return Covariance(self._to_params(root), self._to_params(self.flat))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -94,7 +95,9 @@ def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
     held = (location and 0.0, log_sigma if keeps_sigma else log_sigma and 0.0, shape)
     standard = replace(spec, held=held)
     rng = seeded(rng)
-    simulate = _cached_pivots if isinstance(rng, (int, np.integer)) else _pivots
+    simulate: Callable[..., Array] = (
+        _cached_pivots if isinstance(rng, (int, np.integer)) else _pivots
+    )
     changes = simulate(standard, fit.implied_scheme, fit.estimator, n_sim, rng).copy()
     if LOCATION in spec.free:
         changes[:, 0] *= np.exp(spec.predictors(fit.params)[LOG_SIGMA])

@@ -45,7 +45,7 @@ def reject(
 def as_array(name: str, values: Any) -> Array:
     """Any array-like as a numpy array, with nothing parsed yet."""
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        return np.array(values.tolist(), dtype=object)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):

@@ -126,7 +126,7 @@ def _shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     lengths = {
         name: len(values)
         for name, values in arguments.items()
-        if isinstance(values, (list, tuple)) or getattr(values, "ndim", 0)
+        if isinstance(values, (list, tuple)) or getattr(values, "ndim", None)
     }
     for name, length in lengths.items():
         _require_length(name, length, lengths.get("endog", length))
@@ -268,8 +268,8 @@ def _check_values(table: Table, open_ends: bool) -> None:
         if column.ndim == 2 and np.isfinite(column @ np.ones(column.shape[1])).all():
             continue
         infinite = column == np.inf if name == "entry" else np.isinf(column)
-        infinite = infinite.any(1) if infinite.ndim == 2 else infinite
-        reject(infinite, labels, f"{name} is infinite", "Give finite values.")
+        by_row = infinite if column.ndim == 1 else np.asarray(infinite.any(1))
+        reject(by_row, labels, f"{name} is infinite", "Give finite values.")
     for name in ("freq_weights", "removals"):
         if name in columns:
             counts = columns[name]

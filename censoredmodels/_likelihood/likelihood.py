@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -286,22 +286,17 @@ def plain_evaluation(
     """Value, gradient and Hessian in the free predictors from a summed jet."""
     factor = np.empty((3, total.shape[1]))
     factor[0], factor[1], factor[2] = -precision, -1.0, 1.0
-    chosen, gradient, hessian = _PLACES[free]
+    chosen, gradient, hessian = _places(free)
     factor = factor[chosen]
     second = total[hessian] * factor * factor[:, None]
     value = np.where(np.isfinite(total.sum(0)), total[VALUE], -np.inf)
     return value, (total[gradient] * factor).T, second.transpose(2, 0, 1)
 
 
+@cache
 def _places(free: tuple[int, ...]) -> tuple[Array, Array, Array]:
     chosen = np.array(free, dtype=int)
     return chosen, GRADIENT[chosen], HESSIAN[np.ix_(chosen, chosen)]
-
-
-_PLACES = {
-    free: _places(free)
-    for free in ((), (0,), (1,), (2,), (0, 1), (0, 2), (1, 2), (0, 1, 2))
-}
 
 
 def _rows_of(values: Any, part: slice) -> Any:

@@ -40,7 +40,8 @@ class Spec:
 
     def law_at(self, shape: Any = None) -> Law:
         """The law at this shape, by default the fixed one."""
-        return self.law._with_shape(self.held[SHAPE] if shape is None else shape)
+        shape = self.held[SHAPE] if shape is None else shape
+        return self.law._with_shape(shape)
 
     def transform(self, time: Array) -> Array:
         return np.log(time) if self.log_time else time

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any, ClassVar
@@ -137,7 +136,7 @@ class ModelCore(Family, GenericLikelihoodModel):
             and outline.whole_counts
             and outline.counts[0] == self.nobs <= MAX_UNITS
         ):
-            return Complete(self.nobs)
+            return Complete(int(self.nobs))
         return None
 
     def _without_data(self) -> Any:
@@ -182,11 +181,7 @@ class ModelCore(Family, GenericLikelihoodModel):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         # Nothing in a model changes after it is built, and a formula may not pickle.
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        twin.data = object.__new__(type(self.data))
-        vars(twin.data).update(vars(self.data), _cache=copy.deepcopy(self.data._cache))
-        return twin
+        return self
 
     def _checked(self, params: Any, name: str = "params") -> Array:
         if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
@@ -269,7 +264,7 @@ class ModelCore(Family, GenericLikelihoodModel):
     @cached_property
     def _free_mask(self) -> tuple[Array, Array]:
         """All regression parameters with the fixed ones filled in, and which are free."""
-        values: list[float] = []
+        values: list[Any] = []
         for predictor in sorted(
             {parameter._predictor for parameter in self.parameters}
         ):

@@ -105,10 +105,10 @@ class Hypotheses(ResultsCore):
         """The parameters of each term of the formulas; any other is a term of its own."""
         formula, names = self.model._formula, self.model.exog_names
         owner = {}
-        for side in formula.sides if formula else ():
-            prefix = "log_sigma_" if side == "exog_scale" else ""
-            for term, columns in formula.terms(side).terms().items():
-                owner.update({prefix + column: prefix + term for column in columns})
+        for side, prefix in (("exog", ""), ("exog_scale", "log_sigma_")):
+            if formula is not None and side in formula.sides:
+                for term, columns in formula.terms(side).terms().items():
+                    owner.update({prefix + column: prefix + term for column in columns})
         terms: dict[str, list[str]] = {}
         for name in names:
             terms.setdefault(owner.get(name, name), []).append(name)

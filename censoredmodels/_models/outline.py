@@ -52,7 +52,9 @@ class Outline:
             named += [side] if names else []
         weight = None if rows.weight is None else rows.weight[0]
         late = 0.0 if rows.entry is None else rows.counts[0] @ (rows.entry > -np.inf)
-        stop = scheme and f"{scheme!r}, {scheme._describe_stop(np.sort(table.time))}"
+        stop = None
+        if scheme is not None:
+            stop = f"{scheme!r}, {scheme._describe_stop(np.sort(table.time))}"
         return cls(
             table.names["endog"],
             columns,

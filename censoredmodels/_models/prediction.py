@@ -155,7 +155,7 @@ class Query:
             and model._kept_table is not None
         ):
             count, self.index = len(model._table.time) or None, model._table.index
-        parts = [np.arange(1 if count is None else count), at, given]
+        parts: list[Any] = [np.arange(1 if count is None else count), at, given]
         if any(np.ndim(part) == 2 for part in parts):
             parts = [p if p is None or p.ndim == 2 else p[:, None] for p in parts]
         try:

@@ -60,12 +60,13 @@ class CensoredResults(Hypotheses):
         linear = self._coefficient(part.start)
         return replace(linear, back=lambda value: parameter._value(linear.back(value)))
 
-    def _natural_value(self, parameter: Parameter) -> float:
+    def _natural_value(self, parameter: Parameter) -> Any:
         part = self.model._slices.get(parameter._predictor)
         if part is not None:
             return parameter._value(self.params[part.start])
         held = self.model._spec.held[parameter._predictor]
-        return self.model.fixed.get(parameter.name, parameter._value(held))
+        # As it was given, free of the rounding of a log and an exp.
+        return self.model.fixed.get(parameter.name) or parameter._value(held)
 
     def _by_natural_name(self, values: list[Any]) -> pd.Series:
         return pd.Series(values, index=[p.name for p in self._natural()], dtype=float)

@@ -68,12 +68,12 @@ class ResultsCore(GenericLikelihoodModelResults):
         raise NotImplementedError("Use get_prediction(), or the draws of bootstrap().")
 
     @property
-    def endog(self) -> Array:
+    def endog(self) -> Array | None:
         """The model's `endog`."""
         return self.model.endog
 
     @property
-    def exog(self) -> Array:
+    def exog(self) -> Array | None:
         """The model's `exog`."""
         return self.model.exog
 

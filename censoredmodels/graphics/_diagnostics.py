@@ -86,7 +86,7 @@ def plot_profile(
             [profile.limit(quantity, deviate, scale) for deviate in deviates]
         )
         reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
-        targets = np.linspace(*np.clip(ends, -reach, reach), 100)
+        targets = np.linspace(max(ends[0], -reach), min(ends[1], reach), 100)
     grid, height = _envelope(
         profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth
     )
@@ -112,7 +112,9 @@ def _envelope(curves: list[Array], floor: float) -> tuple[Array, Array]:
     grid = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
     # Points between the curves let the line fall to the floor at each observation.
     grid = np.sort(np.append(grid, (grid[1:] + grid[:-1]) / 2))
-    heights = [np.interp(grid, *curve.T, left=floor, right=floor) for curve in curves]
+    heights = [
+        np.interp(grid, curve[:, 0], curve[:, 1], floor, floor) for curve in curves
+    ]
     return grid, np.max(heights, axis=0)
 
 

@@ -99,10 +99,9 @@ def plot_probability(
     low = min(seen.min(initial=0.02) / 2, 0.01)
     top = seen.max(initial=0.0)
     high = min(1 - (1 - top) / 3, max(8 * top, 10 * low))
+    z_low, z_high = law.ppf(np.array([low, high]))
     grid = np.exp(
-        law.logcdf(
-            np.linspace(*law.ppf(np.array([low, high])), 60 if method == "wald" else 25)
-        )
+        law.logcdf(np.linspace(z_low, z_high, 60 if method == "wald" else 25))
     )
     extent = []
     for number, (group, (time, p)) in enumerate(zip(groups, points, strict=True)):

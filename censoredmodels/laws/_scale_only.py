@@ -66,6 +66,10 @@ class LogHalfTriangular(Law):
     def logcdf(self, z: Array) -> Array:
         return np.where(z < -1, z + np.log1p(-np.expm1(z)), log1mexp(self.logsf(z)))
 
+    def logcdf_derivatives(self, z: Array, logcdf: Array) -> Pair:
+        # A search that ends on the edge must see the plateau beyond it, not a peak.
+        return super().logcdf_derivatives(np.where(z > -1e-7, 0.0, z), logcdf)
+
     def logsf(self, z: Array) -> Array:
         return 2 * log1mexp(np.minimum(z, 0.0))
 

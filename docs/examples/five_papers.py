@@ -1,6 +1,6 @@
 """Recompute the simulation studies of the five papers, beside their printed figures.
 
-    python docs/examples/five_papers.py [--n-sim 10000] [--out FOLDER]
+    python docs/examples/five_papers.py [--n-sim 10000] [--only STUDY] [--out FOLDER]
 
 The tables in papers/ hold each printed figure and, as "recomputed", a reference value
 from an independent program with 100,000 or more samples. With --out, every cell is saved.
@@ -57,10 +57,12 @@ def recompute(file, design, measure, every):
     return pd.concat(parts)
 
 
-def deviates(cells):
+def deviates(cells, n_sim):
     """Ours less the reference value, in standard errors of that difference."""
-    # The reference has a tenth of our variance at 10,000 samples, and four decimals.
-    return (cells.ours - cells.recomputed) / np.sqrt(1.1 * cells.mcse**2 + 5e-5**2)
+    # The reference has an error of its own, and four decimals.
+    return (cells.ours - cells.recomputed) / np.sqrt(
+        (1 + n_sim / 100_000) * cells.mcse**2 + 5e-5**2
+    )
 
 
 def weibull(n_sim, every=1):
@@ -230,7 +232,7 @@ def half_triangular(n_sim):
     )
 
 
-def agreement(cells, groups):
+def agreement(cells, groups, n_sim):
     """For each group of cells: how we stand to the reference and to the printed figure."""
     absolute = cells.get("statistic", cells.ours).eq("bias") | cells.get(
         "quantity", cells.ours
@@ -241,7 +243,7 @@ def agreement(cells, groups):
     allowed = np.where(absolute, 0.03, relative * cells.printed.abs())
     gap = (cells.ours - cells.printed).abs()
     cells = cells.assign(
-        z=deviates(cells).abs(),
+        z=deviates(cells, n_sim).abs(),
         near=gap <= allowed,
         gap=np.where(absolute, gap, gap / cells.printed.abs()),
     )
@@ -258,6 +260,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--n-sim", type=int, default=10_000)
     parser.add_argument("--out", type=Path)
+    parser.add_argument("--only", help="one study, by the name that heads its table")
     arguments = parser.parse_args()
     studies = {
         weibull: ["estimator", "statistic"],
@@ -268,8 +271,14 @@ def main():
         half_triangular: None,
     }
     for study, groups in studies.items():
+        if arguments.only not in (None, study.__name__):
+            continue
         cells = study(arguments.n_sim)
-        shown = cells if groups is None else agreement(cells, groups).reset_index()
+        shown = (
+            cells
+            if groups is None
+            else agreement(cells, groups, arguments.n_sim).reset_index()
+        )
         print(
             f"\n{study.__name__}\n{shown.to_string(index=False, float_format='{:.4g}'.format)}",
             flush=True,

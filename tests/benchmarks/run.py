@@ -1,0 +1,306 @@
+"""Time censoredmodels beside its peers: python -m tests.benchmarks.run [--profile]
+
+It needs the benchmark extra, and Rscript with the survival package. Each time is the best
+of several, from arrays in memory to standard errors; every peer's estimates are checked.
+"""
+
+import argparse
+import cProfile
+import os
+import platform
+import pstats
+import subprocess
+import tempfile
+import time
+import tracemalloc
+import warnings
+from importlib import metadata
+from pathlib import Path
+
+import lifelines
+import numpy as np
+import pandas as pd
+import surpyval
+from scipy import stats
+
+import censoredmodels as cm
+
+MILLION = 1_000_000
+
+
+def timed(work, repeats=5, calls=1):
+    best = np.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        for _ in range(calls):
+            result = work()
+        best = min(best, (time.perf_counter() - start) / calls)
+    return best, np.asarray(result)
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def with_errors(results):
+    assert np.isfinite(results.bse).all()
+    return results.params
+
+
+def survreg(task, dist, table, repeats=3):
+    with tempfile.NamedTemporaryFile() as file:
+        table.T.tofile(file.name)
+        script = Path(__file__).with_name("survreg.R")
+        command = ["Rscript", script, file.name, *table.shape, task, dist, repeats]
+        output = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, check=True
+        )
+    seconds, *estimates = map(float, output.stdout.split())
+    return seconds, np.array(estimates)
+
+
+def report(work, ours, peers, tolerance=1e-3):
+    for name, (seconds, estimates) in peers.items():
+        gap = np.abs(estimates - ours[1]).max()
+        assert gap < tolerance, f"{name} differs by {gap:g} on {work}"
+        cells = [
+            work,
+            f"{1e3 * ours[0]:,.4g}",
+            name,
+            f"{1e3 * seconds:,.1f}",
+            f"{seconds / ours[0]:.1f}x",
+            f"{gap:.0e}",
+        ]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def regression_data(n, noise):
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(n), rng.normal(size=(n, 10))])
+    life = np.exp(exog @ np.linspace(0.5, -0.3, 11)) * noise.rvs(n, rng)
+    limit = rng.exponential(4, n)
+    return life, np.minimum(life, limit), (life < limit).astype(float), exog
+
+
+def weibull_regression(n):
+    _, time_, status, exog = regression_data(n, stats.weibull_min(1.5))
+    return (time_, status, exog), lambda: with_errors(
+        cm.Weibull(time_, exog, status=status).fit()
+    )
+
+
+def large_regressions():
+    (time_, status, exog), work = weibull_regression(MILLION)
+    table = np.column_stack([time_, status, exog[:, 1:]])
+    report(
+        "Weibull regression, 1,000,000 rows",
+        timed(work),
+        {"survreg": survreg("right", "weibull", table)},
+    )
+    memory = peak_bytes(work) / (time_.nbytes + status.nbytes + exog.nbytes)
+
+    codes = np.arange(MILLION) % 7
+    frame = pd.DataFrame(
+        {
+            "t": time_,
+            "s": status,
+            "x": exog[:, 1],
+            "g": np.array(list("abcdefg"))[codes],
+        }
+    )
+    ours = timed(
+        lambda: with_errors(
+            cm.Weibull.from_formula("t ~ g + x", frame, status="s").fit()
+        ),
+        3,
+    )
+    table = np.column_stack([time_, status, exog[:, 1], codes])
+    report(
+        "formula with a text factor, 1,000,000 rows",
+        ours,
+        {"survreg": survreg("factor", "weibull", table)},
+    )
+
+    life, time_, status, exog = regression_data(MILLION, stats.lognorm(0.7))
+    ours = timed(lambda: with_errors(cm.LogNormal(time_, exog, status=status).fit()))
+    table = np.column_stack([time_, status, exog[:, 1:]])
+    report(
+        "lognormal regression, 1,000,000 rows",
+        ours,
+        {"survreg": survreg("right", "lognormal", table)},
+    )
+
+    lower = np.minimum(np.floor(2 * life) / 2, 6)
+    bounds = np.column_stack([lower, np.where(lower == 6, np.inf, lower + 0.5)])
+    ours = timed(lambda: with_errors(cm.Weibull(bounds, exog).fit()))
+    peer = survreg("interval", "weibull", np.column_stack([bounds, exog[:, 1:]]))
+    report(
+        "interval-censored Weibull regression, 1,000,000 rows", ours, {"survreg": peer}
+    )
+    return memory
+
+
+def medium_regression():
+    """At a size that the Python peers can finish in reasonable time."""
+    (time_, status, exog), work = weibull_regression(100_000)
+    frame = pd.DataFrame(exog[:, 1:], columns=[f"x{i}" for i in range(10)]).assign(
+        t=time_, s=status
+    )
+
+    def by_lifelines():
+        params = lifelines.WeibullAFTFitter().fit(frame, "t", "s").params_
+        return [
+            params["lambda_", "Intercept"],
+            *(params["lambda_", f"x{i}"] for i in range(10)),
+            -params["rho_", "Intercept"],
+        ]
+
+    def by_surpyval():
+        scale, shape, *slopes = surpyval.WeibullAFT.fit(
+            time_, exog[:, 1:], c=1 - status
+        ).params
+        return [np.log(scale), *np.negative(slopes), -np.log(shape)]
+
+    peers = {
+        "survreg": survreg(
+            "right", "weibull", np.column_stack([time_, status, exog[:, 1:]])
+        ),
+        "lifelines": timed(by_lifelines, 2),
+        "surpyval": timed(by_surpyval, 2),
+    }
+    report("Weibull regression, 100,000 rows", timed(work), peers)
+
+
+def small_sample():
+    failures = cm.TypeII(30, 20).sample(stats.weibull_min(1.5, scale=100), rng=0)
+    time_, status = (
+        np.r_[failures, [failures[-1]] * 10],
+        np.repeat([1.0, 0.0], [20, 10]),
+    )
+    return time_, status, lambda: with_errors(cm.Weibull(time_, status=status).fit())
+
+
+def one_small_fit():
+    time_, status, work = small_sample()
+
+    def by_lifelines():
+        fit = lifelines.WeibullFitter().fit(time_, status)
+        return np.log([fit.lambda_, 1 / fit.rho_])
+
+    def by_scipy():
+        data = stats.CensoredData.right_censored(time_, status == 0)
+        shape, _, scale = stats.weibull_min.fit(data, floc=0)
+        return np.log([scale, 1 / shape])
+
+    peers = {
+        "survreg": survreg("one", "weibull", np.column_stack([time_, status]), 7),
+        "surpyval": timed(
+            lambda: np.log(surpyval.Weibull.fit(time_, c=1 - status).params) * [1, -1],
+            7,
+            10,
+        ),
+        "lifelines": timed(by_lifelines, 5, 5),
+        "scipy": timed(by_scipy, 5, 5),
+    }
+    report("one Weibull fit, n = 30", timed(work, 7, 200), peers)
+
+
+def simulation():
+    scheme, lives = cm.TypeII(30, 20), stats.weibull_min(1.5, scale=100)
+
+    def work():
+        study = cm.simulate(
+            cm.Weibull, {"shape": 1.5, "scale": 100}, scheme, n_sim=10_000, rng=0
+        )
+        return np.log(study.estimates["mle"][["scale", "shape"]]).mean() * [1, -1]
+
+    samples = np.array([scheme.sample(lives, seed) for seed in range(10_000)])
+    # The two draw their own samples, so the means agree only within Monte Carlo error.
+    peers = {"a loop over survreg": survreg("loop", "weibull", samples, 2)}
+    report("`simulate`, 10,000 MLEs", timed(work), peers, tolerance=0.012)
+
+
+def growth():
+    print(
+        "\n| estimate | rows | ms | at 10x the rows | MB | at 10x the rows |\n|"
+        + "---|" * 6
+    )
+    lives, methods = (
+        stats.weibull_min(1.5),
+        ("mle", "amle", "lse", "rank", "inverse", "moments"),
+    )
+    jobs = [
+        (f"Weibull, {method}", cm.Weibull, lives, method, 100_000) for method in methods
+    ]
+    jobs += [
+        (
+            "double Rayleigh MLE",
+            cm.DoubleRayleigh,
+            cm.distributions.double_rayleigh(),
+            "mle",
+            10_000,
+        ),
+        (
+            "double Rayleigh MLE, normal data",
+            cm.DoubleRayleigh,
+            stats.norm(),
+            "mle",
+            10_000,
+        ),
+    ]
+    for label, family, dist, method, n in jobs:
+        costs = []
+        for size in (n, 10 * n):
+            values = dist.rvs(size, random_state=1)
+
+            def work(family=family, values=values, method=method):
+                return family(values).fit(method).params
+
+            costs.append((1e3 * timed(work, 3)[0], peak_bytes(work) / 1e6))
+        (ms, mb), (ms_large, mb_large) = costs
+        print(
+            f"| {label} | {n:,} | {ms:.0f} | {ms_large / ms:.1f}x | {mb:.1f} | {mb_large / mb:.1f}x |",
+            flush=True,
+        )
+
+
+def profile():
+    small = small_sample()[2]
+    for work in (
+        weibull_regression(MILLION)[1],
+        lambda: [small() for _ in range(1000)],
+    ):
+        profiler = cProfile.Profile()
+        profiler.runcall(work)
+        pstats.Stats(profiler).strip_dirs().sort_stats("cumulative").print_stats(25)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "--profile", action="store_true", help="show where our time goes"
+    )
+    if parser.parse_args().profile:
+        return profile()
+    warnings.filterwarnings("ignore", module="lifelines|surpyval|autograd")
+    packages = ("numpy", "scipy", "pandas", "statsmodels", "lifelines", "surpyval")
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
+    print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
+    print(
+        "\n| work | ours, ms | peer | theirs, ms | ratio | largest difference |\n|"
+        + "---|" * 6
+    )
+    memory = large_regressions()
+    medium_regression()
+    one_small_fit()
+    simulation()
+    print(f"\nPeak memory of the first row: {memory:.2f}x the caller's arrays")
+    growth()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""The manual's examples run as written, and the package keeps its shape."""
+
+import ast
+import contextlib
+import io
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+
+import censoredmodels as cm
+from censoredmodels._input.status import LABELS
+
+from .support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A block of code, and the block of its output if one follows.
+EXAMPLE = re.compile(r"```(python|r)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+# Each layer may import those before it.
+LAYERS = [
+    "_errors", "_numeric", "laws", "distributions", "datasets", "_censoring", "_likelihood",
+    "_estimators", "_simulation", "_inference", "_input", "_models", "graphics", "__init__",
+]  # fmt: skip
+
+
+def examples(page, kind):
+    found = EXAMPLE.findall(page.read_text(encoding="utf-8"))
+    return [
+        (code, output)
+        for language, code, output in found
+        if kind == ("lifelines" if "lifelines" in code else language)
+    ]
+
+
+def run_python(blocks):
+    namespace = {}
+    for code, output in blocks:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(code, namespace)
+        assert printed.getvalue().split() == output.split()
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name
+)
+def test_examples_print_what_the_manual_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_python(examples(page, "python"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_lifelines_examples():
+    pytest.importorskip("lifelines")
+    run_python(examples(ROOT / "docs/migrating.md", "lifelines"))
+
+
+@pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is optional")
+def test_the_r_examples():
+    blocks = examples(ROOT / "docs/migrating.md", "r")
+    code, output = ("".join(part) for part in zip(*blocks, strict=True))
+    found = subprocess.run(
+        ["Rscript", "-"], input=code, capture_output=True, text=True, check=True
+    )
+    assert found.stdout.split() == output.split()
+
+
+def test_the_readmes_analysis(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["fan_life.py", str(tmp_path / "plot.png")])
+    runpy.run_path(ROOT / "docs/examples/fan_life.py")
+    plt.close("all")
+    assert "-135.1527" in capsys.readouterr().out
+    assert (tmp_path / "plot.png").stat().st_size > 10_000
+
+
+def test_the_manual_covers_all_that_is_public():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert {name for name in dir(cm) if not name.startswith("_")} == set(cm.__all__)
+    assert [
+        name for name in cm.__all__ if not re.search(rf"\b{name}\b", reference)
+    ] == []
+    data = (ROOT / "docs/data.md").read_text(encoding="utf-8")
+    assert [label for label in LABELS if f"`{label}`" not in data] == []
+
+
+def test_importing_loads_nothing_optional():
+    code = "import sys, censoredmodels; print(*sys.modules)"
+    found = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT
+    )
+    loaded = set(found.stdout.split())
+    assert "censoredmodels.graphics" in loaded
+    assert not loaded & {"matplotlib", "dask", "distributed", "statsmodels.api"}
+
+
+def test_imports_point_one_way():
+    package = ROOT / "censoredmodels"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        level = LAYERS.index(parts[0])
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if not isinstance(node, (ast.Import, ast.ImportFrom)):
+                continue
+            modules = [
+                getattr(node, "module", None) or alias.name for alias in node.names
+            ]
+            tops = {module.split(".")[0] for module in modules}
+            if getattr(node, "level", 0) == len(parts):
+                assert all(LAYERS.index(top) <= level for top in tops), path
+            assert "statsmodels" not in tops or level >= LAYERS.index("_input"), path
