@@ -11,8 +11,10 @@ from .._censoring.schemes import Scheme
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array
 from .._simulation.samplers import Replay, Resample, Sampler, simulate_estimates
+from .covariance import Covariance
 
 # Inference on a fit is repeatable unless the caller supplies the randomness.
 DEFAULT_SEED = 20030101
@@ -46,6 +48,20 @@ class Fit:
         return simulate_estimates(
             sampler, spec, [self.estimator], n_sim, seeded(rng), self.params
         )
+
+    def covariance_of(self, draws: Array) -> Covariance:
+        """The covariance of bootstrap estimates, less the effect of sigma's own bias.
+
+        A replayed location scatters in proportion to the estimated sigma, so an estimator
+        that overstates sigma would overstate its own error by as much.
+        """
+        covariance = Covariance.of_draws(draws)
+        if self.scheme is not None and self.likelihood.spec.free[:2] == (
+            LOCATION,
+            LOG_SIGMA,
+        ):
+            covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
+        return covariance
 
 
 def seeded(rng: Any) -> Any:

@@ -145,7 +145,7 @@ class ResultsCore(GenericLikelihoodModelResults):
             draws = self._bootstrap_draws(choice.n_sim, choice.seed)
             kept = request.note_failures(draws, "the standard errors")
             self._kept["bootstrap_failed"] = len(draws) - len(kept)
-            self._known_covariance = Covariance.of_draws(kept)
+            self._known_covariance = self._fit().covariance_of(kept)
             self._warn_of(request)
         return self._known_covariance
 

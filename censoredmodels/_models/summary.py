@@ -20,8 +20,8 @@ from .._likelihood.spec import LOCATION
 # With fewer failures than this, Wald intervals are noticeably too short.
 _FEW_FAILURES = 30
 _INTERVALS = {
-    "profile": "profile likelihood intervals",
-    "bootstrap": "bias-corrected bootstrap percentile intervals",
+    "profile": "from the profile likelihood",
+    "bootstrap": "bias-corrected bootstrap percentiles",
     "exact": "exact, from pivots",
 }
 
