@@ -45,9 +45,7 @@ def triangular_root(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def find_root(
-    function: Callable[[Array], Pair], start: Array, bound: float = 1e300
-) -> Array:
+def find_root(function: Callable[[Array], Pair], start: Array, bound: float = 1e300) -> Array:
     """Roots of increasing functions, elementwise; NaN where none lies within `bound`.
 
     `function` returns values and slopes. Newton steps are taken while they shrink and
@@ -64,9 +62,7 @@ def find_root(
         step = np.where(value == 0, 0.0, -value / slope)
         usable = (x + step >= low) & (x + step <= high) & (slope < np.inf)
         usable &= np.abs(step) <= np.minimum(reach, 0.75 * last_move)
-        fallback = np.where(
-            np.isfinite(high - low), (low + high) / 2 - x, -np.sign(value) * reach
-        )
+        fallback = np.where(np.isfinite(high - low), (low + high) / 2 - x, -np.sign(value) * reach)
         move = np.where(done, 0.0, np.where(usable | (value == 0), step, fallback))
         x = np.where(np.abs(x + move) > bound, np.nan, x + move)
         last_move = np.abs(move)

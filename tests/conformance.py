@@ -47,9 +47,7 @@ class Conformance:
         values = {"location": 0.0, "log_sigma": 0.0, "shape": 0.0}
         for p in self.family.parameters:
             value = self.truth[p.name]
-            values[p.of] = (
-                value if p.power is None else np.log(value / p.factor) / p.power
-            )
+            values[p.of] = value if p.power is None else np.log(value / p.factor) / p.power
         return values
 
     def test_derivatives_match_finite_differences(self, data):
@@ -66,9 +64,7 @@ class Conformance:
             assert_allclose(model.score_obs(at).sum(0), model.score(at), atol=1e-9)
             assert_allclose(model.loglikeobs(at).sum(), model.loglike(at))
 
-    @pytest.mark.parametrize(
-        "z", [-300, -38, -9, -1.3, -0.2, -1e-4, 0.4, 3, 9, 38, 300]
-    )
+    @pytest.mark.parametrize("z", [-300, -38, -9, -1.3, -0.2, -1e-4, 0.4, 3, 9, 38, 300])
     def test_tails_and_intervals_match_high_precision(self, z):
         form, log_time = self.regression_form(), self.family.log_time
         scale = np.exp(form["log_sigma"])
@@ -78,13 +74,9 @@ class Conformance:
         bounds = np.exp(bounds) if log_time else bounds
         model = self.family(bounds)
         declared = {p.of for p in self.family.parameters}
-        found = model.loglikeobs(
-            [value for of, value in form.items() if of in declared]
-        )
+        found = model.loglikeobs([value for of, value in form.items() if of in declared])
         for row, value in zip(bounds, found, strict=True):
-            wanted = float(
-                row_loglike(self.precise, log_time, *row, -np.inf, *form.values())
-            )
+            wanted = float(row_loglike(self.precise, log_time, *row, -np.inf, *form.values()))
             if wanted < -1e250:
                 assert not value > -1e250
             else:
@@ -96,15 +88,11 @@ class Conformance:
         scaled = {name: arguments[name] * factor for name in ("endog", "entry")}
         other = self.family(**{**arguments, **scaled}).fit()
         for q in (0.1, 0.8):
-            first, second = (
-                r.get_prediction(which="quantile", q=q) for r in (base, other)
-            )
+            first, second = (r.get_prediction(which="quantile", q=q) for r in (base, other))
             assert_allclose(second.predicted, first.predicted * factor, rtol=1e-7)
             assert_allclose(second.se, first.se * factor, rtol=1e-6)
         exact = np.diff(arguments["endog"])[:, 0] == 0
-        assert_allclose(
-            other.llf, base.llf - arguments["freq_weights"] @ exact * np.log(factor)
-        )
+        assert_allclose(other.llf, base.llf - arguments["freq_weights"] @ exact * np.log(factor))
 
     def assert_same_fit(self, arguments, rows, **changes):
         chosen = {k: None if v is None else v[rows] for k, v in arguments.items()}
@@ -113,9 +101,7 @@ class Conformance:
             other = self.family(**{**chosen, **changes}).fit(cov_type=cov_type)
             assert_allclose(other.params, base.params, rtol=1e-7, atol=1e-8)
             assert_allclose(other.bse, base.bse, rtol=1e-6)
-            assert_allclose(
-                [other.llf, other.bic, other.nobs], [base.llf, base.bic, base.nobs]
-            )
+            assert_allclose([other.llf, other.bic, other.nobs], [base.llf, base.bic, base.nobs])
 
     def test_row_order(self, arguments):
         self.assert_same_fit(arguments, np.random.default_rng(0).permutation(80))
@@ -129,9 +115,7 @@ class Conformance:
         dist, (lower, upper) = results.get_distribution(), data["endog"].T
         exact = lower == upper
         chances = dist.cdf(upper[~exact]) - dist.cdf(lower[~exact])
-        assert_allclose(
-            results.llf, dist.logpdf(lower[exact]).sum() + np.log(chances).sum()
-        )
+        assert_allclose(results.llf, dist.logpdf(lower[exact]).sum() + np.log(chances).sum())
         q = np.array([0.001, 0.3, 0.9])
         t = dist.ppf(q)
         assert_allclose(dist.cdf(t), q)
@@ -154,10 +138,7 @@ class Conformance:
         scheme = cm.TypeII(3000, 2400)
         results = self.family(scheme.sample(dist, rng=3), scheme=scheme).fit()
         for name, value in self.truth.items():
-            assert (
-                abs(results.natural_params[name] - value)
-                < 4 * results.natural_bse[name]
-            )
+            assert abs(results.natural_params[name] - value) < 4 * results.natural_bse[name]
 
     def test_fixing_a_parameter_at_its_estimate_changes_nothing(self, data):
         free = self.family(data["endog"]).fit()

@@ -20,11 +20,7 @@ class Case:
 
     def model(self, family):
         return family(
-            self.bounds,
-            self.exog,
-            freq_weights=self.weight,
-            entry=self.entry,
-            fixed=self.fixed,
+            self.bounds, self.exog, freq_weights=self.weight, entry=self.entry, fixed=self.fixed
         )
 
     def rows(self):
@@ -37,9 +33,7 @@ class Case:
         )
         return [
             (float(lower), float(upper), float(entry), int(weight), x)
-            for (lower, upper), entry, weight, x in zip(
-                self.bounds, *columns, strict=True
-            )
+            for (lower, upper), entry, weight, x in zip(self.bounds, *columns, strict=True)
             if weight
         ]
 
@@ -70,11 +64,7 @@ def assert_is_maximum(family, case, results):
     slack = 1e-6 + 1e-11 * abs(float(top)) + rounding * results.nobs
     assert abs(top - results.llf) < 10 * slack
     root = results._results._covariance.root
-    sizes = (
-        (0.01,)
-        if family.law._vanishes_at_zero and case.exog is not None
-        else (0.01, 2.0)
-    )
+    sizes = (0.01,) if family.law._vanishes_at_zero and case.exog is not None else (0.01, 2.0)
     for direction in [*root.T, *np.diag(results.bse)]:
         for size in (*sizes, *np.negative(sizes)):
             moved = expand(params + size * direction)
@@ -95,12 +85,8 @@ def has_escape(family, case, free_sigma):
         ends = np.log(ends.clip(0)) if family.log_time else ends
     finite = ends[np.isfinite(ends)]
     ends = (ends - finite.mean()) / (np.ptp(finite) or 1)
-    margins = [
-        [*row, -end] for row, end in zip(x, ends[:, 0], strict=True) if end > -np.inf
-    ]
-    margins += [
-        [*-row, end] for row, end in zip(x, ends[:, 1], strict=True) if end < np.inf
-    ]
+    margins = [[*row, -end] for row, end in zip(x, ends[:, 0], strict=True) if end > -np.inf]
+    margins += [[*-row, end] for row, end in zip(x, ends[:, 1], strict=True) if end < np.inf]
     margins = np.array(margins)
     gain = margins.sum(0) + np.eye(margins.shape[1])[-1]
     limits = [(-10, 10)] * x.shape[1] + [(0, int(free_sigma))]

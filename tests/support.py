@@ -62,9 +62,7 @@ def motors():
     """The motor data, with a factor and a cluster that the source does not have."""
     frame = cm.datasets.load_imotor()
     return frame.assign(
-        rig=np.arange(1, 41) % 8,
-        batch=np.tile(["a", "b", "c", "b"], 10),
-        hot=frame.temp > 180,
+        rig=np.arange(1, 41) % 8, batch=np.tile(["a", "b", "c", "b"], 10), hot=frame.temp > 180
     )
 
 
@@ -93,9 +91,7 @@ def as_bounds(name):
             }
         )
     if name == "tobin":
-        return data.assign(
-            lower=data.durable.where(data.durable > 0), upper=data.durable, count=1
-        )
+        return data.assign(lower=data.durable.where(data.durable > 0), upper=data.durable, count=1)
     time = data["hours" if name == "genfan" else "time"]
     failed = data.get("status", pd.Series(1, data.index)) == 1
     return data.assign(lower=time, upper=time.where(failed), count=1)

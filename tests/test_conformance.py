@@ -13,11 +13,7 @@ from .support import ROOT, TRUTHS
 
 for _family, _truth in TRUTHS.items():
     _name = f"Test{_family.__name__}"
-    _members = {
-        "family": _family,
-        "truth": _truth,
-        "precise": staticmethod(LAWS[_family]),
-    }
+    _members = {"family": _family, "truth": _truth, "precise": staticmethod(LAWS[_family])}
     globals()[_name] = type(_name, (Conformance,), _members)
 
 
@@ -43,9 +39,7 @@ def test_the_manuals_new_family_is_short_and_has_every_estimator():
 
 def test_every_exported_model_is_in_the_suite():
     exported = [getattr(cm, name) for name in cm.__all__]
-    models = {
-        x for x in exported if isinstance(x, type) and issubclass(x, cm.CensoredModel)
-    }
+    models = {x for x in exported if isinstance(x, type) and issubclass(x, cm.CensoredModel)}
     assert models - {cm.CensoredModel} == set(TRUTHS)
 
 
@@ -57,18 +51,13 @@ def test_an_incomplete_family_says_what_it_lacks():
 def test_the_papers_distributions_are_scipys_where_it_has_them():
     pairs = [
         (cm.distributions.double_rayleigh(1, 2), stats.dweibull(2, 1, 2 * np.sqrt(2))),
-        (
-            cm.distributions.skew_double_rayleigh(0, 1, 2),
-            stats.dweibull(2, 1, 2 * np.sqrt(2)),
-        ),
+        (cm.distributions.skew_double_rayleigh(0, 1, 2), stats.dweibull(2, 1, 2 * np.sqrt(2))),
         (cm.distributions.half_triangular(1, 2), stats.triang(0, 1, 2)),
     ]
     x, q = np.linspace(-4, 6, 41), np.linspace(0, 1, 11)
     for ours, theirs in pairs:
         for name, at in (("pdf", x), ("cdf", x), ("sf", x), ("ppf", q), ("isf", q)):
-            assert_allclose(
-                getattr(ours, name)(at), getattr(theirs, name)(at), atol=1e-7
-            )
+            assert_allclose(getattr(ours, name)(at), getattr(theirs, name)(at), atol=1e-7)
         assert_allclose(ours.stats(), theirs.stats(), atol=1e-12)
 
 
@@ -79,7 +68,5 @@ def test_skew_distribution(skew):
     assert_allclose(dist.cdf(dist.ppf(q)), q, rtol=1e-9)
     assert_allclose(dist.sf(dist.isf(q)), q, rtol=1e-9)
     assert_allclose(dist.mean(), dist.expect(), rtol=1e-6)
-    assert_allclose(
-        dist.var(), dist.expect(lambda x: (x - dist.mean()) ** 2), rtol=1e-6
-    )
+    assert_allclose(dist.var(), dist.expect(lambda x: (x - dist.mean()) ** 2), rtol=1e-6)
     assert stats.kstest(dist.rvs(2000, random_state=1), dist.cdf).pvalue > 0.01

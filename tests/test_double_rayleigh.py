@@ -21,9 +21,7 @@ def best_on_a_grid(times, removals):
     height = (np.log(np.abs(z) / (2 * scale)) - z * z / 2).sum(-1)
     z = z[..., removals > 0]
     outer = np.exp(-z * z / 2) / 2
-    return (
-        height + np.log(np.where(z > 0, outer, 1 - outer)) @ removals[removals > 0]
-    ).max()
+    return (height + np.log(np.where(z > 0, outer, 1 - outer)) @ removals[removals > 0]).max()
 
 
 @pytest.mark.parametrize("plan", ["20*0", "5,2*0,5,6*0", "2*0,1,0,2,0,2,2*0,5"])
@@ -38,8 +36,7 @@ def test_never_below_a_grid_search(plan):
 
 @pytest.mark.parametrize("family", [cm.DoubleRayleigh, cm.SkewDoubleRayleigh])
 @pytest.mark.parametrize(
-    "source",
-    [DIST, stats.norm(), stats.t(3), cm.distributions.skew_double_rayleigh(1.5)],
+    "source", [DIST, stats.norm(), stats.t(3), cm.distributions.skew_double_rayleigh(1.5)]
 )
 def test_pruning_finds_what_climbing_every_gap_finds(family, source, monkeypatch):
     rng = np.random.default_rng(2)
@@ -61,8 +58,7 @@ def test_a_large_sample():
     ordered = np.sort(values)
     middles = ((ordered[1:] + ordered[:-1]) / 2)[14_700:15_300]
     heights = [
-        np.log(np.abs(values - m) / np.mean((values - m) ** 2)).sum() - 30_000
-        for m in middles
+        np.log(np.abs(values - m) / np.mean((values - m) ** 2)).sum() - 30_000 for m in middles
     ]
     assert results.llf >= max(heights)
     assert_allclose(results.natural_params, [3, 2], atol=0.03)
@@ -73,9 +69,7 @@ def test_regression_is_at_least_as_good_as_climbing_from_the_truth():
     for _ in range(8):
         exog = np.column_stack([np.ones(60), rng.normal(size=60)])
         model = cm.DoubleRayleigh(exog @ [0, 2] + DIST.rvs(60, rng), exog)
-        local = optimize.minimize(
-            model.nloglike, [3, 2, np.log(2)], method="Nelder-Mead"
-        )
+        local = optimize.minimize(model.nloglike, [3, 2, np.log(2)], method="Nelder-Mead")
         results = model.fit()
         assert results.llf >= -local.fun - 1e-6
     assert "no guarantee" in " ".join(str(results.summary()).split())
@@ -86,8 +80,7 @@ def test_regression_is_at_least_as_good_as_climbing_from_the_truth():
 def test_amle_of_an_odd_sample(n, expansion):
     values = DIST.rvs(n, random_state=n)
     found, mirrored = (
-        cm.DoubleRayleigh(v).fit("amle", expansion=expansion)
-        for v in (values, 5 - 3 * values)
+        cm.DoubleRayleigh(v).fit("amle", expansion=expansion) for v in (values, 5 - 3 * values)
     )
     loc, scale = found.natural_params
     assert np.isfinite(found.llf)
@@ -115,13 +108,9 @@ def test_skew_with_all_three_free_beats_every_local_search():
     x = cm.distributions.skew_double_rayleigh(-0.8, 1, 2).rvs(25, random_state=8)
     model = cm.SkewDoubleRayleigh(x)
     starts = [
-        (m, 0.7, s)
-        for m in np.quantile(x, np.linspace(0.02, 0.98, 9)) + 1e-3
-        for s in (-1, 1)
+        (m, 0.7, s) for m in np.quantile(x, np.linspace(0.02, 0.98, 9)) + 1e-3 for s in (-1, 1)
     ]
-    local = [
-        optimize.minimize(model.nloglike, s, method="Nelder-Mead").fun for s in starts
-    ]
+    local = [optimize.minimize(model.nloglike, s, method="Nelder-Mead").fun for s in starts]
     assert model.fit().llf >= -min(local) - 1e-6
 
 
@@ -133,21 +122,15 @@ def test_skew_moments_and_amle_are_the_papers():
 
     def score(c):
         fade = np.exp(-((c * x) ** 2))
-        return (
-            np.sign(c * x) * 2 * c * x * x * fade / (1 + np.sign(c * x) * (1 - fade))
-        ).sum()
+        return (np.sign(c * x) * 2 * c * x * x * fade / (1 + np.sign(c * x) * (1 - fade))).sum()
 
     for at, c in ((None, moment), (0.9, 0.9)):
         curvature = (score(c + 1e-6) - score(c - 1e-6)) / 2e-6
-        assert_allclose(
-            model.fit("amle", at=at).params, c - score(c) / curvature, rtol=1e-6
-        )
+        assert_allclose(model.fit("amle", at=at).params, c - score(c) / curvature, rtol=1e-6)
     for at in (0, 0.05):
         with pytest.raises(cm.EstimationError, match="curvature"):
             model.fit("amle", at=at)
-    inflection = optimize.brentq(
-        lambda c: score(c + 1e-6) - score(c - 1e-6), 0.05, moment
-    )
+    inflection = optimize.brentq(lambda c: score(c + 1e-6) - score(c - 1e-6), 0.05, moment)
     with pytest.warns(EstimationWarning, match="unstable"):
         model.fit("amle", at=inflection + 0.01)
 

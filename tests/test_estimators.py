@@ -30,34 +30,20 @@ METHODS = [
 ]
 
 
-@pytest.mark.parametrize(
-    "example", reference("worked_examples"), ids=lambda e: e["model"]
-)
+@pytest.mark.parametrize("example", reference("worked_examples"), ids=lambda e: e["model"])
 def test_worked_examples(example):
     name, arguments = example["scheme"]
-    model = getattr(cm, example["model"])(
-        example["times"], scheme=getattr(cm, name)(**arguments)
-    )
+    model = getattr(cm, example["model"])(example["times"], scheme=getattr(cm, name)(**arguments))
     for label, wanted in example["expect"].items():
-        results = model.fit(
-            **dict(zip(("method", "expansion"), label.split(), strict=False))
-        )
-        assert_allclose(
-            results.natural_params[list(wanted)], list(wanted.values()), rtol=1e-6
-        )
+        results = model.fit(**dict(zip(("method", "expansion"), label.split(), strict=False)))
+        assert_allclose(results.natural_params[list(wanted)], list(wanted.values()), rtol=1e-6)
     if "case" in example:
-        assert f"case {example['case']}," in " ".join(
-            str(model.fit().summary()).split()
-        )
+        assert f"case {example['case']}," in " ".join(str(model.fit().summary()).split())
 
 
 def is_defined(method, scheme, free):
     """The grid in docs/estimators.md."""
-    if (
-        "skew" in free
-        and method not in ("mle", "lse")
-        and (len(free) > 1 or method == "rank")
-    ):
+    if "skew" in free and method not in ("mle", "lse") and (len(free) > 1 or method == "rank"):
         return False
     if method == "inverse":
         return isinstance(scheme, (cm.Complete, cm.TypeII, cm.ProgressiveTypeII))
@@ -70,12 +56,8 @@ def in_other_units(family, times, scheme, fixed):
     def convert(t):
         return 37 * t + shift
 
-    clocks = {
-        k: convert(v) for k, v in vars(scheme).items() if k in ("time", "t1", "t2")
-    }
-    fixed = {
-        k: {"loc": convert(v), "scale": 37 * v, "skew": v}[k] for k, v in fixed.items()
-    }
+    clocks = {k: convert(v) for k, v in vars(scheme).items() if k in ("time", "t1", "t2")}
+    fixed = {k: {"loc": convert(v), "scale": 37 * v, "skew": v}[k] for k, v in fixed.items()}
     return family(
         convert(times), scheme=dataclasses.replace(scheme, **clocks), fixed=fixed
     ), convert
@@ -96,21 +78,15 @@ def test_the_whole_grid(family, held):
         other, convert = in_other_units(family, times, scheme, fixed)
         highest = model.fit().llf
         for options in [{"method": "mle"}, *METHODS]:
-            if not is_defined(
-                options["method"], scheme, set(TRUTHS[family]) - set(held)
-            ):
-                with pytest.raises(
-                    cm.EstimationError, match=r"Methods that are: 'mle'.*'lse'"
-                ):
+            if not is_defined(options["method"], scheme, set(TRUTHS[family]) - set(held)):
+                with pytest.raises(cm.EstimationError, match=r"Methods that are: 'mle'.*'lse'"):
                     model.fit(**options)
                 continue
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*below the largest time")
                 results, converted = model.fit(**options), other.fit(**options)
             assert results.llf <= highest + 1e-9
-            assert_allclose(
-                converted.predict(**q), convert(results.predict(**q)), rtol=1e-6
-            )
+            assert_allclose(converted.predict(**q), convert(results.predict(**q)), rtol=1e-6)
             assert_allclose(model.fit(start_params=options["method"]).llf, highest)
 
 
@@ -121,9 +97,7 @@ def test_every_method_is_consistent(family):
     dist, q = population(family), np.array([0.2, 0.8])
     # The double Rayleigh AMLE leans on the median, which converges only as n ** -0.25.
     n = 40_000 if family is cm.DoubleRayleigh else 4000
-    gaps = cm.MultiplyTypeII(
-        n, [r for r in range(n // 20, n - n // 10) if r % 500 < 300]
-    )
+    gaps = cm.MultiplyTypeII(n, [r for r in range(n // 20, n - n // 10) if r % 500 < 300])
     for scheme in (cm.Complete(n), gaps):
         model = family(scheme.sample(dist, rng=2), scheme=scheme)
         for options in METHODS if scheme is not gaps else METHODS[:4]:
@@ -146,25 +120,17 @@ def test_interval_amle_solves_the_numerically_linearised_equations(family, expan
             gaps = np.diff(law.cdf(z), prepend=0, append=1)
             return law.logpdf(z).sum() + np.log(gaps) @ [1, 0, 2, 0, 2, 2]
 
-        return np.array(
-            [(loglike(z + h * e) - loglike(z - h * e)) / (2 * h) for e in np.eye(5)]
-        )
+        return np.array([(loglike(z + h * e) - loglike(z - h * e)) / (2 * h) for e in np.eye(5)])
 
     def tangent(function, z):
-        return function(xi) + (
-            function(xi + h * (z - xi)) - function(xi - h * (z - xi))
-        ) / (2 * h)
+        return function(xi) + (function(xi + h * (z - xi)) - function(xi - h * (z - xi))) / (2 * h)
 
     params = family(times, scheme=scheme).fit("amle", expansion=expansion).params
     z = times / np.exp(params[0])
     if family is cm.Weibull:
         z = np.log(z) / np.exp(params[1])
         assert abs(tangent(psi, z).sum()) < 1e-4
-    product = (
-        z @ tangent(psi, z)
-        if expansion == "score"
-        else tangent(lambda v: v @ psi(v), z)
-    )
+    product = z @ tangent(psi, z) if expansion == "score" else tangent(lambda v: v @ psi(v), z)
     assert abs(5 + product) < 1e-4
 
 
@@ -174,22 +140,14 @@ def test_ordinary_data_gives_what_its_scheme_gives(options):
     exact = [(t, t) for t in times]
     layouts = [
         (cm.TypeI(9, 14), [(14, None)] * 3),
-        (
-            cm.ProgressiveTypeII([2, 0, 0, 1, 0, 1]),
-            [(2, None), (2, None), (6, None), (11, None)],
-        ),
+        (cm.ProgressiveTypeII([2, 0, 0, 1, 0, 1]), [(2, None), (2, None), (6, None), (11, None)]),
         (cm.DoublyTypeII(11, 2, 3), [(None, 2)] * 2 + [(11, None)] * 3),
-        (
-            cm.MultiplyTypeII(10, [2, 3, 4, 7, 8, 9]),
-            [(None, 2), (3.5, 6), (3.5, 6), (11, None)],
-        ),
+        (cm.MultiplyTypeII(10, [2, 3, 4, 7, 8, 9]), [(None, 2), (3.5, 6), (3.5, 6), (11, None)]),
     ]
     for scheme, others in layouts:
         listed = cm.LogNormal(others + exact[::-1]).fit(**options)
         assert_allclose(
-            listed.params,
-            cm.LogNormal(times, scheme=scheme).fit(**options).params,
-            rtol=1e-6,
+            listed.params, cm.LogNormal(times, scheme=scheme).fit(**options).params, rtol=1e-6
         )
 
 
@@ -202,34 +160,24 @@ def test_counts_are_repeated_rows(options):
     for times in data:
         repeated = cm.Weibull(np.repeat(times, counts)).fit(**options)
         assert_allclose(
-            cm.Weibull(times, freq_weights=counts).fit(**options).params,
-            repeated.params,
-            rtol=1e-7,
+            cm.Weibull(times, freq_weights=counts).fit(**options).params, repeated.params, rtol=1e-7
         )
 
 
 def test_huge_counts_are_not_expanded():
-    model = cm.Weibull(
-        ["2", "3", "5", "8", "9+"], freq_weights=np.array([1, 2, 4, 3, 2]) * 10**12
-    )
+    model = cm.Weibull(["2", "3", "5", "8", "9+"], freq_weights=np.array([1, 2, 4, 3, 2]) * 10**12)
     for method in ("amle", "lse", "rank"):
         assert_allclose(
-            model.fit(method).natural_params["scale"],
-            model.fit().natural_params["scale"],
-            rtol=0.2,
+            model.fit(method).natural_params["scale"], model.fit().natural_params["scale"], rtol=0.2
         )
 
 
 def test_turnbull_positions_of_inspection_data_are_isotonic_regression():
     wheels, data = cm.datasets.load_turbine(), as_bounds("turbine")
-    cdf = optimize.isotonic_regression(
-        wheels.failed / wheels.inspected, weights=wheels.inspected
-    ).x
+    cdf = optimize.isotonic_regression(wheels.failed / wheels.inspected, weights=wheels.inspected).x
     z = stats.norm.ppf((432 * cdf + 0.5) / 433)
     slope, intercept = np.polyfit(z, np.log(wheels.hours), 1, w=np.sqrt(wheels.failed))
-    results = cm.LogNormal(data[["lower", "upper"]], freq_weights=data["count"]).fit(
-        "rank"
-    )
+    results = cm.LogNormal(data[["lower", "upper"]], freq_weights=data["count"]).fit("rank")
     assert_allclose(results.natural_params, [intercept, slope], rtol=1e-6)
     assert_allclose(results.bse, results.model.fit().bse, rtol=0.6)
 
@@ -237,25 +185,17 @@ def test_turnbull_positions_of_inspection_data_are_isotonic_regression():
 def test_rank_regression_and_least_squares_by_hand():
     times, ranks = np.array([16, 34, 53, 75, 93, 120.0]), np.arange(1, 7)
     model = cm.Weibull(times, scheme=cm.TypeII(8, 6))
-    choices = [
-        ("mean", ranks / 9),
-        ("median", (ranks - 0.3) / 8.4),
-        (ranks / 10, ranks / 10),
-    ]
+    choices = [("mean", ranks / 9), ("median", (ranks - 0.3) / 8.4), (ranks / 10, ranks / 10)]
     for positions, p in choices:
         slope, intercept = np.polyfit(np.log(-np.log1p(-p)), np.log(times), 1)
-        assert_allclose(
-            model.fit("rank", positions=positions).params, [intercept, np.log(slope)]
-        )
+        assert_allclose(model.fit("rank", positions=positions).params, [intercept, np.log(slope)])
         best = optimize.least_squares(
             lambda x, p=p: stats.weibull_min.cdf(times, x[0], scale=x[1]) - p,
             [1, 80],
             xtol=1e-14,
             ftol=1e-14,
         )
-        assert_allclose(
-            model.fit("lse", positions=positions).natural_params, best.x, rtol=1e-6
-        )
+        assert_allclose(model.fit("lse", positions=positions).natural_params, best.x, rtol=1e-6)
     with pytest.raises(cm.DataError, match="6 increasing"):
         model.fit("lse", positions=[0.1, 0.2])
 

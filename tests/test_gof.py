@@ -27,9 +27,7 @@ def test_complete_samples_give_the_usual_statistics():
         cvm,
     ]
     for name, value in zip(STATISTICS, wanted, strict=True):
-        assert_allclose(
-            [fit.gof(name, 9).statistic for fit in (results, grouped)], value
-        )
+        assert_allclose([fit.gof(name, 9).statistic for fit in (results, grouped)], value)
 
 
 def test_doubly_censored_statistics():
@@ -49,16 +47,11 @@ def test_doubly_censored_statistics():
 def test_the_null_is_lilliefors_for_the_normal():
     test = cm.Normal(stats.norm.rvs(size=25, random_state=1)).fit().gof("ad", 20_000)
     theirs = stats.goodness_of_fit(
-        stats.norm,
-        stats.norm.rvs(size=25, random_state=1),
-        n_mc_samples=9999,
-        random_state=1,
+        stats.norm, stats.norm.rvs(size=25, random_state=1), n_mc_samples=9999, random_state=1
     )
     # scipy divides the variance by n - 1, which moves the statistic a little.
     assert_allclose(
-        test.critical_value(0.05),
-        np.quantile(theirs.null_distribution, 0.95),
-        rtol=0.05,
+        test.critical_value(0.05), np.quantile(theirs.null_distribution, 0.95), rtol=0.05
     )
 
 
@@ -78,16 +71,10 @@ def test_level_and_power_under_random_censoring():
 
     def pvalue(lives):
         return (
-            cm.Weibull(lives, right=rng.exponential(2, len(lives)))
-            .fit()
-            .gof("cvm", 99, rng)
-            .pvalue
+            cm.Weibull(lives, right=rng.exponential(2, len(lives))).fit().gof("cvm", 99, rng).pvalue
         )
 
-    assert (
-        stats.kstest([pvalue(rng.weibull(2, 40)) for _ in range(150)], "uniform").pvalue
-        > 0.01
-    )
+    assert stats.kstest([pvalue(rng.weibull(2, 40)) for _ in range(150)], "uniform").pvalue > 0.01
     assert pvalue(rng.lognormal(size=1500)) == 0.01
 
 
@@ -125,11 +112,7 @@ def test_power():
     assert centred.power > 0.98
     assert papers.power < 0.02
     null = cm.gof_power(
-        cm.Weibull,
-        cm.HybridTypeI(25, 18, 11),
-        stats.weibull_min(2, scale=10),
-        "ad",
-        rng=1,
+        cm.Weibull, cm.HybridTypeI(25, 18, 11), stats.weibull_min(2, scale=10), "ad", rng=1
     )
     assert abs(null.power - 0.05) < 4.5 * null.mcse
     with pytest.raises(cm.DataError, match="negative"):

@@ -33,9 +33,7 @@ def test_the_fit_is_straight_on_the_familys_own_paper(family):
     times = scheme.sample(population(family), rng=14)
     results = family(times, scheme=scheme).fit()
     ax = drawn(graphics.plot_probability(results))
-    assert_allclose(
-        line(ax, "Failures"), np.column_stack([times, 100 * np.arange(3, 26) / 31])
-    )
+    assert_allclose(line(ax, "Failures"), np.column_stack([times, 100 * np.arange(3, 26) / 31]))
     fit = line(ax, "Fit")
     assert_allclose(100 * results.predict(which="cdf", t=fit[:, 0]), fit[:, 1])
     assert np.corrcoef(ax.transData.transform(fit).T)[0, 1] > 1 - 1e-9
@@ -45,14 +43,9 @@ def test_a_line_for_each_stress_level():
     results, (figure, ax) = weibull_of_motors().fit(), plt.subplots()
     assert graphics.plot_probability(results, by="temp", unit="h", ax=ax) is figure
     time, percent = line(drawn(figure), "temp = 170").T
-    assert_allclose(
-        100 * results.predict({"temp": [170]}, which="cdf", t=time), percent
-    )
+    assert_allclose(100 * results.predict({"temp": [170]}, which="cdf", t=time), percent)
     assert ax.get_xlabel() == "time (h)"
-    assert (
-        drawn(graphics.plot_probability(results)).get_xlabel()
-        == "Standardized residual"
-    )
+    assert drawn(graphics.plot_probability(results)).get_xlabel() == "Standardized residual"
     time, hazard = line(drawn(graphics.plot_hazard(results)), "temp = 220").T
     assert_allclose(results.predict({"temp": [220]}, which="hazard", t=time), hazard)
     with pytest.raises(cm.DataError, match="by=True"):
@@ -65,9 +58,7 @@ def test_survival_over_kaplan_meier_and_turnbull():
         drawn(graphics.plot_survival(cm.Weibull(fans.hours, status=fans.status).fit())),
         "Kaplan-Meier",
     )
-    wanted = stats.ecdf(
-        stats.CensoredData.right_censored(fans.hours, fans.status == 0)
-    ).sf
+    wanted = stats.ecdf(stats.CensoredData.right_censored(fans.hours, fans.status == 0)).sf
     assert_allclose(steps[2:-1:2, 1], wanted.evaluate(steps[2:-1:2, 0]))
     data = as_bounds("cracks")
     results = cm.Weibull(data[["lower", "upper"]], freq_weights=data["count"]).fit()
@@ -79,9 +70,7 @@ def test_late_entry_uses_the_risk_sets():
     results = cm.Weibull(["4", "6", "7+", "9", "12"], entry=[2, 3, 5, 5, 8]).fit()
     steps = line(drawn(graphics.plot_survival(results)), "Kaplan-Meier")
     start = results.predict(which="sf", t=2)
-    assert_allclose(
-        steps[2:-1:2, 1], start * np.cumprod([1 / 2, 2 / 3, 1 / 2, 0]), atol=1e-6
-    )
+    assert_allclose(steps[2:-1:2, 1], start * np.cumprod([1 / 2, 2 / 3, 1 / 2, 0]), atol=1e-6)
     assert len(line(drawn(graphics.plot_probability(results)), "Failures")) == 4
 
 
@@ -90,21 +79,13 @@ def test_the_profile_shows_the_double_rayleighs_peaks():
     results = cm.DoubleRayleigh(x).fit()
     loc, height = line(drawn(graphics.plot_profile(results, "loc")), "Profile").T
     gap = x - loc[:, None]
-    wanted = (
-        np.log(np.abs(gap) / np.mean(gap**2, 1, keepdims=True)).sum(1)
-        - 12
-        - results.llf
-    )
-    peaks = (
-        np.flatnonzero((height[1:-1] > height[2:]) & (height[1:-1] > height[:-2])) + 1
-    )
+    wanted = np.log(np.abs(gap) / np.mean(gap**2, 1, keepdims=True)).sum(1) - 12 - results.llf
+    peaks = np.flatnonzero((height[1:-1] > height[2:]) & (height[1:-1] > height[:-2])) + 1
     assert len(peaks) >= 3
     assert_allclose(height[peaks], wanted[peaks], atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    "kind", ["deviance", "martingale", "standardized", "cox_snell"]
-)
+@pytest.mark.parametrize("kind", ["deviance", "martingale", "standardized", "cox_snell"])
 def test_residual_plots(kind):
     results = weibull_of_motors().fit()
     ax, frame = drawn(graphics.plot_residuals(results, kind)), results.residuals()
@@ -117,7 +98,5 @@ def test_study_plot():
         cm.Weibull, TRUTHS[cm.Weibull], cm.TypeII(10, 6), ["mle", "rank"], 200, rng=1
     )
     ax = drawn(graphics.plot_study(study, "bias", "shape"))
-    assert_allclose(
-        [bar.get_height() for bar in ax.patches], study.table["bias"][:, "shape"]
-    )
+    assert_allclose([bar.get_height() for bar in ax.patches], study.table["bias"][:, "shape"])
     assert len(drawn(graphics.plot_study(study)).patches) == 6

@@ -28,12 +28,8 @@ REGULAR = [family for family in TRUTHS if family is not cm.SkewDoubleRayleigh]
 def model_of(case):
     family = next(f for f in TRUTHS if f.__name__.lower() == case["distribution"])
     frame = pd.DataFrame(case["data"])
-    options = {
-        k: v for k, v in (("freq_weights", "weight"), ("entry", "entry")) if v in frame
-    }
-    return family.from_formula(
-        f"Interval(lower, upper) ~ {case['rhs']}", frame, **options
-    )
+    options = {k: v for k, v in (("freq_weights", "weight"), ("entry", "entry")) if v in frame}
+    return family.from_formula(f"Interval(lower, upper) ~ {case['rhs']}", frame, **options)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -45,15 +41,11 @@ def test_reference_cases(engine, name):
         return
     results = model_of(case).fit()
     terms = ["Intercept", *case["rhs"].split(" + ")]
-    names = [
-        name for term in terms for name in results.params.index if name.startswith(term)
-    ]
+    names = [name for term in terms for name in results.params.index if name.startswith(term)]
     assert results.converged
     assert_allclose(results.params[names], wanted["coef"], rtol=1e-9)
     assert_allclose(results.bse[names], wanted["se"], rtol=1e-8)
-    assert_allclose(
-        np.exp(results.params.get("log_sigma", 0)), wanted["scale"], rtol=1e-9
-    )
+    assert_allclose(np.exp(results.params.get("log_sigma", 0)), wanted["scale"], rtol=1e-9)
     assert_allclose(results.llf, wanted["llf"], rtol=1e-12)
 
 
@@ -64,17 +56,11 @@ def awkward_cases(family):
     exact = [(x, x) for x in t]
     yield Case([(x, x) for x in t[:4]] + [(t[4], inf)], weight=[1, 1, 1, 1, 100_000])
     yield Case([(t[1], t[1]), (t[2], inf), (t[3], inf)])
-    yield Case(
-        [(floor, t[1]), (t[1], inf), (floor, t[4]), (t[4], inf)], weight=[2, 7, 6, 3]
-    )
+    yield Case([(floor, t[1]), (t[1], inf), (floor, t[4]), (t[4], inf)], weight=[2, 7, 6, 3])
     yield Case([*exact, (floor, t[0]), (floor, inf), (1e-30, t[2]), (t[3], 1e30)])
-    yield Case(
-        [*exact, (floor, t[3]), (t[0], t[4])], entry=[floor] * 5 + [t[2], t[1], t[1]]
-    )
+    yield Case([*exact, (floor, t[3]), (t[0], t[4])], entry=[floor] * 5 + [t[2], t[1], t[1]])
     yield Case([*exact, (t[5] * 50, t[5] * 51)], weight=[500] * 6 + [1])
-    yield Case(
-        [*exact, (t[2], t[2] * (1 + 1e-13)), (t[5] * 9, t[5] * 9)], weight=[1] * 7 + [0]
-    )
+    yield Case([*exact, (t[2], t[2] * (1 + 1e-13)), (t[5] * 9, t[5] * 9)], weight=[1] * 7 + [0])
     for covariate in (
         1.7e9 + 60 * np.arange(12),
         1.7e12 + np.arange(12),
@@ -82,8 +68,7 @@ def awkward_cases(family):
         9e7 * np.arange(12) ** 2,
     ):
         yield Case(
-            exact + exact[::-1][1:] + [(t[3], inf)],
-            exog=np.column_stack([np.ones(12), covariate]),
+            exact + exact[::-1][1:] + [(t[3], inf)], exog=np.column_stack([np.ones(12), covariate])
         )
 
 
@@ -93,9 +78,7 @@ def test_awkward_data_is_fitted_without_a_warning(family):
         assert_is_maximum(family, case, case.model(family).fit())
 
 
-@pytest.mark.parametrize(
-    "family", [cm.Weibull, cm.LogLogistic, cm.InverseWeibull], ids=name_of
-)
+@pytest.mark.parametrize("family", [cm.Weibull, cm.LogLogistic, cm.InverseWeibull], ids=name_of)
 @pytest.mark.parametrize("shape", [0.05, 1, 5000])
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_extreme_shapes_and_units(family, shape, scale):
@@ -103,9 +86,7 @@ def test_extreme_shapes_and_units(family, shape, scale):
     standard = scheme.sample(family.distribution(1, 1), rng=1)
     for method in ("mle", "amle", "lse", "rank", "inverse"):
         base = family(standard, scheme=scheme).fit(method).params
-        found = (
-            family(scale * standard ** (1 / shape), scheme=scheme).fit(method).params
-        )
+        found = family(scale * standard ** (1 / shape), scheme=scheme).fit(method).params
         assert_allclose(
             found, [np.log(scale) + base[0] / shape, base[1] - np.log(shape)], rtol=1e-8
         )
@@ -114,23 +95,17 @@ def test_extreme_shapes_and_units(family, shape, scale):
 def test_values_far_from_zero():
     small = np.array([1, 4, 5, 7, 12, 13]) / 64
     for method in ("mle", "amle", "lse", "rank", "inverse", "moments"):
-        base, moved = (
-            cm.Logistic(small + shift).fit(method).params for shift in (0, 2.0**33)
-        )
+        base, moved = (cm.Logistic(small + shift).fit(method).params for shift in (0, 2.0**33))
         assert_allclose(moved - [2.0**33, 0], base, atol=1e-4)
 
 
 def test_predictions_and_tests_do_not_suffer_from_a_timestamp():
     case = CASES["timestamp_covariate"]
     frame = pd.DataFrame(case["data"])
-    raw, centred = (
-        model_of(case).fit(),
-        model_of({**case, "rhs": "I(stamp - 1700000000)"}).fit(),
-    )
+    raw, centred = (model_of(case).fit(), model_of({**case, "rhs": "I(stamp - 1700000000)"}).fit())
     for method in ("wald", "profile"):
         first, second = (
-            r.get_prediction(frame[:2]).summary_frame(method=method)
-            for r in (raw, centred)
+            r.get_prediction(frame[:2]).summary_frame(method=method) for r in (raw, centred)
         )
         assert_allclose(first, second, rtol=1e-7)
     assert_allclose(
@@ -172,9 +147,7 @@ def test_the_way_forward_works():
 @pytest.mark.parametrize("family", REGULAR, ids=name_of)
 def test_a_level_without_failures(family):
     frame = motors().assign(time=lambda f: f.time / 1000)
-    with pytest.warns(
-        ConvergenceWarning, match=r"for 'C\(temp, Treatment\(170\)\)\[T.150\]':"
-    ):
+    with pytest.warns(ConvergenceWarning, match=r"for 'C\(temp, Treatment\(170\)\)\[T.150\]':"):
         results = family.from_formula(
             "time ~ C(temp, Treatment(170))", frame, status="status"
         ).fit()
@@ -189,21 +162,15 @@ def test_a_level_without_failures(family):
 
 def test_what_is_still_usable_when_the_baseline_level_has_no_failures(engine):
     with pytest.warns(ConvergenceWarning, match="Intercept"):
-        results = cm.Weibull.from_formula(
-            "time ~ C(temp)", motors(), status="status"
-        ).fit()
-    rest = cm.Weibull.from_formula(
-        "time ~ C(temp)", motors()[10:], status="status"
-    ).fit()
+        results = cm.Weibull.from_formula("time ~ C(temp)", motors(), status="status").fit()
+    rest = cm.Weibull.from_formula("time ~ C(temp)", motors()[10:], status="status").fit()
     hot = {"temp": [190, 220]}
     assert_allclose(
         results.get_prediction(hot).summary_frame(),
         rest.get_prediction(hot).summary_frame(),
         rtol=1e-6,
     )
-    assert_allclose(
-        results.t_test([0, -1, 1, 0, 0]).sd.item(), rest.bse.iloc[1], rtol=1e-6
-    )
+    assert_allclose(results.t_test([0, -1, 1, 0, 0]).sd.item(), rest.bse.iloc[1], rtol=1e-6)
     assert np.isnan(results.wald_test_terms().table.loc["C(temp)", "pvalue"])
     with pytest.warns(ConvergenceWarning, match="no finite estimate"):
         assert np.isnan(results.get_prediction({"temp": [150]}).se).all()
@@ -214,9 +181,7 @@ def test_what_is_still_usable_when_the_baseline_level_has_no_failures(engine):
 
 def test_unused_levels_and_zero_counts(engine):
     frame = motors().assign(count=1)
-    wanted = cm.Weibull.from_formula(
-        "time ~ temp + batch", frame, status="status"
-    ).fit()
+    wanted = cm.Weibull.from_formula("time ~ temp + batch", frame, status="status").fit()
     extra = pd.DataFrame(
         {"time": [0, 5], "temp": 190, "batch": ["a", "z"], "status": 1, "count": 0}
     )

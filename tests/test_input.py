@@ -47,9 +47,7 @@ def coded(failed, censored):
 def test_status_codings(status):
     assert_allclose(cm.Weibull(TIMES, status=status).fit().params, WANTED)
     frame = pd.DataFrame({"t": TIMES, "s": status})
-    assert_allclose(
-        cm.Weibull.from_formula("t ~ 1", frame, status="s").fit().params, WANTED
-    )
+    assert_allclose(cm.Weibull.from_formula("t ~ 1", frame, status="s").fit().params, WANTED)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +81,7 @@ def test_a_status_named_for_its_opposite_warns():
         [12, Decimal(30), ">=45.5", 80.0, "120", "120 +"],
         pd.Categorical(["12", "30", "≥45.5", "80", "120", "120+"]),
         list(zip(TIMES, np.where(FAILED, TIMES, np.inf), strict=True)),
-        pd.DataFrame(
-            {"a": TIMES, "b": pd.array([12, 30, None, 80, 120, None], dtype="Int64")}
-        ),
+        pd.DataFrame({"a": TIMES, "b": pd.array([12, 30, None, 80, 120, None], dtype="Int64")}),
         pd.DataFrame({"a": TIMES, "b": ["12", "30", "", "80", "120", " "]}),
         stats.CensoredData.right_censored(TIMES, FAILED == 0),
     ],
@@ -96,12 +92,8 @@ def test_forms_of_endog(endog):
 
 
 def test_censored_data_agrees_with_scipy():
-    data = stats.CensoredData(
-        [1.0, 2.5, 3.1], left=[0.7], right=[3.0, 4.0], interval=[[1, 2]]
-    )
-    assert_allclose(
-        cm.Normal(data).fit().natural_params, stats.norm.fit(data), rtol=1e-3
-    )
+    data = stats.CensoredData([1.0, 2.5, 3.1], left=[0.7], right=[3.0, 4.0], interval=[[1, 2]])
+    assert_allclose(cm.Normal(data).fit().natural_params, stats.norm.fit(data), rtol=1e-3)
 
 
 def test_marks_and_limits_agree(engine):
@@ -135,10 +127,7 @@ DAY = pd.Timestamp("2020-01-01")
         ({"endog": [1, 2j]}, "cannot be read"),
         ({"endog": [["1+", 2], [1, 3]]}, "censoring mark"),
         ({"endog": [1, None, 3]}, "endog is missing in row 1"),
-        (
-            {"endog": np.ma.array([1, 2, 3], mask=[0, 1, 0])},
-            "endog is missing in row 1",
-        ),
+        ({"endog": np.ma.array([1, 2, 3], mask=[0, 1, 0])}, "endog is missing in row 1"),
         ({"endog": [[None, None], [1, 2]]}, "endog is missing in row 0"),
         ({"endog": []}, "no rows"),
         ({"endog": 3}, "one column"),
@@ -150,31 +139,19 @@ DAY = pd.Timestamp("2020-01-01")
         ({"endog": [1], "entry": pd.Series([DAY])}, "entry holds dates"),
         ({"endog": ["0", "<0"]}, "failure at time 0"),
         ({"endog": [1, 2], "status": [1]}, "status has 1 rows but endog has 2"),
-        (
-            {"endog": pd.Series([1, 2]), "status": pd.Series([1, 0], [1, 0])},
-            "index of status",
-        ),
+        ({"endog": pd.Series([1, 2]), "status": pd.Series([1, 0], [1, 0])}, "index of status"),
         ({"endog": [1, 2], "status": [1, pd.NA]}, "status is missing in row 1"),
         ({"endog": [1, 2], "status": "event"}, "only in from_formula"),
         ({"endog": ["1+", 2], "status": [1, 1]}, "Leave status out"),
         ({"endog": [1, 2], "weights": [1, 1]}, "Unknown keyword 'weights'"),
         ({"endog": [1, 2], "missing": "dorp"}, "missing must be one of"),
-        (
-            {"endog": [1, 2], "freq_weights": [1, -1]},
-            "freq_weights is negative in row 1",
-        ),
+        ({"endog": [1, 2], "freq_weights": [1, -1]}, "freq_weights is negative in row 1"),
         ({"endog": [1, 2], "freq_weights": [0, 0]}, "add up to 0"),
         ({"endog": [1, 2], "removals": [0.5, 0]}, "removals is fractional"),
-        (
-            {"endog": [1, 2], "removals": [1, 0], "freq_weights": [0, 1]},
-            "would be lost",
-        ),
+        ({"endog": [1, 2], "removals": [1, 0], "freq_weights": [0, 1]}, "would be lost"),
         ({"endog": [1, 2], "entry": [0, 3]}, "earlier than entry in row 1"),
         ({"endog": [1, 2], "left": 3, "right": 2}, "left is not below right"),
-        (
-            {"endog": [1, 2], "exog": [[1, 0], [1, -np.inf]]},
-            "exog is infinite in row 1",
-        ),
+        ({"endog": [1, 2], "exog": [[1, 0], [1, -np.inf]]}, "exog is infinite in row 1"),
         ({"endog": [1, 2], "exog": [[1, 0], [1, np.nan]]}, "exog is missing in row 1"),
         ({"endog": [1, 2], "exog": [[1, "a"], [1, "b"]]}, "use from_formula"),
         ({"endog": [1, 2], "exog": [[1, 2, 4], [1, 3, 1]]}, "collinear"),
@@ -182,10 +159,7 @@ DAY = pd.Timestamp("2020-01-01")
         ({"endog": [1, 2], "fixed": {"sigma": 1}}, "'shape', 'scale', 'rate'"),
         ({"endog": [1, 2], "fixed": {"shape": -1}}, "must be positive"),
         ({"endog": [1, 2], "fixed": {"scale": 1, "rate": 1}}, "only one of"),
-        (
-            {"endog": [1, 2], "exog": [1, 2], "fixed": {"scale": 1}},
-            "fixed holds 'scale'",
-        ),
+        ({"endog": [1, 2], "exog": [1, 2], "fixed": {"scale": 1}}, "fixed holds 'scale'"),
     ],
 )
 def test_bad_input_is_named(arguments, message):
@@ -215,9 +189,7 @@ def test_bad_input_is_named(arguments, message):
 )
 def test_bad_formulas_are_named(engine, formula, options, message):
     frame = motors().assign(
-        when=DAY,
-        mixed=[1, 2, "high"] + [3] * 37,
-        gap=lambda f: f.temp.where(f.index != 3),
+        when=DAY, mixed=[1, 2, "high"] + [3] * 37, gap=lambda f: f.temp.where(f.index != 3)
     )
     with pytest.raises(cm.DataError, match=re.escape(message)):
         cm.Weibull.from_formula(formula, frame, status="status", **options)
@@ -231,10 +203,7 @@ def test_missing_values_of_any_type_keep_the_rows_aligned(engine):
     holes = holes.sample(frac=1, random_state=0).set_axis([7] * 40)
     fits = [
         cm.Weibull.from_formula(
-            "time ~ center(temp) + batch + hot",
-            frame,
-            status="status",
-            freq_weights="count",
+            "time ~ center(temp) + batch + hot", frame, status="status", freq_weights="count"
         ).fit(cov_type="cluster", cov_kwds={"groups": frame.rig})
         for frame in (holes, clean.drop(range(7, 33, 5)))
     ]
@@ -242,10 +211,7 @@ def test_missing_values_of_any_type_keep_the_rows_aligned(engine):
     assert_allclose(fits[0].bse, fits[1].bse)
     assert re.search(r"Rows dropped \(missing\): +6", str(fits[0].summary()))
     arrays = cm.Weibull(
-        holes.time,
-        holes[["temp", "hot"]].assign(one=1),
-        status=holes.status,
-        missing="drop",
+        holes.time, holes[["temp", "hot"]].assign(one=1), status=holes.status, missing="drop"
     )
     assert arrays.fit().nobs == 36
 
@@ -274,19 +240,14 @@ def test_column_names_and_the_callers_variables(engine):
     for formula in formulas + ["life (h) ~ `oven temp`"] * (engine == "formulaic"):
         results = cm.Weibull.from_formula(formula, frame, status="status").fit()
         assert_allclose(results.params, wanted)
-        assert_allclose(
-            results.predict(frame.assign(outside=outside)), results.fittedvalues
-        )
+        assert_allclose(results.predict(frame.assign(outside=outside)), results.fittedvalues)
     dropped = weibull_of_motors("time ~ temp + rig", drop_cols=["rig"]).fit()
     assert_allclose(dropped.predict(motors()), results.fittedvalues)
 
 
 def test_the_callers_data_is_neither_changed_nor_shared(engine):
     frame = motors().astype({"time": float, "temp": float})
-    time, exog = (
-        frame.time.to_numpy().copy(),
-        np.column_stack([np.ones(40), frame.temp]),
-    )
+    time, exog = (frame.time.to_numpy().copy(), np.column_stack([np.ones(40), frame.temp]))
     time.flags.writeable = False
     models = [
         cm.Weibull(time, exog, right=5000),

@@ -27,16 +27,11 @@ def test_profile_limits_agree_with_brute_force():
     def loglike(at_130, slope, log_sigma):
         shape, scale = np.exp(-log_sigma), np.exp(at_130 + slope * x.to_numpy())
         ratio = data.time.to_numpy() / scale
-        return (
-            np.log(shape / scale * ratio ** (shape - 1))[failed].sum()
-            - (ratio**shape).sum()
-        )
+        return np.log(shape / scale * ratio ** (shape - 1))[failed].sum() - (ratio**shape).sum()
 
     def through(t, p):
         z = np.log(-np.log1p(-p))
-        return highest(
-            lambda b, s: loglike(np.log(t) - np.exp(s) * z, b, s), [-4.5, -1]
-        )
+        return highest(lambda b, s: loglike(np.log(t) - np.exp(s) * z, b, s), [-4.5, -1])
 
     use = {"temp": [130]}
     profiles = [
@@ -49,9 +44,7 @@ def test_profile_limits_agree_with_brute_force():
             lambda v: highest(lambda a, b: loglike(a, b, -np.log(v)), [10, -4]),
         ),
         (
-            results.get_prediction(use, "quantile", q=0.1).conf_int(method="profile")[
-                0
-            ],
+            results.get_prediction(use, "quantile", q=0.1).conf_int(method="profile")[0],
             lambda v: through(v, 0.1),
         ),
         (
@@ -88,9 +81,7 @@ def test_double_rayleigh_profile_spans_all_high_peaks():
         profile = np.log(np.abs(gap) / np.mean(gap**2, 1, keepdims=True)).sum(1) - 12
         inside = grid[profile > results.llf - DROP]
         several += np.diff(inside).max() > 0.01
-        assert_allclose(
-            results.conf_int(method="profile")[0], inside[[0, -1]], atol=1e-3
-        )
+        assert_allclose(results.conf_int(method="profile")[0], inside[[0, -1]], atol=1e-3)
     assert several > 3
 
 
@@ -130,9 +121,7 @@ def test_chi_square_intervals():
     total, chi2 = TIMES.sum() + 5 * TIMES[-1], stats.chi2(10).ppf([0.975, 0.025])
     for method in ("mle", "amle", "inverse"):
         results = cm.Exponential(TIMES, scheme=SCHEME).fit(method)
-        assert_allclose(
-            results.natural_conf_int(method="exact").loc["scale"], 2 * total / chi2
-        )
+        assert_allclose(results.natural_conf_int(method="exact").loc["scale"], 2 * total / chi2)
     hazard = results.get_prediction(which="hazard", t=1).conf_int(method="exact")
     assert_allclose(hazard[0], chi2[::-1] / (2 * total))
     squares = (TIMES**2).sum() + 5 * TIMES[-1] ** 2
@@ -150,14 +139,10 @@ def test_simulated_pivots_give_the_normals_textbook_intervals():
     results, spread = cm.Normal(TIMES).fit(), TIMES.std(ddof=1)
     found = results.natural_conf_int(method="exact", n_sim=200_000)
     assert_allclose(
-        found.loc["loc"],
-        stats.t(4, TIMES.mean(), spread / 5**0.5).interval(0.95),
-        rtol=0.02,
+        found.loc["loc"], stats.t(4, TIMES.mean(), spread / 5**0.5).interval(0.95), rtol=0.02
     )
     assert_allclose(
-        found.loc["scale"],
-        spread * np.sqrt(4 / stats.chi2(4).ppf([0.975, 0.025])),
-        rtol=0.01,
+        found.loc["scale"], spread * np.sqrt(4 / stats.chi2(4).ppf([0.975, 0.025])), rtol=0.01
     )
     factor = stats.nct(4, stats.norm.ppf(0.9) * 5**0.5).ppf(0.95) / 5**0.5
     bound = results.get_prediction(which="quantile", q=0.1).conf_int(
@@ -193,9 +178,7 @@ def test_where_no_exact_interval_exists():
         cm.Weibull(TIMES).fit().get_prediction(which="mean"),
     ]
     for fit in fits:
-        with pytest.raises(
-            cm.EstimationError, match="method='profile' or method='bootstrap'"
-        ):
+        with pytest.raises(cm.EstimationError, match="method='profile' or method='bootstrap'"):
             fit.conf_int(method="exact")
     with pytest.raises(cm.EstimationError, match="method='mle'"):
         cm.Weibull(TIMES).fit("lse").conf_int(method="profile")
@@ -218,15 +201,11 @@ def test_the_bootstrap_replays_the_scheme():
     )
     bounds = results.natural_conf_int(method="bootstrap", n_sim=50_000).loc["scale"]
     assert_allclose(
-        bounds,
-        results.natural_params["scale"] * stats.gamma(5).ppf(levels) / 5,
-        rtol=0.02,
+        bounds, results.natural_params["scale"] * stats.gamma(5).ppf(levels) / 5, rtol=0.02
     )
 
 
 def test_bootstrap_samples_without_an_estimate_are_reported():
     results = cm.Weibull([2, 5], scheme=cm.TypeI(10, 6)).fit()
-    with pytest.warns(
-        EstimationWarning, match=r"\d+ of 2000 simulated samples have no estimate"
-    ):
+    with pytest.warns(EstimationWarning, match=r"\d+ of 2000 simulated samples have no estimate"):
         results.conf_int(method="bootstrap")

@@ -27,15 +27,10 @@ def test_standard_errors_are_the_delta_methods_and_intervals_stay_in_range(famil
     for query in queries:
         found = results.get_prediction(**query)
         slopes = approx_fprime(
-            results.params,
-            lambda p, q=query: results.model.predict(p, **q),
-            1e-6,
-            centered=True,
+            results.params, lambda p, q=query: results.model.predict(p, **q), 1e-6, centered=True
         )
         slopes = slopes.reshape(len(found.se), -1)
-        assert_allclose(
-            found.se**2, np.diag(slopes @ results.cov_params() @ slopes.T), rtol=1e-5
-        )
+        assert_allclose(found.se**2, np.diag(slopes @ results.cov_params() @ slopes.T), rtol=1e-5)
         lower, upper = found.conf_int(1e-6).T
         assert ((lower < found.predicted) & (found.predicted < upper)).all()
         if "t" in query or (family.log_time and query["which"] != "linear"):
@@ -48,12 +43,9 @@ def test_units_still_in_service():
     results = weibull_of_motors().fit()
     dist, age = results.get_distribution(NEW), np.array([20_000, 900])
     assert_allclose(
-        results.predict(NEW, which="sf", t=age + 300, given=age),
-        dist.sf(age + 300) / dist.sf(age),
+        results.predict(NEW, which="sf", t=age + 300, given=age), dist.sf(age + 300) / dist.sf(age)
     )
-    assert_allclose(
-        results.predict(NEW, which="median", given=age), dist.isf(dist.sf(age) / 2)
-    )
+    assert_allclose(results.predict(NEW, which="median", given=age), dist.isf(dist.sf(age) / 2))
     assert_allclose(
         results.predict(NEW, which="pdf", t=age, given=age),
         results.predict(NEW, which="hazard", t=age),
@@ -61,14 +53,10 @@ def test_units_still_in_service():
     assert_allclose(results.get_prediction(NEW, "sf", t=age, given=age).conf_int(), 1)
 
 
-@pytest.mark.parametrize(
-    ("shape", "rate"), [(0.5, np.inf), (1, 0.25), (1.001, 0), (3, 0)]
-)
+@pytest.mark.parametrize(("shape", "rate"), [(0.5, np.inf), (1, 0.25), (1.001, 0), (3, 0)])
 def test_time_zero(shape, rate):
     results = cm.Weibull([1, 2, 9], fixed={"shape": shape}).fit()
-    assert_allclose(
-        results.get_prediction(which="sf", t=0).summary_frame(), [[1, 0, 1, 1]]
-    )
+    assert_allclose(results.get_prediction(which="sf", t=0).summary_frame(), [[1, 0, 1, 1]])
     for which in ("hazard", "pdf"):
         assert_allclose(results.predict(which=which, t=0), rate)
 
@@ -81,8 +69,7 @@ def test_a_mean_that_does_not_exist():
 def test_shapes_and_labels(engine):
     results = weibull_of_motors("time ~ temp + batch").fit()
     new = pd.DataFrame(
-        {"temp": [130, None, 150], "batch": pd.Categorical(["c", "c", "c"])},
-        index=[4, 4, 2],
+        {"temp": [130, None, 150], "batch": pd.Categorical(["c", "c", "c"])}, index=[4, 4, 2]
     )
     predicted = results.predict(new)
     assert list(predicted.index) == [4, 4, 2]
@@ -120,10 +107,7 @@ def test_matrices_are_matched_by_name_and_extras_are_required():
     assert_allclose(by_arrays.predict(new, exog_scale=new, offset=[0.2, 0]), wanted)
     assert_allclose(by_formula.get_distribution(new).mean(), wanted)
     assert_allclose(by_formula.predict(data), by_arrays.fittedvalues)
-    for results, frame, lacking in (
-        (by_arrays, new, "exog_scale"),
-        (by_formula, NEW, "shift"),
-    ):
+    for results, frame, lacking in ((by_arrays, new, "exog_scale"), (by_formula, NEW, "shift")):
         with pytest.raises(cm.DataError, match=lacking):
             results.predict(frame)
 
@@ -152,9 +136,7 @@ def test_bad_questions(arguments, message):
 
 def test_residuals_of_right_censored_rows():
     data = motors().assign(start=lambda f: f.time / 4)
-    results = cm.LogNormal.from_formula(
-        "time ~ temp", data, status="status", entry="start"
-    ).fit()
+    results = cm.LogNormal.from_formula("time ~ temp", data, status="status", entry="start").fit()
     dist, found = results.get_distribution(), results.residuals()
     assert_allclose(found["standardized"], stats.norm.ppf(dist.cdf(data.time)))
     assert_allclose(found["cox_snell"], dist.logsf(data.start) - dist.logsf(data.time))
@@ -176,6 +158,4 @@ def test_residuals_of_intervals_and_schemes():
     assert_allclose(stats.gumbel_l.sf(found["standardized"]), survival.mean())
     power = np.linspace(0.01, 20, 200_000)
     best = (survival[0] ** power - survival[1] ** power).max()
-    assert_allclose(
-        found["deviance"] ** 2, 2 * np.log(best / -np.diff(survival)[0]), rtol=1e-6
-    )
+    assert_allclose(found["deviance"] ** 2, 2 * np.log(best / -np.diff(survival)[0]), rtol=1e-6)

@@ -45,9 +45,7 @@ def run_python(blocks):
     plt.close("all")
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
 def test_examples_print_what_the_manual_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_python(examples(page, "python"))
@@ -63,9 +61,7 @@ def test_the_lifelines_examples():
 def test_the_r_examples():
     blocks = examples(ROOT / "docs/migrating.md", "r")
     code, output = ("".join(part) for part in zip(*blocks, strict=True))
-    found = subprocess.run(
-        ["Rscript", "-"], input=code, capture_output=True, text=True, check=True
-    )
+    found = subprocess.run(["Rscript", "-"], input=code, capture_output=True, text=True, check=True)
     assert found.stdout.split() == output.split()
 
 
@@ -80,18 +76,14 @@ def test_the_readmes_analysis(tmp_path, monkeypatch, capsys):
 def test_the_manual_covers_all_that_is_public():
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     assert {name for name in dir(cm) if not name.startswith("_")} == set(cm.__all__)
-    assert [
-        name for name in cm.__all__ if not re.search(rf"\b{name}\b", reference)
-    ] == []
+    assert [name for name in cm.__all__ if not re.search(rf"\b{name}\b", reference)] == []
     data = (ROOT / "docs/data.md").read_text(encoding="utf-8")
     assert [label for label in LABELS if f"`{label}`" not in data] == []
 
 
 def test_importing_loads_nothing_optional():
     code = "import sys, censoredmodels; print(*sys.modules)"
-    found = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT
-    )
+    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     loaded = set(found.stdout.split())
     assert "censoredmodels.graphics" in loaded
     assert not loaded & {"matplotlib", "dask", "distributed", "statsmodels.api"}
@@ -105,9 +97,7 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if not isinstance(node, (ast.Import, ast.ImportFrom)):
                 continue
-            modules = [
-                getattr(node, "module", None) or alias.name for alias in node.names
-            ]
+            modules = [getattr(node, "module", None) or alias.name for alias in node.names]
             tops = {module.split(".")[0] for module in modules}
             if getattr(node, "level", 0) == len(parts):
                 assert all(LAYERS.index(top) <= level for top in tops), path

@@ -11,11 +11,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import HealthCheck, event, given, settings
 from hypothesis import strategies as st
-from statsmodels.tools.sm_exceptions import (
-    ConvergenceWarning,
-    EstimationWarning,
-    ValueWarning,
-)
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning, ValueWarning
 
 import censoredmodels as cm
 
@@ -51,13 +47,8 @@ def only_our_complaints():
 def cases(draw):
     family, n = draw(families), draw(st.integers(1, 14))
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    design = draw(
-        st.sampled_from(["none", "none", "number", "stamp", "factor", "both"])
-    )
-    level, x = (
-        rng.integers(3, size=n),
-        rng.normal(size=n).round(draw(st.sampled_from([0, 3]))),
-    )
+    design = draw(st.sampled_from(["none", "none", "number", "stamp", "factor", "both"]))
+    level, x = (rng.integers(3, size=n), rng.normal(size=n).round(draw(st.sampled_from([0, 3]))))
     columns = {
         "none": [],
         "number": [x * 10.0 ** draw(st.integers(-6, 8))],
@@ -69,9 +60,7 @@ def cases(draw):
     z = z.round(draw(st.sampled_from([0, 1, 8])))
     z[0] += draw(st.sampled_from([0, 0, 0, -25, 25]))
     kind = rng.choice(draw(st.lists(st.sampled_from(KINDS), min_size=1, max_size=4)), n)
-    width = np.select(
-        [kind == "interval", kind == "narrow", kind == "wide"], [1, 1e-7, 12], 0
-    )
+    width = np.select([kind == "interval", kind == "narrow", kind == "wide"], [1, 1e-7, 12], 0)
     ends = np.column_stack(
         [
             np.where(kind == "left", -np.inf, z - width / 2),
@@ -120,11 +109,7 @@ def test_a_fit_is_a_maximum_or_says_why_not(drawn):
         assert complaints or not escapes
         exact = [row[4] for row in case.rows() if row[0] == row[1]]
         # Failures that pin every coefficient leave no excuse for a refusal.
-        if (
-            exact
-            and np.linalg.matrix_rank(exact, 1e-3) == len(exact[0])
-            and not escapes
-        ):
+        if exact and np.linalg.matrix_rank(exact, 1e-3) == len(exact[0]) and not escapes:
             assert not complaints
     with only_our_complaints():
         if results is not None:
@@ -145,18 +130,14 @@ def test_a_fit_is_a_maximum_or_says_why_not(drawn):
     st.integers(0, 2**32),
     st.sampled_from([-1, 0, 9]),
 )
-def test_any_estimator_is_finite_or_says_why_not(
-    family, number, method, listed, seed, digits
-):
+def test_any_estimator_is_finite_or_says_why_not(family, number, method, listed, seed, digits):
     dist = population(family)
     scheme = schemes_for(dist)[number]
     times = scheme.sample(dist, seed).round(digits)
     with only_our_complaints() as complaints:
         if listed:
             marks = np.random.default_rng(seed).choice(["{}", "{}", "{}+", "<{}"], 6)
-            model = family(
-                [mark.format(t) for mark, t in zip(marks, times[::4], strict=False)]
-            )
+            model = family([mark.format(t) for mark, t in zip(marks, times[::4], strict=False)])
         else:
             model = family(times, scheme=scheme)
         results = model.fit(method)
@@ -169,23 +150,7 @@ cells = st.one_of(
     st.floats(),
     st.integers(-3, 300),
     st.sampled_from(
-        [
-            None,
-            pd.NA,
-            pd.NaT,
-            True,
-            "",
-            " 7 ",
-            "12+",
-            "<3",
-            "1,5",
-            "F",
-            "S",
-            1,
-            0,
-            1,
-            2.5,
-        ]
+        [None, pd.NA, pd.NaT, True, "", " 7 ", "12+", "<3", "1,5", "F", "S", 1, 0, 1, 2.5]
     ),
     st.text(max_size=3),
     st.dates(),
@@ -195,21 +160,12 @@ cells = st.one_of(
 @seeded
 @given(families, st.lists(st.tuples(cells, cells, cells), max_size=6), st.data())
 def test_any_sheet_gives_a_fit_or_our_own_complaint(family, rows, data):
-    good = [
-        (3.0 + i * i, i % 2, i % 3) for i in range(data.draw(st.sampled_from([0, 8])))
-    ]
+    good = [(3.0 + i * i, i % 2, i % 3) for i in range(data.draw(st.sampled_from([0, 8])))]
     frame = pd.DataFrame(good + rows, columns=["a", "b", "c"])
-    formula = data.draw(
-        st.sampled_from(["a ~ 1", "a ~ c", "a ~ C(c)", "Interval(b, a) ~ 1"])
-    )
+    formula = data.draw(st.sampled_from(["a ~ 1", "a ~ c", "a ~ C(c)", "Interval(b, a) ~ 1"]))
     argument = data.draw(
-        st.sampled_from(
-            ["status", "entry", "freq_weights", "offset", "left", "removals"]
-        )
+        st.sampled_from(["status", "entry", "freq_weights", "offset", "left", "removals"])
     )
     with only_our_complaints() as complaints:
         results = family.from_formula(formula, frame, **{argument: "b"}).fit()
-        assert (
-            complaints
-            or np.isfinite([*results.params, *results.bse, results.llf]).all()
-        )
+        assert complaints or np.isfinite([*results.params, *results.bse, results.llf]).all()

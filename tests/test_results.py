@@ -30,22 +30,13 @@ def results(engine):
 
 def test_output_is_labelled_when_the_input_is(results, capsys):
     names = ["Intercept", "batch[T.b]", "batch[T.c]", "temp", "log_sigma"]
-    for labelled in (
-        results.params,
-        results.bse,
-        results.conf_int(),
-        results.cov_params(),
-    ):
+    for labelled in (results.params, results.bse, results.conf_int(), results.cov_params()):
         assert list(labelled.index) == names
     assert isinstance(results.model, GenericLikelihoodModel)
     assert results.converged is True
     assert (results.nobs, results.df_model, results.df_resid) == (40, 3, 35)
-    assert_allclose(
-        [results.aic, results.bic], -2 * results.llf + 5 * np.array([2, np.log(40)])
-    )
-    plain = cm.Weibull(
-        results.model.endog, results.model.exog, status=motors().status.values
-    ).fit()
+    assert_allclose([results.aic, results.bic], -2 * results.llf + 5 * np.array([2, np.log(40)]))
+    plain = cm.Weibull(results.model.endog, results.model.exog, status=motors().status.values).fit()
     assert isinstance(plain.params, np.ndarray)
     assert plain.model.exog_names == ["const", "x1", "x2", "x3", "log_sigma"]
     assert capsys.readouterr().out == ""
@@ -73,9 +64,7 @@ def test_natural_parameters():
     results = weibull_of_motors("time ~ 1").fit()
     (location, log_sigma), bounds = results.params, results.conf_int().to_numpy()
     assert_allclose(results.natural_params, np.exp([-log_sigma, location]))
-    assert_allclose(
-        results.natural_bse, results.natural_params * results.bse.to_numpy()[::-1]
-    )
+    assert_allclose(results.natural_bse, results.natural_params * results.bse.to_numpy()[::-1])
     assert_allclose(results.natural_conf_int(), np.exp([-bounds[1, ::-1], bounds[0]]))
     assert list(weibull_of_motors().fit().natural_params.index) == ["shape"]
     assert weibull_of_motors(scale_formula="hot").fit().natural_conf_int().empty
@@ -102,22 +91,10 @@ def test_wald_tests(results):
     batch = ["batch[T.b]", "batch[T.c]"]
     b = results.params[batch] - [0.1, 0]
     joint = results.wald_test("batch[T.b] = 0.1, batch[T.c] = 0")
-    assert_allclose(
-        joint.statistic, b @ np.linalg.solve(results.cov_params().loc[batch, batch], b)
-    )
-    terms = results.wald_test_terms(
-        extra_constraints=[("exponential", "log_sigma = 0")]
-    ).table
-    assert list(terms.index) == [
-        "Intercept",
-        "batch",
-        "temp",
-        "log_sigma",
-        "exponential",
-    ]
-    assert_allclose(
-        terms.loc["batch", "pvalue"], results.wald_test(np.eye(5)[1:3]).pvalue
-    )
+    assert_allclose(joint.statistic, b @ np.linalg.solve(results.cov_params().loc[batch, batch], b))
+    terms = results.wald_test_terms(extra_constraints=[("exponential", "log_sigma = 0")]).table
+    assert list(terms.index) == ["Intercept", "batch", "temp", "log_sigma", "exponential"]
+    assert_allclose(terms.loc["batch", "pvalue"], results.wald_test(np.eye(5)[1:3]).pvalue)
     assert_allclose(results.f_test("temp = 0").statistic, results.tvalues["temp"] ** 2)
     pairs = results.t_test_pairwise("batch").result_frame
     assert_allclose(pairs.loc["c-b", "coef"], np.diff(results.params[batch]))
@@ -128,9 +105,7 @@ def test_wald_tests(results):
 
 def test_students_t_on_request():
     results = weibull_of_motors().fit(use_t=True)
-    assert_allclose(
-        results.conf_int()[1], results.params + stats.t(37).ppf(0.975) * results.bse
-    )
+    assert_allclose(results.conf_int()[1], results.params + stats.t(37).ppf(0.975) * results.bse)
 
 
 def test_likelihood_ratio_tests(results):
@@ -161,9 +136,7 @@ def test_compare():
         table.loc["Weibull", ["llf", "aicc", "bic"]],
         [weibull.llf, weibull.aic + 12 / 5, weibull.bic],
     )
-    assert_allclose(
-        table["weight"], np.exp(-table["aic"] / 2) / np.exp(-table["aic"] / 2).sum()
-    )
+    assert_allclose(table["weight"], np.exp(-table["aic"] / 2) / np.exp(-table["aic"] / 2).sum())
     for other in (
         cm.Weibull(times, scheme=cm.TypeII(9, 5)),
         cm.Weibull([3.1, *times[1:]], scheme=scheme),
@@ -186,9 +159,7 @@ def test_statsmodels_optimizers_reach_the_same_answer(results, name):
 def test_search_options(results):
     model, seen = results.model, []
     state = np.random.get_state()[1].copy()  # noqa: NPY002
-    assert_allclose(
-        model.fit("basinhopping", niter=2).params, results.params, rtol=1e-7
-    )
+    assert_allclose(model.fit("basinhopping", niter=2).params, results.params, rtol=1e-7)
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     for start in (np.zeros(5), np.full(5, -40.0), results.params[::-1]):
         assert_allclose(model.fit(start_params=start).params, results.params, rtol=1e-7)
@@ -198,12 +169,7 @@ def test_search_options(results):
     for method in ("mle", "nm"):
         with pytest.warns(ConvergenceWarning, match="maxiter"):
             assert model.fit(method, maxiter=1).converged is False
-    for bad in (
-        {"method": "mel"},
-        {"gtol": 1},
-        {"cov_type": "HC3"},
-        {"start_params": [1]},
-    ):
+    for bad in ({"method": "mel"}, {"gtol": 1}, {"cov_type": "HC3"}, {"start_params": [1]}):
         with pytest.raises(cm.DataError):
             model.fit(**bad)
 
@@ -236,9 +202,7 @@ def test_every_inherited_public_member_works_or_says_why_not(results):
     assert_allclose(single.covjac, np.linalg.inv(scores.T @ scores), rtol=1e-6)
     assert_allclose(counts.bsejac * np.sqrt(3), single.bsejac)
     assert_allclose(counts.bsejhj * np.sqrt(3), single.model.fit(cov_type="HC0").bse)
-    assert_allclose(
-        np.linalg.inv(model.information(params)), results.cov_params(), rtol=1e-6
-    )
+    assert_allclose(np.linalg.inv(model.information(params)), results.cov_params(), rtol=1e-6)
     assert_allclose(model.nloglikeobs(params).sum(), model.nloglike(params))
     assert_allclose(model.predict(params), results.fittedvalues)
     held = weibull_of_motors(fixed={"shape": 2})
@@ -247,10 +211,7 @@ def test_every_inherited_public_member_works_or_says_why_not(results):
     clone = type(model)(model.endog, model.exog, **model._get_init_kwds())
     assert_allclose(clone.fit().params, params)
     assert_allclose(copy.deepcopy(results).predict(motors()), results.fittedvalues)
-    for refused in (
-        lambda: model.hessian_factor(params),
-        lambda: results.get_nlfun(sum),
-    ):
+    for refused in (lambda: model.hessian_factor(params), lambda: results.get_nlfun(sum)):
         with pytest.raises(NotImplementedError, match=r"\w+"):
             refused()
     for name in dir(GenericLikelihoodModelResults):
@@ -260,24 +221,13 @@ def test_every_inherited_public_member_works_or_says_why_not(results):
 
 def test_survivors_count_as_units_of_their_own():
     frame = pd.DataFrame(
-        {
-            "time": [2, 3, 5, 7, 8, 13.0],
-            "gone": [1, 0, 3, 0, 0, 2],
-            "x": [0, 1, 0, 1, 0, 1],
-        }
+        {"time": [2, 3, 5, 7, 8, 13.0], "gone": [1, 0, 3, 0, 0, 2], "x": [0, 1, 0, 1, 0, 1]}
     )
     listed = pd.concat(
-        [
-            frame.assign(status=1),
-            frame.loc[frame.index.repeat(frame.gone)].assign(status=0),
-        ]
+        [frame.assign(status=1), frame.loc[frame.index.repeat(frame.gone)].assign(status=0)]
     )
-    short = cm.Weibull.from_formula("time ~ x", frame, removals="gone").fit(
-        cov_type="HC0"
-    )
-    long = cm.Weibull.from_formula("time ~ x", listed, status="status").fit(
-        cov_type="HC0"
-    )
+    short = cm.Weibull.from_formula("time ~ x", frame, removals="gone").fit(cov_type="HC0")
+    long = cm.Weibull.from_formula("time ~ x", listed, status="status").fit(cov_type="HC0")
     assert_allclose(short.cov_params(), long.cov_params())
     assert (short.nobs, len(short.fittedvalues), len(short.resid)) == (12, 6, 6)
     assert_allclose(short.model.loglikeobs(short.params).sum(), long.llf)

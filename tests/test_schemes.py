@@ -46,23 +46,15 @@ def run_unit_by_unit(scheme, rng):
                 alive.pop(rng.integers(len(alive)))
                 bounds.append((seen[-1], np.inf))
     elif hasattr(scheme, "time") or hasattr(scheme, "t1"):
-        alarms = [
-            getattr(scheme, name)
-            for name in ("time", "t1", "t2")
-            if hasattr(scheme, name)
-        ]
-        for clock, is_failure in sorted(
-            [(t, True) for t in alive] + [(t, False) for t in alarms]
-        ):
+        alarms = [getattr(scheme, name) for name in ("time", "t1", "t2") if hasattr(scheme, name)]
+        for clock, is_failure in sorted([(t, True) for t in alive] + [(t, False) for t in alarms]):
             seen += [clock] * is_failure
             if should_stop(scheme, len(seen), clock):
                 break
         bounds = [(clock, np.inf)] * (scheme.n - len(seen))
     else:
         last = getattr(scheme, "m", scheme.n - getattr(scheme, "right", 0))
-        ranks = getattr(
-            scheme, "ranks", range(getattr(scheme, "left", 0) + 1, last + 1)
-        )
+        ranks = getattr(scheme, "ranks", range(getattr(scheme, "left", 0) + 1, last + 1))
         seen = [alive[rank - 1] for rank in ranks]
         for life in set(alive) - set(seen):
             below, above = [t for t in seen if t < life], [t for t in seen if t > life]
@@ -84,31 +76,18 @@ class TestEveryScheme:
         rng = np.random.default_rng(9)
         for _ in range(12):
             times, bounds = run_unit_by_unit(scheme, rng)
-            ours, units = (
-                cm.Weibull(times, scheme=scheme).fit(),
-                cm.Weibull(bounds).fit(),
-            )
-            assert_allclose(
-                [*ours.params, ours.llf, ours.nobs], [*units.params, units.llf, 30]
-            )
-        formula = cm.Weibull.from_formula(
-            "t ~ 1", pd.DataFrame({"t": times}), scheme=scheme
-        ).fit()
+            ours, units = (cm.Weibull(times, scheme=scheme).fit(), cm.Weibull(bounds).fit())
+            assert_allclose([*ours.params, ours.llf, ours.nobs], [*units.params, units.llf, 30])
+        formula = cm.Weibull.from_formula("t ~ 1", pd.DataFrame({"t": times}), scheme=scheme).fit()
         assert_allclose(formula.params, ours.params)
         assert type(scheme).__name__ in str(formula.summary())
 
     def test_is_a_value(self, scheme):
-        assert (
-            pickle.loads(pickle.dumps(scheme))
-            == scheme
-            == eval(repr(scheme), vars(cm).copy())
-        )
+        assert pickle.loads(pickle.dumps(scheme)) == scheme == eval(repr(scheme), vars(cm).copy())
         assert len({*SCHEMES, scheme}) == 11
         with pytest.raises(dataclasses.FrozenInstanceError):
             scheme.n = 3
-        assert_allclose(
-            scheme.sample(LIVES, 4), scheme.sample(LIVES, np.random.default_rng(4))
-        )
+        assert_allclose(scheme.sample(LIVES, 4), scheme.sample(LIVES, np.random.default_rng(4)))
 
 
 def test_all_six_unified_cases_occur_and_are_named():
@@ -117,22 +96,13 @@ def test_all_six_unified_cases_occur_and_are_named():
     for _ in range(400):
         lives = np.sort(LIVES.rvs(10, rng))
         x_k, x_r = lives[3], lives[5]
-        conditions = [
-            x_r < 6.5,
-            x_k < 6.5 and x_r < 8.5,
-            x_k < 6.5,
-            x_r < 8.5,
-            x_k < 8.5,
-            True,
-        ]
+        conditions = [x_r < 6.5, x_k < 6.5 and x_r < 8.5, x_k < 6.5, x_r < 8.5, x_k < 8.5, True]
         case = conditions.index(True) + 1
         stop = [6.5, x_r, 8.5, x_r, 8.5, x_k][case - 1]
         cases[case] += 1
         if cases[case] <= 3:
             summary = cm.Weibull(lives[lives <= stop], scheme=scheme).fit().summary()
-            assert f"case {case}, stopped at time {stop:.6g}" in " ".join(
-                str(summary).split()
-            )
+            assert f"case {case}, stopped at time {stop:.6g}" in " ".join(str(summary).split())
     assert sorted(cases) == [1, 2, 3, 4, 5, 6]
 
 
@@ -160,13 +130,9 @@ def test_times_that_the_scheme_could_not_produce(scheme, times, message):
 def test_ties_and_order():
     scheme = cm.MultiplyTypeII(9, [1, 3, 4, 7])
     tied = cm.Weibull([5, 2, 2, 9], scheme=scheme).fit()
-    listed = cm.Weibull(
-        [(2, 2), (5, 5), (5, 9), (9, 9), (9, None)], freq_weights=[3, 1, 2, 1, 2]
-    )
+    listed = cm.Weibull([(2, 2), (5, 5), (5, 9), (9, 9), (9, None)], freq_weights=[3, 1, 2, 1, 2])
     assert_allclose(tied.params, listed.fit().params)
-    assert_allclose(
-        tied.resid, (np.log([5, 2, 2, 9]) - tied.params[0]) / np.exp(tied.params[1])
-    )
+    assert_allclose(tied.resid, (np.log([5, 2, 2, 9]) - tied.params[0]) / np.exp(tied.params[1]))
     assert cm.Weibull([1, 2, 2], scheme=cm.HybridTypeI(6, 2, 9)).fit().nobs == 6
     with pytest.raises(cm.EstimationError, match="no unit has failed"):
         cm.Weibull([], scheme=cm.TypeI(5, 1)).fit()

@@ -26,8 +26,7 @@ def test_a_batch_is_estimated_as_its_samples_are_alone(family):
         rows = scheme._replay(dist.ppf, 4, np.random.default_rng(0))
         seen = np.broadcast_to((rows.kind == 0) & (rows.counts > 0), rows.time.shape)
         models = [
-            family(time[mask], scheme=scheme)
-            for time, mask in zip(rows.time, seen, strict=True)
+            family(time[mask], scheme=scheme) for time, mask in zip(rows.time, seen, strict=True)
         ]
         for method in ("mle", "amle", "lse", "rank", "inverse", "moments"):
             alone = np.full((4, models[0].nparams), np.nan)
@@ -44,45 +43,32 @@ def test_a_batch_is_estimated_as_its_samples_are_alone(family):
 
 def test_the_table_against_theory():
     methods = {"ml": {}, "pivot": {"method": "inverse"}}
-    study = cm.simulate(
-        cm.Exponential, {"rate": 0.25}, cm.TypeII(12, 8), methods, 20_000, rng=1
-    )
+    study = cm.simulate(cm.Exponential, {"rate": 0.25}, cm.TypeII(12, 8), methods, 20_000, rng=1)
     row = study.table.loc["ml", "scale"]
     assert abs(row["bias"]) < 3 * row["bias_mcse"]
     assert abs(row["mse"] - 16 / 8) < 3 * row["mse_mcse"]
     assert_allclose(row["bias_mcse"], np.sqrt(2 / 20_000), rtol=0.03)
     rate = study.table.loc["pivot", "rate"]
     assert abs(rate["mean"] - 0.25) < 3 * rate["mean_mcse"]
-    assert_allclose(
-        study.estimates["pivot"]["scale"], study.estimates["ml"]["scale"] * 8 / 7
-    )
+    assert_allclose(study.estimates["pivot"]["scale"], study.estimates["ml"]["scale"] * 8 / 7)
     assert "TypeII(n=12, m=8)" in repr(study)
 
 
 def test_replicates_without_an_estimate_are_counted():
     study = cm.simulate(
-        cm.Exponential,
-        {"scale": 10},
-        cm.TypeI(5, 2),
-        ["mle", "amle", "lse"],
-        4000,
-        rng=2,
+        cm.Exponential, {"scale": 10}, cm.TypeI(5, 2), ["mle", "amle", "lse"], 4000, rng=2
     )
     failed = study.estimates["mle"]["scale"].isna().sum()
     assert (study.table["failed"] == failed).all()
     assert stats.binomtest(failed, 4000, np.exp(-1)).pvalue > 0.01
-    hopeless = cm.simulate(
-        cm.Weibull, WEIBULL, cm.TypeI(5, 1e-6), n_sim=10, rng=1
-    ).table
+    hopeless = cm.simulate(cm.Weibull, WEIBULL, cm.TypeI(5, 1e-6), n_sim=10, rng=1).table
     assert (hopeless["failed"] == 10).all()
     assert hopeless["mse"].isna().all()
 
 
 def run(**options):
     return pd.concat(
-        cm.simulate(
-            cm.Weibull, WEIBULL, HYBRID, ["mle", "amle"], 1500, 7, **options
-        ).estimates
+        cm.simulate(cm.Weibull, WEIBULL, HYBRID, ["mle", "amle"], 1500, 7, **options).estimates
     )
 
 
@@ -94,9 +80,7 @@ def test_any_number_of_workers_gives_the_same_numbers(capsys):
     assert "100%" in capsys.readouterr().err
 
 
-@pytest.mark.filterwarnings(
-    "ignore:::distributed", "ignore:::tornado", "ignore::ResourceWarning"
-)
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore:::tornado", "ignore::ResourceWarning")
 def test_a_dask_cluster_gives_the_same_numbers():
     from dask.distributed import Client, LocalCluster
 
@@ -109,9 +93,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
             found = run()
-        assert any(
-            client.run(lambda dask_worker: dask_worker.state.executed_count).values()
-        )
+        assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert found.equals(run())
 
 
@@ -134,30 +116,17 @@ def test_working_memory_does_not_grow_with_the_replicates():
         ({"n_sim": 10**12}, cm.DataError, "at most"),
         ({"n_sim": 10**7, "scheme": cm.Complete(10**6)}, cm.DataError, "limit"),
         ({"methods": ["mel"]}, cm.DataError, "must be one of"),
-        (
-            {"methods": {"a": {"method": "lse", "expansion": "score"}}},
-            cm.DataError,
-            "Unknown",
-        ),
+        ({"methods": {"a": {"method": "lse", "expansion": "score"}}}, cm.DataError, "Unknown"),
         ({"methods": ["inverse"], "scheme": HYBRID}, cm.EstimationError, "not defined"),
     ],
 )
 def test_bad_studies(changes, error, message):
     with pytest.raises(error, match=message):
-        cm.simulate(
-            **{
-                "model": cm.Weibull,
-                "truth": WEIBULL,
-                "scheme": cm.Complete(5),
-                **changes,
-            }
-        )
+        cm.simulate(**{"model": cm.Weibull, "truth": WEIBULL, "scheme": cm.Complete(5), **changes})
 
 
 @pytest.mark.parametrize("paper", ["weibull", "double_rayleigh", "exponential"])
 def test_a_sample_of_the_papers_tables(paper):
-    cells = getattr(five_papers, paper)(n_sim=10_000, every=11).dropna(
-        subset="recomputed"
-    )
+    cells = getattr(five_papers, paper)(n_sim=10_000, every=11).dropna(subset="recomputed")
     assert len(cells) >= 8
     assert (five_papers.deviates(cells, 10_000).abs() < 4).all()

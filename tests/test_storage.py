@@ -35,9 +35,7 @@ def test_format_1_regression_still_opens():
         cov_type="cluster", cov_kwds={"groups": "rig"}
     )
     assert str(loaded.summary()) == str(fresh.summary())
-    assert_allclose(
-        loaded.get_prediction(NEW).conf_int(), fresh.get_prediction(NEW).conf_int()
-    )
+    assert_allclose(loaded.get_prediction(NEW).conf_int(), fresh.get_prediction(NEW).conf_int())
     assert_allclose(loaded.model.fit().params, fresh.params)
     assert_allclose(loaded.residuals()["deviance"], fresh.residuals()["deviance"])
     assert_allclose(loaded.wald_test_terms().table, fresh.wald_test_terms().table)
@@ -57,20 +55,13 @@ def test_format_1_life_test_still_opens():
 
 
 def test_a_saved_fit_names_only_public_classes(engine):
-    life_test = cm.Weibull([1, 2, 4], scheme=cm.HybridTypeI(5, 4, 6)).fit(
-        "lse", positions="hazen"
-    )
+    life_test = cm.Weibull([1, 2, 4], scheme=cm.HybridTypeI(5, 4, 6)).fit("lse", positions="hazen")
     for results in (weibull_of_motors("time ~ center(temp) + batch").fit(), life_test):
         operations = pickletools.genops(pickle.dumps(results, protocol=2))
         names = {argument for code, argument, _ in operations if code.name == "GLOBAL"}
-        ours = {
-            name
-            for name in names
-            if not name.startswith(("numpy", "_codecs", "__builtin__"))
-        }
+        ours = {name for name in names if not name.startswith(("numpy", "_codecs", "__builtin__"))}
         assert ours == {
-            f"censoredmodels {n}"
-            for n in ("CensoredResults", "CensoredResultsWrapper", "Weibull")
+            f"censoredmodels {n}" for n in ("CensoredResults", "CensoredResultsWrapper", "Weibull")
         }
 
 
@@ -99,18 +90,14 @@ def test_a_function_that_cannot_be_saved_costs_only_the_formula():
     with pytest.warns(ValueWarning, match="kelvin"):
         loaded = saved_and_loaded(results)
     assert_allclose(loaded.fittedvalues, results.fittedvalues)
-    assert_allclose(
-        loaded.predict([[1, 403.15]], transform=False), results.predict(NEW[:1])
-    )
+    assert_allclose(loaded.predict([[1, 403.15]], transform=False), results.predict(NEW[:1]))
     with pytest.raises(cm.DataError, match="kelvin"):
         loaded.predict(NEW)
 
 
 def test_remove_data_frees_the_rows_and_spares_other_results(engine):
     data = pd.concat([motors()] * 200, ignore_index=True)
-    model = cm.Weibull.from_formula(
-        "time ~ center(rig * temp) + batch", data, status="status"
-    )
+    model = cm.Weibull.from_formula("time ~ center(rig * temp) + batch", data, status="status")
     results, sibling = model.fit(), model.fit()
     new = NEW.assign(rig=2)
     predicted = results.predict(new)

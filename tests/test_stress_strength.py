@@ -11,13 +11,10 @@ skewed = cm.distributions.skew_double_rayleigh
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "wanted"),
-    [(4, 2, 0.484967), (4, 0.5, 0.323856), (0.5, 0.25, 0.449614)],
+    ("first", "second", "wanted"), [(4, 2, 0.484967), (4, 0.5, 0.323856), (0.5, 0.25, 0.449614)]
 )
 def test_the_papers_values(first, second, wanted):
-    found = cm.stress_strength(
-        skewed(first, scale=0.5**0.5), skewed(second, scale=0.5**0.5)
-    )
+    found = cm.stress_strength(skewed(first, scale=0.5**0.5), skewed(second, scale=0.5**0.5))
     assert abs(found.estimate - wanted) < 1e-6
     assert found.se == 0
     assert_allclose(found.conf_int(), found.estimate)
@@ -27,9 +24,7 @@ def test_the_papers_values(first, second, wanted):
 @pytest.mark.parametrize("loc", [0, 0.7])
 def test_skews_of_either_sign_against_quadrature(skews, loc):
     stress, strength = skewed(skews[0], 0, 1.3), skewed(skews[1], loc, 0.8)
-    wanted = integrate.quad(
-        lambda x: stress.cdf(x) * strength.pdf(x), -12, 12, points=[0, loc]
-    )[0]
+    wanted = integrate.quad(lambda x: stress.cdf(x) * strength.pdf(x), -12, 12, points=[0, loc])[0]
     assert_allclose(cm.stress_strength(stress, strength).estimate, wanted, rtol=1e-8)
 
 
@@ -43,11 +38,7 @@ def test_skews_of_either_sign_against_quadrature(skews, loc):
         (stats.norm(0, 1), stats.norm(1e9, 1), 1),
         (stats.uniform(5, 1), stats.uniform(0, 1), 0),
         (stats.uniform(0, 1), stats.uniform(0.5, 1), 0.875),
-        (
-            stats.weibull_min(0.05),
-            stats.weibull_min(0.05, scale=1e12),
-            1 / (1 + 10**-0.6),
-        ),
+        (stats.weibull_min(0.05), stats.weibull_min(0.05, scale=1e12), 1 / (1 + 10**-0.6)),
         (stats.expon(scale=1e12), stats.expon(), 1 / (1 + 1e12)),
         (stats.cauchy(), stats.cauchy(2), 0.75),
     ],
@@ -59,15 +50,12 @@ def test_narrow_and_distant_distributions(stress, strength, wanted):
 def test_censored_exponentials_against_the_closed_form():
     scheme = cm.TypeII(60, 40)
     fits = [
-        cm.Exponential(scheme.sample(stats.expon(scale=s), s), scheme=scheme).fit()
-        for s in (1, 9)
+        cm.Exponential(scheme.sample(stats.expon(scale=s), s), scheme=scheme).fit() for s in (1, 9)
     ]
     found = cm.stress_strength(*fits)
     first, second = (fit.natural_params["scale"] for fit in fits)
     p = second / (first + second)
-    assert_allclose(
-        [found.estimate, found.se], [p, p * (1 - p) * np.sqrt(2 / 40)], rtol=1e-6
-    )
+    assert_allclose([found.estimate, found.se], [p, p * (1 - p) * np.sqrt(2 / 40)], rtol=1e-6)
     exact = 1 / (1 + first / second * stats.f(80, 80).ppf([0.975, 0.025]))
     for method in ("delta", "bootstrap"):
         assert_allclose(found.conf_int(method=method), exact, atol=0.006)
@@ -78,17 +66,13 @@ def test_a_fit_beside_a_known_stress_and_two_units_of_one_fit():
     results, cool, hot = weibull_of_motors().fit(), {"temp": [170]}, {"temp": [180]}
     survival = results.get_prediction(cool, "sf", t=3000)
     found = cm.stress_strength(stats.norm(3000, 1e-4), results, strength_exog=cool)
-    assert_allclose(
-        [found.estimate, found.se], [survival.predicted[0], survival.se[0]], rtol=1e-6
-    )
+    assert_allclose([found.estimate, found.se], [survival.predicted[0], survival.se[0]], rtol=1e-6)
     both = cm.stress_strength(results, results, stress_exog=hot, strength_exog=cool)
     slope, shape = results.params["temp"], results.natural_params["shape"]
     p = 1 / (1 + np.exp(10 * slope * shape))
     gradient = p * (1 - p) * np.array([0, -10 * shape, 10 * slope * shape])
     assert_allclose(
-        [both.estimate, both.se**2],
-        [p, gradient @ results.cov_params() @ gradient],
-        rtol=1e-6,
+        [both.estimate, both.se**2], [p, gradient @ results.cov_params() @ gradient], rtol=1e-6
     )
     with pytest.raises(cm.DataError, match="strength_exog"):
         cm.stress_strength(stats.norm(), results)

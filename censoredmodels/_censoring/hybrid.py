@@ -61,9 +61,7 @@ class _ClockScheme(Scheme):
     def _observe(self, times: Array) -> Rows:
         count, stop = len(times), self._stop(times[None])[0]
         if count > self.n:
-            raise DataError(
-                f"{self!r} has {self.n} units, but endog has {count} times."
-            )
+            raise DataError(f"{self!r} has {self.n} units, but endog has {count} times.")
         if np.isinf(stop):
             least = self._rule.k if count < self._rule.k else self._rule.r
             raise DataError(

@@ -134,31 +134,15 @@ def plotting_positions(rows: Rows) -> Positions:
     at_lower = np.where(kind == LEFT, 0.0, 1 - before + ahead)
     at_upper = np.where(right, 1.0, 1 - after + step)
     return Positions(
-        kind,
-        ordered.time,
-        rows.upper,
-        weight,
-        at_lower,
-        at_upper,
-        step * exact,
-        weight * exact,
+        kind, ordered.time, rows.upper, weight, at_lower, at_upper, step * exact, weight * exact
     )
 
 
 def _turnbull_positions(rows: Rows) -> Positions:
-    each = [
-        _turnbull_sample(rows.samples(slice(i, i + 1))) for i in range(rows.n_samples)
-    ]
+    each = [_turnbull_sample(rows.samples(slice(i, i + 1))) for i in range(rows.n_samples)]
     at_lower, at_upper, step, plotted = np.stack(each, axis=1)
     return Positions(
-        rows.kind[None],
-        rows.time,
-        rows.upper,
-        rows.counts,
-        at_lower,
-        at_upper,
-        step,
-        plotted,
+        rows.kind[None], rows.time, rows.upper, rows.counts, at_lower, at_upper, step, plotted
     )
 
 
@@ -174,8 +158,7 @@ def _turnbull_sample(rows: Rows) -> Array:
     def failures_at(time: Array) -> tuple[Array, Array, Array]:
         """F just below `time`, the failures seen below it, and F's jump for each at it."""
         below, through = (
-            earlier[np.searchsorted(lower[order], time, side)]
-            for side in ("left", "right")
+            earlier[np.searchsorted(lower[order], time, side)] for side in ("left", "right")
         )
         start = estimate.cdf(time, inclusive=False)
         jump = (estimate.cdf(time) - start) / (through - below)
@@ -184,13 +167,10 @@ def _turnbull_sample(rows: Rows) -> Array:
     start, below, jump = failures_at(lower)
     tied_before = np.zeros(len(weight))
     tied_before[order] = earlier[:-1] - below[order]
-    at_lower = np.where(
-        exact, start + (tied_before + 0.5) * jump, estimate.cdf(lower) - jump / 2
-    )
+    at_lower = np.where(exact, start + (tied_before + 0.5) * jump, estimate.cdf(lower) - jump / 2)
     upper_start, _, upper_jump = failures_at(upper)
     at_lower, at_upper = (
-        (units * cdf + 0.5) / (units + 1)
-        for cdf in (at_lower, upper_start + upper_jump / 2)
+        (units * cdf + 0.5) / (units + 1) for cdf in (at_lower, upper_start + upper_jump / 2)
     )
     # A row that ends at an observed failure adds no point beside that failure's.
     plotted = exact | ((rows.kind >= LEFT) & (upper_jump == 0))

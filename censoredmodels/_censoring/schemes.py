@@ -68,9 +68,7 @@ class Scheme(ABC):
     def _rows(self, times: Array) -> Rows:
         """The censored rows of a batch of ordered failure times."""
 
-    def _replay(
-        self, quantile: QuantileFunction, size: int, rng: np.random.Generator
-    ) -> Rows:
+    def _replay(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Rows:
         return self._rows(quantile(self._draw(size, rng)))
 
     def _observe(self, times: Array) -> Rows:
@@ -93,9 +91,7 @@ class Scheme(ABC):
 
 def require_scheme(scheme: Any) -> None:
     if not isinstance(scheme, Scheme):
-        raise DataError(
-            f"scheme must be a scheme such as TypeII(20, 8); got {scheme!r}."
-        )
+        raise DataError(f"scheme must be a scheme such as TypeII(20, 8); got {scheme!r}.")
 
 
 def successive_failures(at_risk: Array, size: int, rng: np.random.Generator) -> Array:

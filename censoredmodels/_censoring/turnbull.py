@@ -27,9 +27,7 @@ class Turnbull:
         return np.append(0.0, self.mass.cumsum())[count]
 
 
-def turnbull(
-    lower: Array, upper: Array, weight: Array, entry: Array | None = None
-) -> Turnbull:
+def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = None) -> Turnbull:
     """The distribution of greatest likelihood, given survival to the earliest entry."""
     seen = weight > 0
     lower, upper, weight = lower[seen], upper[seen], weight[seen]
@@ -75,9 +73,7 @@ def _masses(begin: Array, end: Array, weight: Array) -> Array:
         slope = -np.diff(_covering(begin, end, weight / chance, size))
         ends = np.append(begin, end)
         curvature = np.bincount(ends, np.tile(weight / chance**2, 2))[1:-1]
-        target = optimize.isotonic_regression(
-            cdf[1:-1] + slope / curvature, weights=curvature
-        ).x
+        target = optimize.isotonic_regression(cdf[1:-1] + slope / curvature, weights=curvature).x
         step = np.concatenate([[0.0], target.clip(0, 1), [1.0]]) - cdf
         for _ in range(30):
             if weight @ np.log1p((step[end] - step[begin]) / chance) >= 0:

@@ -56,14 +56,10 @@ def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Ar
         closed = np.flatnonzero(positions.kind[0] == INTERVAL)
         y_upper = positions.upper[:, closed]
         y_upper = y_upper if spec.scale_only else spec.transform(y_upper)
-        lower_end, upper_end, cross = _interval_coefficients(
-            spec, positions, closed, expansion
-        )
+        lower_end, upper_end, cross = _interval_coefficients(spec, positions, closed, expansion)
         coefficients[:, :, closed] = lower_end
         if expansion == "score":
-            gap_term = -weighted_sum(
-                weight[:, closed], cross * (y_upper - y[:, closed]) ** 2
-            )
+            gap_term = -weighted_sum(weight[:, closed], cross * (y_upper - y[:, closed]) ** 2)
         coefficients = np.concatenate([coefficients, upper_end], axis=2)
         y, weight = np.hstack([y, y_upper]), np.hstack([weight, weight[:, closed]])
     terms = coefficients * weight
@@ -114,9 +110,7 @@ def _tangents(z: Array, psi: Array, a: Array, b: Array, expansion: str) -> Array
     return np.array([a, b, z * (a - psi), 2 * psi - a, 0 * a])
 
 
-def _coefficients(
-    spec: Spec, positions: Positions, expansion: str, tie_positions: int
-) -> Array:
+def _coefficients(spec: Spec, positions: Positions, expansion: str, tie_positions: int) -> Array:
     """The five coefficients of exact and one-sided rows, as (5, samples, rows)."""
 
     def of_exact(p: Array) -> Array:

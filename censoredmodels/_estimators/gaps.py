@@ -29,9 +29,7 @@ class Gaps:
         rows, spec = likelihood.rows, likelihood.spec
         shift = np.reshape(likelihood.centre, (-1, 1))
         shift = shift if rows.offset is None else shift + rows.offset
-        low, weight = np.broadcast_arrays(
-            spec.transform(rows.time) - shift, rows.counts
-        )
+        low, weight = np.broadcast_arrays(spec.transform(rows.time) - shift, rows.counts)
         exact, closed = rows.kind == EXACT, rows.kind == INTERVAL
         high = low if rows.upper is None else spec.transform(rows.upper) - shift
         high = np.where(closed, high, low)
@@ -43,9 +41,7 @@ class Gaps:
         self._units = weight.sum(1) * (1 if rows.entry is None else 2)
         self._mean = (weight * low).sum(1) / weight.sum(1)
         deviation = np.hstack([low, high]) - self._mean[:, None]
-        self._variance = (np.tile(weight, 2) * deviation**2).sum(1) / (
-            2 * weight.sum(1)
-        )
+        self._variance = (np.tile(weight, 2) * deviation**2).sum(1) / (2 * weight.sum(1))
         ends = np.hstack([low, high[:, closed]])
         seen = np.hstack([weight, weight[:, closed]]) > 0
         is_wall = seen & np.append(exact, np.zeros(closed.sum(), dtype=bool))
@@ -69,10 +65,7 @@ class Gaps:
             points, origin = self._starts(samples, middle)
             samples, gap = samples[origin], gap[origin]
         walls = np.column_stack(
-            [
-                self._wall_below[samples, gap],
-                self._wall_above[samples, gap + 1],
-            ]
+            [self._wall_below[samples, gap], self._wall_above[samples, gap + 1]]
         )
         spread = self._spread()
         infinity = np.full(len(knots), np.inf)
@@ -134,16 +127,9 @@ class Gaps:
         self, samples: Array, first: Array, last: Array, branches: int
     ) -> tuple[Array, Array, Array, Array]:
         """Cut each run of knots into pieces, leaving out those of no width."""
-        cuts = (
-            first[:, None]
-            + (last - first)[:, None] * np.arange(branches + 1) // branches
-        )
+        cuts = first[:, None] + (last - first)[:, None] * np.arange(branches + 1) // branches
         parent = np.arange(len(samples)).repeat(branches)
-        samples, first, last = (
-            samples[parent],
-            cuts[:, :-1].ravel(),
-            cuts[:, 1:].ravel(),
-        )
+        samples, first, last = (samples[parent], cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
         wide = self._knots[samples, last] > self._knots[samples, first]
         return samples[wide], first[wide], last[wide], parent[wide]
 
@@ -163,22 +149,14 @@ class Gaps:
         """Better points, a value that is attained and one that the run cannot exceed."""
         likelihood = self._likelihood
         objective = on_samples(likelihood, samples)
-        end = climb(
-            objective, points, likelihood, hold_first=True, enough=0.5, maxiter=30
-        )
+        end = climb(objective, points, likelihood, hold_first=True, enough=0.5, maxiter=30)
         slope = end.gradient[:, 0] + (end.hessian[:, 0] * end.step).sum(1)
         bound = end.value + end.gain
-        at, low, high = (
-            points[:, 0],
-            self._knots[samples, first],
-            self._knots[samples, last],
-        )
+        at, low, high = (points[:, 0], self._knots[samples, first], self._knots[samples, last])
         slab = max(1, 200_000 // max(self._middle.shape[1], 1))
         for start in range(0, len(at), slab):
             part = slice(start, start + slab)
-            rise, pull = self._inner_terms(
-                samples[part], at[part], low[part], high[part]
-            )
+            rise, pull = self._inner_terms(samples[part], at[part], low[part], high[part])
             bound[part] += rise
             slope[part] -= pull
         reach = np.maximum(at - low, high - at) / likelihood.unit(end.point)[:, 0]
@@ -190,23 +168,15 @@ class Gaps:
         """How far the terms from inside each run can rise, and their share of the slope."""
         one_sample = len(self._middle) == 1
         middle, half = pick(self._middle, samples), pick(self._half_width, samples)
-        run, row = np.nonzero(
-            (middle + half > low[:, None]) & (middle - half < high[:, None])
-        )
+        run, row = np.nonzero((middle + half > low[:, None]) & (middle - half < high[:, None]))
         place = (0 if one_sample else samples[run], row)
-        middle, half, weight = (
-            self._middle[place],
-            self._half_width[place],
-            self._weight[place],
-        )
+        middle, half, weight = (self._middle[place], self._half_width[place], self._weight[place])
         distance = at[run] - middle
         farthest = np.maximum(high[run] - middle, middle - low[run])
         reach = np.maximum(at - low, high - at)[run]
         sharp = half < reach
         now = np.maximum(np.abs(distance), half / 2)
-        rise = np.where(
-            sharp, np.log(np.maximum(farthest / now, 1)), (reach / half) ** 2
-        )
+        rise = np.where(sharp, np.log(np.maximum(farthest / now, 1)), (reach / half) ** 2)
         pull = np.where(sharp, distance / np.maximum(np.abs(distance), half) ** 2, 0.0)
         rise, pull = (np.where(weight > 0, weight * term, 0.0) for term in (rise, pull))
         return np.bincount(run, rise, len(at)), np.bincount(run, pull, len(at))

@@ -17,9 +17,7 @@ from .rank import plotted_line
 class _Pivots:
     """The total time on test on the unit-exponential scale, of progressive samples."""
 
-    def __init__(
-        self, spec: Spec, rows: Rows, location: Array, log_sigma: Array
-    ) -> None:
+    def __init__(self, spec: Spec, rows: Rows, location: Array, log_sigma: Array) -> None:
         ordered = in_order(rows)
         self._spec, self._weight = spec, ordered.weight
         self._remaining = ordered.at_risk - ordered.weight
@@ -38,9 +36,7 @@ class _Pivots:
         """log(T_m / (m - 1)), and its derivative in a shift of z."""
         cumulative, hazard = self._hazards(z, shape)
         total = (self._weight * cumulative).sum(1)
-        return np.log(total / (self.failures - 1)), (self._weight * hazard).sum(
-            1
-        ) / total
+        return np.log(total / (self.failures - 1)), (self._weight * hazard).sum(1) / total
 
     def shift_for(self, z: Array, start: Array) -> Array:
         return find_root(lambda shift: self.total(z + shift[:, None]), start)
@@ -50,9 +46,7 @@ class _Pivots:
         stretched = self.z * np.exp(log_stretch)[:, None]
         cumulative, hazard = self._hazards(stretched + shift[:, None])
         exposure = self._weight * hazard
-        drift = (exposure * stretched).sum(1, keepdims=True) / exposure.sum(
-            1, keepdims=True
-        )
+        drift = (exposure * stretched).sum(1, keepdims=True) / exposure.sum(1, keepdims=True)
         totals, slopes = (
             (self._weight * part).cumsum(1) + self._remaining * part
             for part in (cumulative, hazard * (stretched - drift))
@@ -64,9 +58,7 @@ class _Pivots:
 
 def inverse(spec: Spec, rows: Rows) -> Estimates:
     rough_shape = 1.0 if SHAPE in spec.free else None
-    location, log_sigma = plotted_line(
-        spec, plotting_positions(rows), shape=rough_shape
-    )
+    location, log_sigma = plotted_line(spec, plotting_positions(rows), shape=rough_shape)
     if LOCATION not in spec.free:
         log_sigma = np.where(np.isfinite(log_sigma), log_sigma, 0.0)
     pivots = _Pivots(spec, rows, location, log_sigma)
@@ -87,9 +79,7 @@ def inverse(spec: Spec, rows: Rows) -> Estimates:
         log_stretch = _nearest_root(lambda s: pivots.total(stretched(s))[0], len(shift))
     elif spec.free == (SHAPE,):
         shape = np.sinh(
-            _nearest_root(
-                lambda s: pivots.total(pivots.z, np.sinh(s)[:, None])[0], len(shift)
-            )
+            _nearest_root(lambda s: pivots.total(pivots.z, np.sinh(s)[:, None])[0], len(shift))
         )
     if LOCATION in spec.free:
         shift = pivots.shift_for(stretched(log_stretch), shift)
@@ -112,9 +102,7 @@ def _nearest_root(function: Any, n_samples: int) -> Array:
     sign = np.where(above[cell, np.arange(n_samples)], -1.0, 1.0)
 
     def within_cell(share: Array) -> Pair:
-        return sign * function(low + width * share.clip(0, 1)), np.full(
-            n_samples, np.nan
-        )
+        return sign * function(low + width * share.clip(0, 1)), np.full(n_samples, np.nan)
 
     start = np.where(crosses.any(0), 0.5, np.nan)
     return low + width * find_root(within_cell, start, bound=4)

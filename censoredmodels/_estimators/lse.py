@@ -20,16 +20,12 @@ from .outcome import Estimates
 from .rank import MEAN_RANKS, PositionRule, plotted_line
 
 
-def least_squares(
-    spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS
-) -> Estimates:
+def least_squares(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) -> Estimates:
     """Minimise the sum over failures of (F - plotting position) squared."""
     points = plotting_positions(rows)
     geometry = Likelihood(spec, rows)
     used = np.flatnonzero((points.plotted > 0).any(0))
-    y = spec.transform(points.point_time[:, used]) - np.reshape(
-        geometry.centre, (-1, 1)
-    )
+    y = spec.transform(points.point_time[:, used]) - np.reshape(geometry.centre, (-1, 1))
     # Tied failures have evenly spaced positions, so their mean stands for them all.
     target = positions(points.mean_point[:, used], points.weight[0].sum())
     weight = points.plotted[:, used]
@@ -78,8 +74,6 @@ def _starts(spec: Spec, points: Positions, rule: PositionRule) -> list[Array]:
     for shape in (1.0, -1.0) if SHAPE in spec.free else (None,):
         for low, high in parts if {LOCATION, LOG_SIGMA} & set(spec.free) else parts[:1]:
             plotted = points.plotted * ((share >= low) & (share <= high))
-            line = plotted_line(
-                spec, replace(points, plotted=plotted), rule, shape=shape
-            )
+            line = plotted_line(spec, replace(points, plotted=plotted), rule, shape=shape)
             starts.append(spec.pack(*line, shape))
     return starts

@@ -10,14 +10,7 @@ import numpy as np
 
 from .._censoring.rows import EXACT, Rows
 from .._censoring.schemes import Scheme
-from .._errors import (
-    DataError,
-    EstimationError,
-    known_keywords,
-    listing,
-    one_of,
-    real_number,
-)
+from .._errors import DataError, EstimationError, known_keywords, listing, one_of, real_number
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, quiet
@@ -58,12 +51,7 @@ class Estimator:
     @classmethod
     @quiet
     def checked(
-        cls,
-        name: str,
-        options: Mapping[str, Any],
-        spec: Spec,
-        rows: Rows,
-        scheme: Scheme | None,
+        cls, name: str, options: Mapping[str, Any], spec: Spec, rows: Rows, scheme: Scheme | None
     ) -> Estimator:
         """The estimator, if it is defined for such rows; `scheme` may be implied."""
         one_of("method", name, TITLES)
@@ -71,8 +59,7 @@ class Estimator:
         if reason := _why_undefined(name, spec, rows, scheme):
             defined = [m for m in TITLES if not _why_undefined(m, spec, rows, scheme)]
             raise EstimationError(
-                f"method={name!r} is not defined {reason}. Methods that are: "
-                f"{listing(defined)}."
+                f"method={name!r} is not defined {reason}. Methods that are: {listing(defined)}."
             )
         options = {key: value for key, value in options.items() if value is not None}
         if "expansion" in options:
@@ -80,9 +67,7 @@ class Estimator:
         if "at" in options:
             options["at"] = real_number("at", options["at"])
             if SHAPE not in spec.free:
-                raise DataError(
-                    "at= applies only where the skew is estimated; leave it out."
-                )
+                raise DataError("at= applies only where the skew is estimated; leave it out.")
         if "positions" in options:
             options["positions"] = PositionRule.chosen(options["positions"], rows)
         return cls(name, tuple(sorted(options.items())))
@@ -103,16 +88,12 @@ class Estimator:
         if self.name == "mle":
             found = maximum_likelihood(likelihood, start, **search)
         else:
-            found = _WITHOUT_START[self.name](
-                spec, likelihood.rows, **dict(self.options)
-            )
+            found = _WITHOUT_START[self.name](spec, likelihood.rows, **dict(self.options))
         params[sound], outcome[sound] = found.params, found.outcome
         return Estimates(params, outcome, found.iterations)
 
 
-def _why_undefined(
-    name: str, spec: Spec, rows: Rows, scheme: Scheme | None
-) -> str | None:
+def _why_undefined(name: str, spec: Spec, rows: Rows, scheme: Scheme | None) -> str | None:
     if name == "mle":
         return None
     if rows.has_covariates:

@@ -72,13 +72,9 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     if not found.size:
         return
     unit = likelihood.unit(end.point[found])
-    values, vectors = np.linalg.eigh(
-        -end.hessian[found] * unit[:, None] * unit[:, :, None]
-    )
+    values, vectors = np.linalg.eigh(-end.hessian[found] * unit[:, None] * unit[:, :, None])
     axes = (vectors / np.sqrt(np.abs(values))[:, None]).swapaxes(1, 2) * unit[:, None]
-    probes = np.hstack(
-        [end.point[found, None] + errors * axes for errors in (-5, -2, 2, 5)]
-    )
+    probes = np.hstack([end.point[found, None] + errors * axes for errors in (-5, -2, 2, 5)])
     samples, probes = found.repeat(probes.shape[1]), probes.reshape(-1, likelihood.size)
     high = likelihood(probes, samples)[0] > end.value[samples] - 1
     if high.any():

@@ -49,12 +49,8 @@ class Ascent:
         ]
 
     def select(self, which: Array) -> Ascent:
-        point, state, value, gradient, hessian, step, gain = (
-            a[which] for a in self.arrays()
-        )
-        return Ascent(
-            point, state, value, gradient, hessian, step, gain, self.iterations
-        )
+        point, state, value, gradient, hessian, step, gain = (a[which] for a in self.arrays())
+        return Ascent(point, state, value, gradient, hessian, step, gain, self.iterations)
 
     def adopt(self, places: Array, other: Ascent, better: Array) -> None:
         """Take the `better` climbs of `other`, which were second tries for `places`."""
@@ -62,9 +58,7 @@ class Ascent:
             own[places[better]] = theirs[better]
 
 
-def climb(
-    objective: Objective, start: Array, geometry: Likelihood, **options: Any
-) -> Ascent:
+def climb(objective: Objective, start: Array, geometry: Likelihood, **options: Any) -> Ascent:
     """Maximise from each start, in the working parameters of `geometry`."""
     end = _climb(objective, start, geometry, **options)
     if SHAPE in geometry.slices:
@@ -141,9 +135,7 @@ def _climb(
             if ended.all():
                 break
             parts = (members, point, value, step, gain, radius, shrink)
-            members, point, value, step, gain, radius, shrink = (
-                part[~ended] for part in parts
-            )
+            members, point, value, step, gain, radius, shrink = (part[~ended] for part in parts)
         who = None if len(members) == n_points else members
         point, (value, gradient, hessian), halvings = _line_search(
             objective, who, point, value, step, gain, stretch
@@ -208,9 +200,7 @@ def _solve_if_concave(information: Array, slope: Array) -> tuple[Array, Array]:
     values = np.linalg.eigvalsh(np.nan_to_num(information))
     concave = values[:, 0] > 1e-15 * np.abs(values[:, -1]) + 1e-200
     step = np.zeros_like(slope)
-    step[concave] = np.linalg.solve(information[concave], slope[concave, :, None])[
-        ..., 0
-    ]
+    step[concave] = np.linalg.solve(information[concave], slope[concave, :, None])[..., 0]
     return step, concave
 
 

@@ -106,9 +106,7 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
         return outcome
     has_lower, has_upper = rows.kind != LEFT, rows.kind != RIGHT
     if rows.weight is not None and not rows.weight.all():
-        has_lower, has_upper = (
-            has & (rows.weight > 0) for has in (has_lower, has_upper)
-        )
+        has_lower, has_upper = (has & (rows.weight > 0) for has in (has_lower, has_upper))
     lower = upper = rows.time
     if rows.upper is not None:
         upper = np.where(rows.kind == INTERVAL, rows.upper, lower)

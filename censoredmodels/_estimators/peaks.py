@@ -42,9 +42,7 @@ def find_peaks(
     if likelihood.plain and LOCATION in likelihood.slices:
         points, samples, walls = Gaps(likelihood).promising(margin)
         objective = between(on_samples(likelihood, samples), walls)
-        return Peaks(
-            climb(objective, points, likelihood, maxiter=maxiter), samples, walls
-        )
+        return Peaks(climb(objective, points, likelihood, maxiter=maxiter), samples, walls)
     starts = [rough_start(likelihood)] + ([] if start is None else [start])
     if SHAPE in likelihood.slices:
         # The score in the skew vanishes at 0, so each side needs its own start.
@@ -90,9 +88,7 @@ def _scatter_search(likelihood: Likelihood, starts: list[Array], maxiter: int) -
         scatter *= np.geomspace(0.25, 2.5, len(scatter))[:, None] * spread
         base = centres[:, np.arange(len(scatter)) % centres.shape[1]]
         unit = likelihood.unit(base.reshape(-1, likelihood.size)).reshape(base.shape)
-        peaks = _climb_all(
-            likelihood, np.hstack([kept, base + scatter * unit]), maxiter
-        )
+        peaks = _climb_all(likelihood, np.hstack([kept, base + scatter * unit]), maxiter)
         value = peaks.ascent.value.reshape(len(centres), -1)
         points = peaks.ascent.point.reshape(*value.shape, -1)
         idle = 0 if (value.max(1) > best_value + 1e-6).any() else idle + 1

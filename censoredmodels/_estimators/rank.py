@@ -53,9 +53,7 @@ class PositionRule:
 MEAN_RANKS = PositionRule()
 
 
-def rank_regression(
-    spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS
-) -> Estimates:
+def rank_regression(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) -> Estimates:
     line = plotted_line(spec, plotting_positions(rows), positions, MOST_TIE_POSITIONS)
     return Estimates.where_finite(spec.pack(*line), TOO_FEW)
 
@@ -88,9 +86,7 @@ def plotted_line(
         log_sigma = np.log(covariance / variance)
         if LOCATION in spec.free:
             seen = weight > 0
-            spread = np.where(seen, y, -np.inf).max(1) > np.where(seen, y, np.inf).min(
-                1
-            )
+            spread = np.where(seen, y, -np.inf).max(1) > np.where(seen, y, np.inf).min(1)
             log_sigma = np.where(spread, log_sigma, np.nan)
     else:
         log_sigma = np.array([spec.held[LOG_SIGMA]])

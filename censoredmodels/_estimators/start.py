@@ -37,16 +37,12 @@ def moved_inside(likelihood: Likelihood, working: Array) -> Array:
     top, bottom = law.isf(np.array(1e-6)), law.ppf(np.array(1e-12))
     low, high = _standardised_range(likelihood, working)
     if LOG_SIGMA in slices and law.upper_limit > 0:
-        excess = np.maximum(
-            np.where(high > top, high / top, 1), low / np.minimum(bottom, -1)
-        )
+        excess = np.maximum(np.where(high > top, high / top, 1), low / np.minimum(bottom, -1))
         _stretch(likelihood, working, excess)
     elif LOCATION in slices:
         # Of two tails that cannot both be eased, ease the one that costs more.
         upper_worse = law.logsf(high) <= law.logcdf(low)
-        shift = np.where(
-            upper_worse, (high - top).clip(0), (low - bottom).clip(None, 0)
-        )
+        shift = np.where(upper_worse, (high - top).clip(0), (low - bottom).clip(None, 0))
         shift = np.where(high - shift >= law.upper_limit, high - top, shift)
         design = likelihood.rows.design
         ones = 1.0 if design is None else design.ones
@@ -61,9 +57,7 @@ def _stretch(likelihood: Likelihood, working: Array, factor: Array) -> None:
     working[:, likelihood.slices[LOG_SIGMA]] += np.log(factor)[:, None] * ones
 
 
-def _standardised_range(
-    likelihood: Likelihood, working: Array, every_end: bool = False
-) -> Pair:
+def _standardised_range(likelihood: Likelihood, working: Array, every_end: bool = False) -> Pair:
     """The lowest upper end and the highest lower end of each sample's rows, as z."""
     low, high = np.full(len(working), np.inf), np.full(len(working), -np.inf)
     for block in likelihood.blocks():

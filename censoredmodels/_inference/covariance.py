@@ -73,9 +73,7 @@ class Curvature:
 
     def _unit_scores(self) -> Pair:
         """Each row's score in the metric of the information, and its count."""
-        score = self.likelihood.by_row(self.working)[1] * self.likelihood.unit(
-            self.working
-        )
+        score = self.likelihood.by_row(self.working)[1] * self.likelihood.unit(self.working)
         return score @ self.root, self.likelihood.rows.counts[0]
 
     def sandwich(self, groups: Array | None, corrected: bool = True) -> Covariance:

@@ -45,9 +45,7 @@ class Fit:
                 "The bootstrap resamples units, so freq_weights must be whole numbers. "
                 "Use Wald or profile intervals."
             )
-        return simulate_estimates(
-            sampler, spec, [self.estimator], n_sim, seeded(rng), self.params
-        )
+        return simulate_estimates(sampler, spec, [self.estimator], n_sim, seeded(rng), self.params)
 
     def covariance_of(self, draws: Array) -> Covariance:
         """The covariance of bootstrap estimates, less the effect of sigma's own bias.
@@ -56,10 +54,7 @@ class Fit:
         that overstates sigma would overstate its own error by as much.
         """
         covariance = Covariance.of_draws(draws)
-        if self.scheme is not None and self.likelihood.spec.free[:2] == (
-            LOCATION,
-            LOG_SIGMA,
-        ):
+        if self.scheme is not None and self.likelihood.spec.free[:2] == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
         return covariance
 

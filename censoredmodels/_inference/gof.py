@@ -44,9 +44,7 @@ def distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Array:
     else:
         seen = failing.sum(1, keepdims=True)
         failed = (ordered.weight * (ordered.kind != RIGHT)).cumsum(1)
-        squares = (cdf - (failed - failing / 2) / seen) ** 2 + (
-            failing / seen
-        ) ** 2 / 12
+        squares = (cdf - (failed - failing / 2) / seen) ** 2 + (failing / seen) ** 2 / 12
         value = weighted_sum(failing, squares)
     return np.where(np.isnan(params).any(1), np.nan, value)
 

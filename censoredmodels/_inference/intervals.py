@@ -13,13 +13,7 @@ from .._errors import one_of, probability
 from .._numeric import Array, quiet
 from .covariance import Covariance
 from .fit import Fit, successes
-from .pivots import (
-    chi_square_limits,
-    pivotal_changes,
-    refusal,
-    require_pivotal,
-    why_not_exact,
-)
+from .pivots import chi_square_limits, pivotal_changes, refusal, require_pivotal, why_not_exact
 from .profile import Profile, profile_limits
 from .quantities import Quantity
 
@@ -56,9 +50,7 @@ class Request:
         bounds, ends = (np.where(falling, part[::-1], part) for part in (bounds, ends))
         if self.side != "two-sided":
             open_end = int(self.side == "lower")
-            bounds[open_end] = np.where(
-                np.isnan(bounds[open_end]), np.nan, ends[open_end]
-            )
+            bounds[open_end] = np.where(np.isnan(bounds[open_end]), np.nan, ends[open_end])
         return bounds.T
 
     def note_failures(self, draws: Array, what: str) -> Array:
@@ -83,9 +75,7 @@ def bias_corrected(draws: Array, centre: Array, probabilities: Array) -> Array:
     """Efron's bias-corrected percentiles of draws (replicates, quantities)."""
     below = (draws < centre).sum(0) + 0.5 * (draws == centre).sum(0)
     bias = special.ndtri((below + 0.5) / (len(draws) + 1))
-    return _percentiles(
-        draws, special.ndtr(2 * bias + special.ndtri(probabilities)[:, None])
-    )
+    return _percentiles(draws, special.ndtr(2 * bias + special.ndtri(probabilities)[:, None]))
 
 
 def _percentiles(draws: Array, levels: Array) -> Array:
@@ -95,9 +85,7 @@ def _percentiles(draws: Array, levels: Array) -> Array:
     return np.take_along_axis(np.sort(draws, axis=0), ranks, axis=0)
 
 
-def _in_parts(
-    quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]
-) -> Array:
+def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
     step = max(1, 2_000_000 // draws)
     parts = range(0, max(quantity.size, 1), step)
     return np.hstack([limits(quantity.part(slice(i, i + step))) for i in parts])
@@ -137,9 +125,7 @@ def intervals(
 
         limits = [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
     pairs = zip(quantities, limits, strict=True)
-    return np.vstack(
-        [np.empty((0, 2)), *(request.bounds(q.natural, x) for q, x in pairs)]
-    )
+    return np.vstack([np.empty((0, 2)), *(request.bounds(q.natural, x) for q, x in pairs)])
 
 
 def _profile(
@@ -148,9 +134,7 @@ def _profile(
     depth = special.ndtri(request.probabilities[0]) ** 2 / 2
     profile = Profile(fit.likelihood, fit.params, depth)
     limits = [
-        profile_limits(
-            profile, quantity, link_errors(quantity, covariance), request.probabilities
-        )
+        profile_limits(profile, quantity, link_errors(quantity, covariance), request.probabilities)
         for quantity in quantities
     ]
     if profile.lost:
@@ -165,9 +149,7 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
     if reason := why_not_exact(fit):
         raise refusal(reason)
     probabilities = request.probabilities
-    closed = [
-        chi_square_limits(fit, quantity, probabilities) for quantity in quantities
-    ]
+    closed = [chi_square_limits(fit, quantity, probabilities) for quantity in quantities]
     if all(limits is not None for limits in closed):
         return [limits for limits in closed if limits is not None]
     n_sim = PIVOT_REPLICATES if request.n_sim is None else request.n_sim

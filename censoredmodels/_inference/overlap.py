@@ -23,9 +23,7 @@ class Overlap:
 
     def __init__(self, stress: Any, strength: Any) -> None:
         def steepest(inner: Any, outer: Any) -> float:
-            return np.nanmax(
-                np.diff(inner.cdf(_quantiles(outer, _LOGITS))), initial=0.0
-            )
+            return np.nanmax(np.diff(inner.cdf(_quantiles(outer, _LOGITS))), initial=0.0)
 
         self._over_strength = steepest(stress, strength) <= steepest(strength, stress)
         inner, outer = (stress, strength) if self._over_strength else (strength, stress)
@@ -53,11 +51,7 @@ class Overlap:
     def _pieces(self, stress: Any, strength: Any, low: Array, width: Array) -> Array:
         """Each piece's share of P(X < Y) and of P(X > Y), as (2, ..., pieces)."""
         logit = (low[:, None] + width[:, None] * _NODES).ravel()
-        weight = (
-            (width[:, None] * _WEIGHTS).ravel()
-            * special.expit(logit)
-            * special.expit(-logit)
-        )
+        weight = (width[:, None] * _WEIGHTS).ravel() * special.expit(logit) * special.expit(-logit)
         if self._over_strength:
             x = _quantiles(strength, logit)
             chances = np.array([stress.cdf(x), stress.sf(x)])

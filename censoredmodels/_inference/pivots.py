@@ -27,9 +27,7 @@ def why_not_exact(fit: Fit) -> str | None:
     if fit.groups is not None:
         return "for clustered units"
     if scheme is None:
-        return (
-            "without a scheme: if the test stopped at a planned failure, give scheme="
-        )
+        return "without a scheme: if the test stopped at a planned failure, give scheme="
     if not scheme._count_driven:
         return "when a clock can stop the test"
     if SHAPE in spec.free:
@@ -45,17 +43,11 @@ def refusal(reason: str) -> EstimationError:
     )
 
 
-def chi_square_limits(
-    fit: Fit, quantity: Quantity, probabilities: Array
-) -> Array | None:
+def chi_square_limits(fit: Fit, quantity: Quantity, probabilities: Array) -> Array | None:
     """Link values from the gamma law of the total time on test, where that applies."""
     spec, rows, scheme = fit.likelihood.spec, fit.likelihood.rows, fit.implied_scheme
     exponent = spec.law._hazard_exponent
-    if (
-        exponent is None
-        or spec.free != (LOCATION,)
-        or not (scheme and scheme._is_progressive)
-    ):
+    if exponent is None or spec.free != (LOCATION,) or not (scheme and scheme._is_progressive):
         return None
     total = -(rows.counts * spec.log_tails(fit.params, rows.time)[1]).sum()
     failures = scheme._most_failures
@@ -70,9 +62,7 @@ def chi_square_limits(
 
     check = linked(np.linspace(1e-4, 1 - 1e-4, 101))
     require_pivotal(quantity, check)
-    return np.where(
-        check[0] > check[-1], linked(1 - probabilities), linked(probabilities)
-    )
+    return np.where(check[0] > check[-1], linked(1 - probabilities), linked(probabilities))
 
 
 def require_pivotal(quantity: Quantity, ordered_values: Array | None) -> None:
@@ -104,9 +94,7 @@ def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
     return changes
 
 
-def _pivots(
-    spec: Spec, scheme: Scheme, estimator: Estimator, n_sim: int, rng: Any
-) -> Array:
+def _pivots(spec: Spec, scheme: Scheme, estimator: Estimator, n_sim: int, rng: Any) -> Array:
     sampler = Replay.of(scheme, spec, np.zeros(len(spec.free)))
     estimates = simulate_estimates(sampler, spec, [estimator], n_sim, rng)
     successes(estimates, "an exact interval")

@@ -46,9 +46,7 @@ class Setting:
     def loadings(self, sigma: Array) -> list[tuple[slice, Array] | None]:
         scales = (sigma[:, None], 1.0, 1.0)
         return [
-            (self.slices[i], self.covariates[i] / scales[i])
-            if i in self.slices
-            else None
+            (self.slices[i], self.covariates[i] / scales[i]) if i in self.slices else None
             for i in range(3)
         ]
 
@@ -65,9 +63,7 @@ def coefficient(params: Array, index: int, unit: float) -> Quantity:
     )
 
 
-def prediction(
-    setting: Setting, which: str, at: Array | None, given: Array | None
-) -> Quantity:
+def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
     """`which` at times or probabilities `at`, for units that have survived to `given`."""
     spec = setting.spec
     location, log_sigma, shape = setting.predictors()
@@ -77,11 +73,7 @@ def prediction(
     at = np.zeros(1) if at is None else at
     if which in OF_TIME:
         at = (spec.transform(at) - location) / sigma
-    z_given = (
-        np.full(1, -np.inf)
-        if given is None
-        else (spec.transform(given) - location) / sigma
-    )
+    z_given = np.full(1, -np.inf) if given is None else (spec.transform(given) - location) / sigma
     columns = (at, z_given, shape, location, sigma)
     rule = _Rule(spec, which, conditional=given is not None)
     return Quantity(
@@ -114,9 +106,7 @@ class _Rule:
             return not self.spec.log_time or LOG_SIGMA not in self.spec.free
         return not self.conditional and self.which not in ("pdf", "hazard")
 
-    def link(
-        self, shift: Any, log_stretch: Any, shape_change: Any, *columns: Array
-    ) -> Array:
+    def link(self, shift: Any, log_stretch: Any, shape_change: Any, *columns: Array) -> Array:
         at, given, shape, _, sigma = columns
         spec, which, stretch = self.spec, self.which, np.exp(log_stretch)
         law = spec.law_at(shape + shape_change)
@@ -129,25 +119,18 @@ class _Rule:
         survived = law.logsf((given - shift) / stretch) if self.conditional else 0.0
         if which == "quantile":
             above = np.log1p(-at) + survived
-            z = np.where(
-                above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above))
-            )
+            z = np.where(above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above)))
             return shift + stretch * z
         z = (at - shift) / stretch
         if which in ("pdf", "hazard"):
-            return (
-                self._log_rate(law, z, sigma * stretch, shift * sigma, survived)
-                - log_stretch
-            )
+            return self._log_rate(law, z, sigma * stretch, shift * sigma, survived) - log_stretch
         if self._on_z:
             return z
         if self.conditional:
             return np.log(np.maximum(survived - law.logsf(z), 0.0))
         return law.logcdf(z) - law.logsf(z)
 
-    def _log_rate(
-        self, law: Any, z: Array, sigma: Array, moved: Any, survived: Any
-    ) -> Array:
+    def _log_rate(self, law: Any, z: Array, sigma: Array, moved: Any, survived: Any) -> Array:
         """The log density or hazard of z; on log time, over time / fitted scale."""
         at_zero = z == -np.inf
         z = np.where(at_zero, -300.0, z)
@@ -183,9 +166,7 @@ class _Rule:
             return self.back(value, *columns)
         if which not in OF_TIME:
             on_log = self.spec.log_time and which != "linear"
-            return sigma * (
-                self.back(value, *columns) if on_log else np.ones_like(value)
-            )
+            return sigma * (self.back(value, *columns) if on_log else np.ones_like(value))
         _, logsf, log_slope = self._probabilities(value, shape)
         return np.exp(log_slope - logsf if which == "cumhazard" else log_slope)
 

@@ -41,9 +41,7 @@ class Profile:
         if likelihood.spec.law._vanishes_at_zero:
             found = find_peaks(likelihood, self._top, DEFAULT_ITERATIONS, depth)
             end = found.ascent
-            high = np.flatnonzero(
-                (end.value > self.height - depth) & (end.state != UNFINISHED)
-            )
+            high = np.flatnonzero((end.value > self.height - depth) & (end.state != UNFINISHED))
             _, distinct = np.unique(end.value[high].round(7), return_index=True)
             self._peaks = [
                 (end.point[[i]], None if found.walls is None else found.walls[[i]])
@@ -53,19 +51,12 @@ class Profile:
     def _change(self, working: Array) -> Array:
         return (working - self._top) @ self._likelihood.basis.T
 
-    def _point(
-        self, quantity: Quantity, working: Array, settled: bool = True
-    ) -> _Point:
+    def _point(self, quantity: Quantity, working: Array, settled: bool = True) -> _Point:
         value = quantity.linked(self._change(working))[0, 0]
         return _Point(working, value, self._likelihood(working)[0][0], settled)
 
     def _pull(
-        self,
-        quantity: Quantity,
-        start: _Point,
-        walls: Array | None,
-        target: float,
-        slack: float,
+        self, quantity: Quantity, start: _Point, walls: Array | None, target: float, slack: float
     ) -> _Point:
         """The point of the profile that lies within about `slack` of `target`."""
         likelihood, basis = self._likelihood, self._likelihood.basis
@@ -74,9 +65,7 @@ class Profile:
             height, score, hessian = likelihood(working)
             value, gradient, bend = quantity.local(self._change(working)[0])
             miss, gradient = (value - target) / slack, gradient @ basis / slack
-            bend = np.outer(gradient, gradient) + miss / slack * (
-                basis.T @ bend @ basis
-            )
+            bend = np.outer(gradient, gradient) + miss / slack * (basis.T @ bend @ basis)
             height = np.where(np.isfinite(bend).all(), height - miss**2 / 2, -np.inf)
             return height, score - miss * gradient, hessian - bend
 
@@ -97,12 +86,7 @@ class Profile:
         )
 
     def _follow(
-        self,
-        quantity: Quantity,
-        peak: _Point,
-        walls: Array | None,
-        cutoff: float,
-        step: float,
+        self, quantity: Quantity, peak: _Point, walls: Array | None, cutoff: float, step: float
     ) -> float:
         """Walk down from a peak in growing steps, then close in on the cutoff."""
         allowed = np.sqrt(2 * (peak.height - cutoff))
@@ -131,9 +115,7 @@ class Profile:
         points = {inside.value: inside, inside.value + step: trial}
         if inside is not peak:
             # With the present slack its own value as the target gives a higher point.
-            points[inside.value] = self._pull(
-                quantity, inside, walls, inside.value, slack
-            )
+            points[inside.value] = self._pull(quantity, inside, walls, inside.value, slack)
 
         def excess(target: float) -> float:
             if target not in points:
@@ -146,32 +128,20 @@ class Profile:
         return points[root].value
 
     def peak_values(self, quantity: Quantity) -> Array:
-        return np.array(
-            [self._point(quantity, working).value for working, _ in self._peaks]
-        )
+        return np.array([self._point(quantity, working).value for working, _ in self._peaks])
 
     def curve(self, quantity: Quantity, targets: Array, depth: float) -> list[Array]:
         """For each peak, rows of link value and log-likelihood ratio near `targets`."""
         slack, curves = float(np.ptp(targets)) / len(targets) / 8, []
         for working, walls in self._peaks:
             points = [peak := self._point(quantity, working)]
-            for side in (
-                targets[targets > peak.value],
-                targets[targets < peak.value][::-1],
-            ):
+            for side in (targets[targets > peak.value], targets[targets < peak.value][::-1]):
                 point = peak
                 for target in side:
-                    points.append(
-                        point := self._pull(quantity, point, walls, target, slack)
-                    )
-                    if (
-                        point.height < self.height - depth
-                        or abs(point.value - target) > 30 * slack
-                    ):
+                    points.append(point := self._pull(quantity, point, walls, target, slack))
+                    if point.height < self.height - depth or abs(point.value - target) > 30 * slack:
                         break
-            curves.append(
-                np.array(sorted((p.value, p.height - self.height) for p in points))
-            )
+            curves.append(np.array(sorted((p.value, p.height - self.height) for p in points)))
         return curves
 
 
@@ -186,7 +156,5 @@ def profile_limits(
             if scale == 0 or deviate == 0 or not np.isfinite(centre):
                 limits[j, i] = centre
             else:
-                limits[j, i] = profile.limit(
-                    single, deviate, scale if scale > 0 else 1.0
-                )
+                limits[j, i] = profile.limit(single, deviate, scale if scale > 0 else 1.0)
     return limits

@@ -39,18 +39,13 @@ class Quantity:
     def part(self, which: slice) -> Quantity:
         return replace(
             self,
-            loadings=[
-                item and (item[0], pick(item[1], which)) for item in self.loadings
-            ],
+            loadings=[item and (item[0], pick(item[1], which)) for item in self.loadings],
             columns=tuple(pick(column, which) for column in self.columns),
             size=len(range(self.size)[which]),
         )
 
     def _moves(self, change: Array) -> list[Any]:
-        return [
-            0.0 if item is None else change[:, item[0]] @ item[1].T
-            for item in self.loadings
-        ]
+        return [0.0 if item is None else change[:, item[0]] @ item[1].T for item in self.loadings]
 
     def linked(self, change: Array) -> Array:
         """Link values, (changes, quantities), when the parameters move by `change`."""
@@ -69,9 +64,7 @@ class Quantity:
         gradient = np.zeros((self.size, n_params))
         for step, item in zip(np.eye(3) * _STEP, self.loadings, strict=True):
             if item is not None:
-                rise = self.link(*step, *self.columns) - self.link(
-                    *-step, *self.columns
-                )
+                rise = self.link(*step, *self.columns) - self.link(*-step, *self.columns)
                 gradient[:, item[0]] = np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
         return gradient
 

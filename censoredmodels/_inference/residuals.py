@@ -19,12 +19,8 @@ def standardised_rows(setting: Setting, rows: Rows) -> Rows:
         z = (setting.spec.transform(time) - location) * np.exp(-log_sigma)
         return np.where(time == -np.inf, -np.inf, z)
 
-    upper, entry = (
-        None if part is None else to_z(part) for part in (rows.upper, rows.entry)
-    )
-    return Rows(
-        rows.kind, to_z(rows.time), upper, rows.weight, entry, ordered=rows.ordered
-    )
+    upper, entry = (None if part is None else to_z(part) for part in (rows.upper, rows.entry))
+    return Rows(rows.kind, to_z(rows.time), upper, rows.weight, entry, ordered=rows.ordered)
 
 
 @quiet
@@ -48,18 +44,14 @@ def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
     martingale = failed - cox_snell
     # The deviance compares each row with the multiple of its hazard that suits it best.
     best = np.log1p(width / low) / width
-    saturated = np.where(
-        (low > 0) & np.isfinite(width), log1mexp(-best * width) - best * low, 0
-    )
+    saturated = np.where((low > 0) & np.isfinite(width), log1mexp(-best * width) - best * low, 0)
     shortfall = np.select(
         [rows.kind == RIGHT, (rows.kind == EXACT) | (width == 0)],
         [low, low - 1 - np.log(low)],
         saturated + low - log1mexp(-width),
     )
     halfway = start - np.log1p(np.expm1(-width) / 2)
-    median = np.where(
-        halfway < 1, law.ppf(-np.expm1(-halfway)), law.isf(np.exp(-halfway))
-    )
+    median = np.where(halfway < 1, law.ppf(-np.expm1(-halfway)), law.isf(np.exp(-halfway)))
     return {
         "standardized": np.where(found & np.isfinite(median), median, z.time[0]),
         "cox_snell": cox_snell,

@@ -35,9 +35,7 @@ def name_rows(bad: Array, index: Any, values: Any = None) -> str:
     return text + (f" and {len(places) - 5:,} more" if len(places) > 5 else "")
 
 
-def reject(
-    bad: Array, index: Any, problem: str, remedy: str, values: Any = None
-) -> None:
+def reject(bad: Array, index: Any, problem: str, remedy: str, values: Any = None) -> None:
     if bad.any():
         raise DataError(f"{problem} in {name_rows(bad, index, values)}. {remedy}")
 
@@ -61,11 +59,7 @@ def as_column(name: str, values: Any) -> Array:
     if array.ndim == 2 and array.shape[1] == 1:
         return array[:, 0]
     if array.ndim != 1:
-        hint = (
-            " Column names work only in from_formula."
-            if isinstance(values, str)
-            else ""
-        )
+        hint = " Column names work only in from_formula." if isinstance(values, str) else ""
         raise DataError(f"{name} must be one column; got shape {array.shape}.{hint}")
     return array
 
@@ -89,9 +83,7 @@ def distinct(name: str, column: Array) -> tuple[Array, Array]:
     if column.dtype.kind == "S":
         column = column.astype(str)
     try:
-        return pd.factorize(
-            column.astype(object) if column.dtype.kind in "UT" else column
-        )
+        return pd.factorize(column.astype(object) if column.dtype.kind in "UT" else column)
     except (TypeError, ValueError, NotImplementedError):
         raise DataError(f"{name} must hold one number or label in each cell.") from None
 
@@ -108,9 +100,7 @@ def _read_cell(name: str, cell: Any) -> tuple[float, int] | None:
     match = _MARKED.fullmatch(text)
     if match is None or (match[1] and match[4]):
         return None
-    return float(match[3]), LEFT if match[1] else RIGHT if match[2] or match[
-        4
-    ] else EXACT
+    return float(match[3]), LEFT if match[1] else RIGHT if match[2] or match[4] else EXACT
 
 
 def marked_numbers(name: str, values: Any, index: Any) -> tuple[Array, Array | None]:

@@ -41,9 +41,7 @@ def as_data_error(text: str) -> Iterator[None]:
 class PatsyTerms:
     """A right-hand side, with the levels and transforms that it learnt from a frame."""
 
-    def __init__(
-        self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]
-    ) -> None:
+    def __init__(self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]) -> None:
         self.text = text
         with as_data_error(text):
             self.spec, self.first_matrix = self._learn(frame, namespace)
@@ -52,17 +50,13 @@ class PatsyTerms:
         import patsy
 
         environment = patsy.EvalEnvironment([namespace])
-        built = patsy.dmatrix(
-            self.text, frame, environment, patsy.NAAction(NA_types=[])
-        )
+        built = patsy.dmatrix(self.text, frame, environment, patsy.NAAction(NA_types=[]))
         return built.design_info, np.asarray(built)
 
     def _apply(self, frame: pd.DataFrame) -> Any:
         import patsy
 
-        return patsy.build_design_matrices(
-            [self.spec], frame, patsy.NAAction(NA_types=[])
-        )[0]
+        return patsy.build_design_matrices([self.spec], frame, patsy.NAAction(NA_types=[]))[0]
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         with as_data_error(self.text):
@@ -92,9 +86,7 @@ class FormulaicTerms(PatsyTerms):
         import formulaic
 
         self._namespace = namespace
-        built = formulaic.model_matrix(
-            self.text, frame, context=namespace, na_action="ignore"
-        )
+        built = formulaic.model_matrix(self.text, frame, context=namespace, na_action="ignore")
         return built.model_spec, np.asarray(built, dtype=float)
 
     def _apply(self, frame: pd.DataFrame) -> Any:
@@ -113,9 +105,7 @@ class FormulaicTerms(PatsyTerms):
         groups: dict[frozenset[Any], list[Any]] = {frozenset(): []}
         for term in self.spec.terms:
             numeric = set(term.factors) - set(self.spec.factor_contrasts)
-            groups.setdefault(frozenset(numeric if term.degree else ()), []).append(
-                term
-            )
+            groups.setdefault(frozenset(numeric if term.degree else ()), []).append(term)
         return {
             _term_name(term): self.column_names[self.spec.term_slices[term]]
             for group in groups.values()
@@ -128,9 +118,7 @@ class FormulaicTerms(PatsyTerms):
         if len(factors) != 1 or state is None:
             return None
         reduced = len(self.terms()[name]) < len(state.levels)
-        return list(state.levels), np.asarray(
-            state.get_coding_matrix(reduced_rank=reduced)
-        )
+        return list(state.levels), np.asarray(state.get_coding_matrix(reduced_rank=reduced))
 
 
 def _term_name(term: Any) -> str:

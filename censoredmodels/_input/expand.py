@@ -51,9 +51,7 @@ def expand(table: Table, log_time: bool, scheme: Scheme | None) -> Expansion:
     if extras == ["removals"] and uncensored:
         removals = table.columns["removals"]
         if len(removals) + removals.sum() <= MAX_UNITS:
-            plan = ProgressiveTypeII(
-                removals[table.time.argsort(kind="stable")].tolist()
-            )
+            plan = ProgressiveTypeII(removals[table.time.argsort(kind="stable")].tolist())
             return _by_scheme(table, plan, log_time)
     return _by_row(table, log_time)
 
@@ -80,18 +78,10 @@ def _check_lifetimes(table: Table) -> None:
     if "entry" in table.columns:
         entry = table.columns["entry"]
         negative = (entry < 0) & (entry > -np.inf)
-        reject(
-            negative,
-            labels,
-            "entry is negative",
-            "Use 0 for units seen from new.",
-            entry,
-        )
+        reject(negative, labels, "entry is negative", "Use 0 for units seen from new.", entry)
 
 
-def _check_scheme(
-    table: Table, scheme: Scheme, extras: list[str], uncensored: bool
-) -> None:
+def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: bool) -> None:
     require_scheme(scheme)
     if extras or not uncensored:
         given = ", ".join(extras) or "status, limits or censored values"
@@ -114,9 +104,7 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
     order = table.time.argsort(kind="stable")
     rows = scheme._observe(table.time[order])
     if log_time and rows.time.min() <= 0:
-        raise DataError(
-            f"{scheme!r} stops at a time that is not positive, as lives are."
-        )
+        raise DataError(f"{scheme!r} stops at a time that is not positive, as lives are.")
     exact = rows.kind == EXACT
     own = np.flatnonzero(exact)[order.argsort()]
     source = np.append(order, 0)[(exact.cumsum() - 1).clip(0)]
@@ -156,9 +144,7 @@ def _by_row(table: Table, log_time: bool) -> Expansion:
         source = np.append(np.arange(len(time)), at)
         kind = np.append(kind, np.full(len(at), RIGHT, dtype=np.int8))
         time, weight = np.append(time, found_at[at]), np.append(weight, removed[at])
-        upper, entry = (
-            None if part is None else part[source] for part in (upper, entry)
-        )
+        upper, entry = (None if part is None else part[source] for part in (upper, entry))
     if weight is not None and not 1 - 1e-9 <= weight.sum() <= 1e15:
         raise DataError(
             f"freq_weights add up to {weight.sum():g} units. They count the units in each "
@@ -182,9 +168,7 @@ def informative_rows(
     if expansion.scheme is not None:
         return rows, source
     floor = 0.0 if log_time else -np.inf
-    idle = rows.time[0] <= (
-        floor if rows.entry is None else np.maximum(rows.entry, floor)
-    )
+    idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))
     idle &= rows.kind == RIGHT
     if rows.weight is not None:
         idle |= rows.weight[0] == 0

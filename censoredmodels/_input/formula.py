@@ -13,13 +13,7 @@ from .._errors import DataError
 from .._numeric import Array
 from .columns import reject
 from .engines import ENGINES, PatsyTerms
-from .variables import (
-    column_of,
-    like_fitted,
-    normal_name,
-    references,
-    with_normal_names,
-)
+from .variables import column_of, like_fitted, normal_name, references, with_normal_names
 
 
 def _frame(columns: Mapping[str, Any], n_rows: int) -> pd.DataFrame:
@@ -66,9 +60,7 @@ class Formula:
             f"The formula {self.sides[side].strip()!r} is not finite",
             "Check for infinite covariates and for logs of values that are not positive.",
         )
-        frame = pd.DataFrame(
-            matrix, index=index, columns=terms.column_names, copy=False
-        )
+        frame = pd.DataFrame(matrix, index=index, columns=terms.column_names, copy=False)
         order = [n for names in terms.terms().values() for n in names if n not in drop]
         return frame if order == terms.column_names else frame[order]
 
@@ -86,9 +78,7 @@ class Formula:
             complete &= ~pd.isna(column)
         matrix = np.full((len(data), len(names)), np.nan)
         if complete.any():
-            frame = _frame(
-                {name: c[complete] for name, c in columns.items()}, complete.sum()
-            )
+            frame = _frame({name: c[complete] for name, c in columns.items()}, complete.sum())
             order = [terms.column_names.index(name) for name in names]
             matrix[complete] = terms.matrix(frame)[:, order]
         return matrix

@@ -40,18 +40,14 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         if isinstance(data, pd.Series):
             return data.to_frame()
         if isinstance(data, Mapping):
-            return pd.DataFrame(
-                data, index=[0] if all(map(np.isscalar, data.values())) else None
-            )
+            return pd.DataFrame(data, index=[0] if all(map(np.isscalar, data.values())) else None)
         if hasattr(data, "to_pandas"):
             return data.to_pandas()
         if getattr(getattr(data, "dtype", None), "names", None):
             return pd.DataFrame(data)
     except (ValueError, TypeError) as error:
         raise DataError(f"{name} cannot be read as a table: {error}.") from None
-    raise DataError(
-        f"{name} must be a DataFrame or a dict of columns, as a formula needs."
-    )
+    raise DataError(f"{name} must be a DataFrame or a dict of columns, as a formula needs.")
 
 
 def resolve(
@@ -70,9 +66,7 @@ def resolve(
     sides = {"exog": match[2]}
     if scale_text is not None:
         if not isinstance(scale_text, str):
-            raise DataError(
-                f"scale_formula must be text such as '~ load'; got {scale_text!r}."
-            )
+            raise DataError(f"scale_formula must be text such as '~ load'; got {scale_text!r}.")
         sides["exog_scale"] = scale_text.strip().removeprefix("~")
     rows = _subset_rows(subset, data)
     endog = _response(match[1].strip(), data, environment).iloc[rows]
@@ -91,9 +85,7 @@ def resolve(
         if isinstance(column, pd.Categorical):
             column = column[kept].remove_unused_categories()
             # Booleans were categories only to hold their missing values.
-            columns[name] = (
-                np.asarray(column) if column.categories.dtype == bool else column
-            )
+            columns[name] = np.asarray(column) if column.categories.dtype == bool else column
         else:
             columns[name] = column[kept]
     formula = Formula(text, sides, current_engine(), columns, len(kept), variables)
@@ -103,9 +95,7 @@ def resolve(
         name: value.iloc[kept] if hasattr(value, "iloc") else value
         for name, value in arguments.items()
     }
-    arguments["exog"] = formula.fitted_matrix(
-        "exog", index, _known_columns(drop_cols, formula)
-    )
+    arguments["exog"] = formula.fitted_matrix("exog", index, _known_columns(drop_cols, formula))
     if "exog_scale" in sides:
         arguments["exog_scale"] = formula.fitted_matrix("exog_scale", index)
     positions = np.arange(len(data))[rows][kept]
@@ -113,13 +103,7 @@ def resolve(
 
 
 def _known_columns(drop_cols: Any, formula: Formula) -> list[str]:
-    names = (
-        []
-        if drop_cols is None
-        else [drop_cols]
-        if isinstance(drop_cols, str)
-        else drop_cols
-    )
+    names = [] if drop_cols is None else [drop_cols] if isinstance(drop_cols, str) else drop_cols
     design = pd.DataFrame(columns=formula.terms("exog").column_names)
     return [column_of(design, name, "drop_cols").name for name in names]
 
@@ -133,13 +117,9 @@ def _subset_rows(subset: Any, data: pd.DataFrame) -> Array | slice:
         rows = np.flatnonzero(mask == 1)
     else:
         try:
-            rows = np.atleast_1d(
-                pd.Series(np.arange(len(data)), data.index).loc[subset]
-            )
+            rows = np.atleast_1d(pd.Series(np.arange(len(data)), data.index).loc[subset])
         except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError):
-            raise DataError(
-                "subset must be a boolean mask or labels of the index."
-            ) from None
+            raise DataError("subset must be a boolean mask or labels of the index.") from None
     if not rows.size:
         raise DataError("subset selects no rows.")
     return rows
@@ -176,21 +156,14 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
             else as_series(text, end, data.index)
             for end in (lower, upper)
         ]
-        labels = [
-            end.name or label
-            for end, label in zip(ends, ("lower", "upper"), strict=True)
-        ]
-        return pd.concat(
-            [end.reset_index(drop=True) for end in ends], axis=1, keys=labels
-        )
+        labels = [end.name or label for end, label in zip(ends, ("lower", "upper"), strict=True)]
+        return pd.concat([end.reset_index(drop=True) for end in ends], axis=1, keys=labels)
 
     names = {normal_name(name): column for name, column in columns.items()}
     helpers = {
         "Interval": interval,
         "I": lambda value: value,
-        "Q": lambda name: (
-            columns[name] if name in columns else column_of(data, name, "Q")
-        ),
+        "Q": lambda name: columns[name] if name in columns else column_of(data, name, "Q"),
     }
     with as_data_error(text):
         source = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", text)
@@ -200,9 +173,7 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
                 f"The left side {text!r} is ambiguous. Write Interval(lower, upper) for two "
                 "bounds, I(...) for arithmetic, and give a failure indicator as status=."
             )
-        value = eval(
-            compile(tree, "<formula>", "eval"), {**variables, **names, **helpers}
-        )
+        value = eval(compile(tree, "<formula>", "eval"), {**variables, **names, **helpers})
     if isinstance(value, pd.DataFrame):
         return value.set_axis(data.index)
     return as_series(f"The left side {text!r}", value, data.index).rename(text)
@@ -230,9 +201,7 @@ def _without_empty_levels(
     known = np.ones(len(kept), dtype=bool)
     if counted.any() and not counted.all():
         for name, column in columns.items():
-            coded = re.search(
-                rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides.values())
-            )
+            coded = re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides.values()))
             if isinstance(column, pd.Categorical) or coded:
                 codes = pd.factorize(column[kept])[0]
                 known &= np.isin(codes, codes[counted])

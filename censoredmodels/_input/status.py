@@ -43,9 +43,7 @@ def read_status(values: Any, index: Any) -> Array:
             return censored.astype(np.int8)
     codes, cells = distinct("status", column)
     words = [_normal_form(cell) for cell in cells]
-    kinds = [
-        MISSING if word in BLANKS else LABELS.get(word, _UNKNOWN) for word in words
-    ]
+    kinds = [MISSING if word in BLANKS else LABELS.get(word, _UNKNOWN) for word in words]
     if "f" in words and {"true", "false"} & set(words):
         # Beside true or false, F may be either "failed" or "false".
         kinds = [_UNKNOWN if w == "f" else k for w, k in zip(words, kinds, strict=True)]

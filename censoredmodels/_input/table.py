@@ -91,9 +91,7 @@ def read_table(
     limits = columns.pop("left", None), columns.pop("right", None)
     has_limits = "left" in arguments or "right" in arguments
     n_dropped = n_given - len(time)
-    table = Table(
-        kind, time, upper, columns, index, names, has_limits, kept, n_given, n_dropped
-    )
+    table = Table(kind, time, upper, columns, index, names, has_limits, kept, n_given, n_dropped)
     if has_limits:
         _apply_limits(table, *limits)
     _check_values(table, own_kinds == "bounds")
@@ -103,8 +101,7 @@ def read_table(
 def _require_length(name: str, length: int, expected: int) -> None:
     if length != expected:
         raise DataError(
-            f"{name} has {length:,} rows but endog has {expected:,}. Give one value for "
-            "each row."
+            f"{name} has {length:,} rows but endog has {expected:,}. Give one value for each row."
         )
 
 
@@ -138,13 +135,9 @@ def _shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     return None if shared is None else shared.copy(deep=True)
 
 
-def require_same_index(
-    name: str, index: pd.Index, owner: str, expected: pd.Index
-) -> None:
+def require_same_index(name: str, index: pd.Index, owner: str, expected: pd.Index) -> None:
     if not index.equals(expected):
-        differs = np.array(
-            [repr(a) != repr(b) for a, b in zip(index, expected, strict=False)]
-        )
+        differs = np.array([repr(a) != repr(b) for a, b in zip(index, expected, strict=False)])
         differs |= not differs.any()
         reject(
             differs,
@@ -166,11 +159,7 @@ def _read_endog(endog: Any, index: Any) -> tuple[Array, Array, Array | None, str
                 endog._interval,
             ]
         )
-    array = (
-        endog
-        if isinstance(endog, (pd.DataFrame, pd.Series))
-        else as_array("endog", endog)
-    )
+    array = endog if isinstance(endog, (pd.DataFrame, pd.Series)) else as_array("endog", endog)
     if array.ndim != 2 or array.shape[1] != 2:
         if array.ndim != 1 and array.shape[1:] != (1,):
             raise DataError(
@@ -191,12 +180,7 @@ def _read_endog(endog: Any, index: Any) -> tuple[Array, Array, Array | None, str
         "Two columns mean (lower, upper); give a failure indicator as status= instead.",
     )
     impossible = (lower == np.inf) | (upper == -np.inf)
-    reject(
-        impossible,
-        index,
-        "endog has an infinite value",
-        "Only an open end may be infinite.",
-    )
+    reject(impossible, index, "endog has an infinite value", "Only an open end may be infinite.")
     kind = np.full(len(lower), INTERVAL, dtype=np.int8)
     kind[lower == upper] = EXACT
     kind[~(lower > -np.inf)] = LEFT
@@ -217,9 +201,7 @@ def _blank_rows(name: str, column: Array) -> Array:
     return blank
 
 
-def _complete_rows(
-    blanks: Mapping[str, Array], index: Any, missing: str
-) -> Array | None:
+def _complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Array | None:
     blanks = {name: blank for name, blank in blanks.items() if blank.any()}
     if not blanks:
         return None
@@ -231,21 +213,15 @@ def _complete_rows(
         reject(blanks[name], index, f"{name} is missing", remedy)
     kept = np.flatnonzero(~np.logical_or.reduce(list(blanks.values())))
     if not kept.size:
-        raise DataError(
-            f"No row is left: every row lacks a value in {', '.join(blanks)}."
-        )
+        raise DataError(f"No row is left: every row lacks a value in {', '.join(blanks)}.")
     return kept
 
 
 def _apply_limits(table: Table, left: Array | None, right: Array | None) -> None:
     kind, time = table.kind, table.time
     if left is not None and right is not None:
-        reject(
-            left >= right, table.labels, "left is not below right", "Check the limits."
-        )
-    upper = (
-        time if table.upper is None else np.where(kind == INTERVAL, table.upper, time)
-    )
+        reject(left >= right, table.labels, "left is not below right", "Check the limits.")
+    upper = time if table.upper is None else np.where(kind == INTERVAL, table.upper, time)
     if left is not None:
         below = (kind != RIGHT) & (upper <= left)
         kind[below], time[below] = LEFT, left[below]
@@ -273,18 +249,10 @@ def _check_values(table: Table, open_ends: bool) -> None:
     for name in ("freq_weights", "removals"):
         if name in columns:
             counts = columns[name]
-            reject(
-                counts < 0, labels, f"{name} is negative", "It counts units.", counts
-            )
+            reject(counts < 0, labels, f"{name} is negative", "It counts units.", counts)
     if "removals" in columns:
         counts = columns["removals"]
-        reject(
-            counts % 1 != 0,
-            labels,
-            "removals is fractional",
-            "It counts units.",
-            counts,
-        )
+        reject(counts % 1 != 0, labels, "removals is fractional", "It counts units.", counts)
         if "freq_weights" in columns:
             reject(
                 (counts > 0) & (columns["freq_weights"] == 0),

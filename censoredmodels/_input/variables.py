@@ -57,18 +57,14 @@ def normal_name(name: Any) -> str:
 
 
 def with_normal_names(text: str) -> str:
-    return _TOKEN.sub(
-        lambda token: normal_name(token[0]) if token["name"] else token[0], text
-    )
+    return _TOKEN.sub(lambda token: normal_name(token[0]) if token["name"] else token[0], text)
 
 
 def _label(data: pd.DataFrame, name: str) -> Any:
     if name in data.columns:
         return name
     texts = (label for label in data.columns if isinstance(label, str))
-    return next(
-        (label for label in texts if normal_name(label) == normal_name(name)), None
-    )
+    return next((label for label in texts if normal_name(label) == normal_name(name)), None)
 
 
 def column_of(data: pd.DataFrame, name: str, user: str) -> pd.Series:
@@ -79,9 +75,7 @@ def column_of(data: pd.DataFrame, name: str, user: str) -> pd.Series:
             f"{listing(data.columns)}."
         )
     if np.ndim(data[label]) != 1:
-        raise DataError(
-            f"{user} names {name!r}, which several columns of the data share."
-        )
+        raise DataError(f"{user} names {name!r}, which several columns of the data share.")
     return data[label]
 
 
@@ -117,12 +111,8 @@ def cleaned(name: str, column: pd.Series) -> Any:
     try:
         codes, levels = pd.factorize(column, sort=True)
     except TypeError:
-        raise DataError(
-            f"The covariate {name!r} must hold numbers or labels."
-        ) from None
-    is_number = np.array(
-        [isinstance(level, numbers.Number) for level in levels] + [True]
-    )
+        raise DataError(f"The covariate {name!r} must hold numbers or labels.") from None
+    is_number = np.array([isinstance(level, numbers.Number) for level in levels] + [True])
     if is_number[:-1].any():
         reject(
             ~is_number[codes],

@@ -12,15 +12,7 @@ from .._censoring.rows import EXACT, INTERVAL, RIGHT, Rows
 from .._numeric import Array, Pair, weighted_sum
 from .blocks import BLOCK_ROWS, Block, make_block
 from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .terms import (
-    GRADIENT,
-    HESSIAN,
-    PLAIN_JET,
-    SHAPE_JET,
-    VALUE,
-    fill_point,
-    interval_jet,
-)
+from .terms import GRADIENT, HESSIAN, PLAIN_JET, SHAPE_JET, VALUE, fill_point, interval_jet
 
 Evaluation = tuple[Array, Array, Array]
 
@@ -30,9 +22,7 @@ _CELLS_AT_ONCE = 16384
 
 
 def _of_samples(values: Array, samples: Array | None) -> Array:
-    return (
-        values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
-    )
+    return values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
 
 
 class Likelihood:
@@ -110,10 +100,7 @@ class Likelihood:
     def typical_log_sigma(self, working: Array) -> Any:
         if LOG_SIGMA not in self.slices:
             return self.spec.held[LOG_SIGMA]
-        coefficients, design = (
-            working[:, self.slices[LOG_SIGMA]],
-            self.rows.scale_design,
-        )
+        coefficients, design = (working[:, self.slices[LOG_SIGMA]], self.rows.scale_design)
         return coefficients if design is None else coefficients @ design.ones[:, None]
 
     def unit(self, working: Array) -> Array:
@@ -172,9 +159,7 @@ class Likelihood:
                 jet[GRADIENT[LOG_SIGMA], part] += 1
         return jet, precision
 
-    def _weighted_jet(
-        self, block: Block, working: Array, samples: Array | None
-    ) -> Pair:
+    def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         jet, precision = self._jet(block, working, samples)
         if block.weight is not None:
             weight = _of_samples(block.weight, samples)
@@ -220,10 +205,7 @@ class Likelihood:
             for j, there in self.slices.items():
                 if j < i:
                     continue
-                terms, right = (
-                    jet[HESSIAN[i, j]] * (factors[i] * factors[j]),
-                    block.columns[j],
-                )
+                terms, right = (jet[HESSIAN[i, j]] * (factors[i] * factors[j]), block.columns[j])
                 if right is None:
                     hessian[:, here, there.start] += _project(terms, left)
                 elif left is None:
@@ -280,9 +262,7 @@ def in_slabs(
     return value, score, hessian
 
 
-def plain_evaluation(
-    free: tuple[int, ...], total: Array, precision: Array
-) -> Evaluation:
+def plain_evaluation(free: tuple[int, ...], total: Array, precision: Array) -> Evaluation:
     """Value, gradient and Hessian in the free predictors from a summed jet."""
     factor = np.empty((3, total.shape[1]))
     factor[0], factor[1], factor[2] = -precision, -1.0, 1.0

@@ -66,9 +66,7 @@ class Spec:
 
     def quantile(self, params: Array, p: Array) -> Array:
         location, log_sigma, shape = self.predictors(params)
-        return self.untransform(
-            location + np.exp(log_sigma) * self.law_at(shape).ppf(p)
-        )
+        return self.untransform(location + np.exp(log_sigma) * self.law_at(shape).ppf(p))
 
     def log_tails(self, params: Array, time: Array) -> tuple[Array, Array]:
         """log F and log S at `time`, for parameters that broadcast against it."""

@@ -72,16 +72,9 @@ def interval_jet(size: int, law: Law, low: Array, high: Array, width: Array) -> 
     if size == SHAPE_JET:
         # A shape that varies by sample does not survive selecting elements.
         from_below = _difference(size, law, LEFT, high, low)
-        jet[:] = np.where(
-            upper_half, _difference(size, law, RIGHT, low, high), from_below
-        )
+        jet[:] = np.where(upper_half, _difference(size, law, RIGHT, low, high), from_below)
         return np.where(narrow, _quadrature(size, law, low, width), jet)
-    flat, low, high, width = (
-        jet.reshape(size, -1),
-        low.ravel(),
-        high.ravel(),
-        width.ravel(),
-    )
+    flat, low, high, width = (jet.reshape(size, -1), low.ravel(), high.ravel(), width.ravel())
     if (part := np.flatnonzero(narrow)).size:
         flat[:, part] = _quadrature(size, law, low[part], width[part])
     if (part := np.flatnonzero(~narrow & upper_half)).size:

@@ -151,23 +151,14 @@ class CensoredModel(ModelCore):
         -------
         CensoredModel
         """
-        known_keywords(
-            "from_formula", kwargs, (*_KEYWORDS, "scale_formula", "eval_env")
-        )
+        known_keywords("from_formula", kwargs, (*_KEYWORDS, "scale_formula", "eval_env"))
         if scale_formula is not None and kwargs.get("exog_scale") is not None:
             raise DataError("Give either scale_formula or exog_scale, not both.")
         data = as_frame(data)
         per_row = {name: kwargs.pop(name, None) for name in (*PER_ROW, "exog_scale")}
         environment = _environment(eval_env)
         found = quiet(resolve)(
-            formula,
-            scale_formula,
-            data,
-            subset,
-            drop_cols,
-            per_row,
-            missing,
-            environment,
+            formula, scale_formula, data, subset, drop_cols, per_row, missing, environment
         )
         model = cls(found.endog, **found.arguments, **kwargs)
         model._attach_formula(found, data)
@@ -222,16 +213,12 @@ class CensoredModel(ModelCore):
             If the method is not defined for these data, or has no finite estimate.
         """
         search = {"maxiter": maxiter, "callback": callback}
-        results = fit_model(
-            self, method, start_params, cov_type, cov_kwds, search, options
-        )
+        results = fit_model(self, method, start_params, cov_type, cov_kwds, search, options)
         results.use_t = use_t
         return CensoredResultsWrapper(results)
 
     @quiet
-    def predict(
-        self, params: Any, exog: Any = None, which: str = "mean", **query: Any
-    ) -> Array:
+    def predict(self, params: Any, exog: Any = None, which: str = "mean", **query: Any) -> Array:
         """Predict from any parameters and a ready matrix of covariates.
 
         Parameters

@@ -60,20 +60,9 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     ).T
     aicc = np.where(n > k + 1, aic + 2 * k * (k + 1) / (n - k - 1), np.inf)
     delta = aic - aic.min()
-    columns = {
-        "n_params": k.astype(int),
-        "llf": llf,
-        "aic": aic,
-        "aicc": aicc,
-        "bic": bic,
-    }
-    columns |= {
-        "delta_aic": delta,
-        "weight": np.exp(-delta / 2) / np.exp(-delta / 2).sum(),
-    }
-    return pd.DataFrame(columns, pd.Index(labels, name="model")).sort_values(
-        "aic", kind="stable"
-    )
+    columns = {"n_params": k.astype(int), "llf": llf, "aic": aic, "aicc": aicc, "bic": bic}
+    columns |= {"delta_aic": delta, "weight": np.exp(-delta / 2) / np.exp(-delta / 2).sum()}
+    return pd.DataFrame(columns, pd.Index(labels, name="model")).sort_values("aic", kind="stable")
 
 
 def _labels(results: list[Any]) -> list[str]:

@@ -33,9 +33,7 @@ class ModelCore(Family, GenericLikelihoodModel):
     def _build(self, table: Table, scheme: Scheme | None, fixed: Any) -> None:
         expansion = expand(table, self.log_time, scheme)
         outline = Outline.of(table, expansion)
-        rows, self._source = informative_rows(
-            table, expansion, self.log_time, outline.columns
-        )
+        rows, self._source = informative_rows(table, expansion, self.log_time, outline.columns)
         outline.k_constant = int(rows.design is None or rows.design.spans_constant)
         self._kept_table, self._replayed_scheme = table, expansion.scheme
         self._describe(outline, scheme, fixed, table)
@@ -47,9 +45,7 @@ class ModelCore(Family, GenericLikelihoodModel):
         """Set all that does not need the likelihood; without a table the data is None."""
         self._outline, self.scheme = outline, scheme
         self._spec = spec = self._make_spec(fixed)
-        self.fixed = (
-            {} if fixed is None else {name: float(v) for name, v in fixed.items()}
-        )
+        self.fixed = {} if fixed is None else {name: float(v) for name, v in fixed.items()}
         self._check_fixed()
         self._slices = outline.slices(spec)
         names = outline.parameter_names(spec, self._name_of(SHAPE))
@@ -68,10 +64,7 @@ class ModelCore(Family, GenericLikelihoodModel):
         k_exog = len(outline.columns["exog"]) if LOCATION in spec.free else 0
         self.k_constant = self.data.k_constant = min(outline.k_constant, k_exog)
         self.k_extra, self.nobs = self.nparams - k_exog, outline.nobs
-        self.df_model, self.df_resid = (
-            k_exog - self.k_constant,
-            self.nobs - self.nparams,
-        )
+        self.df_model, self.df_resid = (k_exog - self.k_constant, self.nobs - self.nparams)
         for name in self._DATA:
             setattr(self, name, columns.get(name))
         if table is None:
@@ -81,9 +74,7 @@ class ModelCore(Family, GenericLikelihoodModel):
         for side, predictor in (("exog", LOCATION), ("exog_scale", LOG_SIGMA)):
             if side in self._outline.varying and predictor not in self._spec.free:
                 name = self._name_of(predictor)
-                cause = (
-                    f"fixed holds {name!r}" if name else "this family has no free sigma"
-                )
+                cause = f"fixed holds {name!r}" if name else "this family has no free sigma"
                 raise DataError(f"{side} cannot have covariates, because {cause}.")
 
     def initialize(self) -> None:
@@ -128,14 +119,8 @@ class ModelCore(Family, GenericLikelihoodModel):
         rows, outline = self._likelihood.rows, self._outline
         if self._replayed_scheme is not None:
             return self._replayed_scheme
-        plain = not (
-            self._table.has_limits or rows.has_covariates or outline.late_entries
-        )
-        if (
-            plain
-            and outline.whole_counts
-            and outline.counts[0] == self.nobs <= MAX_UNITS
-        ):
+        plain = not (self._table.has_limits or rows.has_covariates or outline.late_entries)
+        if plain and outline.whole_counts and outline.counts[0] == self.nobs <= MAX_UNITS:
             return Complete(int(self.nobs))
         return None
 
@@ -150,9 +135,7 @@ class ModelCore(Family, GenericLikelihoodModel):
     def _get_init_kwds(self) -> dict[str, Any]:
         """The keywords that, with `endog` and `exog`, make the same model again."""
         table = self._table
-        keywords = {
-            name: getattr(self, name) for name in (*self._DATA, "scheme", "fixed")
-        }
+        keywords = {name: getattr(self, name) for name in (*self._DATA, "scheme", "fixed")}
         if table.upper is None and table.kind.any():
             keywords["status"] = np.array(KIND_NAMES)[table.kind]
         return keywords
@@ -191,9 +174,7 @@ class ModelCore(Family, GenericLikelihoodModel):
         except (TypeError, ValueError):
             values = np.empty((0, 0))
         if values.shape != (self.nparams,):
-            raise DataError(
-                f"{name} must be one number for each of {listing(self.exog_names)}."
-            )
+            raise DataError(f"{name} must be one number for each of {listing(self.exog_names)}.")
         return values
 
     def _working(self, params: Any) -> Array:
@@ -253,21 +234,15 @@ class ModelCore(Family, GenericLikelihoodModel):
         """The observed information: the negative of `hessian`."""
         return -self.hessian(params)
 
-    def hessian_factor(
-        self, params: Any, scale: Any = None, observed: bool = True
-    ) -> Array:
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
         """Not available: the Hessian is not a weighted product of `exog` alone."""
-        raise NotImplementedError(
-            "A censored model has no hessian_factor; use hessian()."
-        )
+        raise NotImplementedError("A censored model has no hessian_factor; use hessian().")
 
     @cached_property
     def _free_mask(self) -> tuple[Array, Array]:
         """All regression parameters with the fixed ones filled in, and which are free."""
         values: list[Any] = []
-        for predictor in sorted(
-            {parameter._predictor for parameter in self.parameters}
-        ):
+        for predictor in sorted({parameter._predictor for parameter in self.parameters}):
             part, held = self._slices.get(predictor), self._spec.held[predictor]
             values += [held] if part is None else [np.nan] * (part.stop - part.start)
         return np.array(values), np.isnan(values)

@@ -38,11 +38,7 @@ class CovarianceChoice:
 
     @classmethod
     def checked(
-        cls,
-        model: ModelCore,
-        method: str,
-        name: str | None,
-        keywords: Mapping[str, Any] | None,
+        cls, model: ModelCore, method: str, name: str | None, keywords: Mapping[str, Any] | None
     ) -> CovarianceChoice:
         name = "HC0" if name == "hc0" else "nonrobust" if name is None else name
         one_of("cov_type", name, _KEYWORDS)
@@ -53,9 +49,7 @@ class CovarianceChoice:
             )
         choice = cls(name if method == "mle" else "bootstrap")
         keywords = keywords or {}
-        known_keywords(
-            f"cov_kwds for {choice.name!r}", keywords, _KEYWORDS[choice.name]
-        )
+        known_keywords(f"cov_kwds for {choice.name!r}", keywords, _KEYWORDS[choice.name])
         if choice.name == "cluster":
             choice.groups = _groups(model, keywords.get("groups"))
             choice.use_correction = bool(keywords.get("use_correction", True))
@@ -80,9 +74,7 @@ def _groups(model: ModelCore, groups: Any) -> Array:
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': ...}.")
     codes, labels = labels_by_row(model, "groups", groups)
     if len(labels) < 2 or model.df_resid <= 0:
-        raise DataError(
-            "groups must form two or more clusters, of more units than parameters."
-        )
+        raise DataError("groups must form two or more clusters, of more units than parameters.")
     return codes
 
 
@@ -99,15 +91,11 @@ def labels_by_row(model: ModelCore, name: str, labels: Any) -> tuple[Array, Arra
             frame = pd.DataFrame(model._formula.columns, index=table.index)
         labels = column_of(frame, labels, name)
     column, index = as_column(name, labels), index_of(labels)
-    already_cut = (
-        index is not None and table.index is not None and index.equals(table.index)
-    )
+    already_cut = index is not None and table.index is not None and index.equals(table.index)
     if table.kept is not None and len(column) == table.n_given and not already_cut:
         column, index = column[table.kept], None if index is None else index[table.kept]
     if len(column) != len(table.time):
-        raise DataError(
-            f"{name} has {len(column):,} rows but the data has {table.n_given:,}."
-        )
+        raise DataError(f"{name} has {len(column):,} rows but the data has {table.n_given:,}.")
     if index is not None and table.index is not None:
         require_same_index(name, index, "endog", table.index)
     codes, values = distinct(name, column)

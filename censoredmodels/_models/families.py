@@ -14,10 +14,7 @@ from .parameters import Parameter
 _LIFE_SCALE = Parameter("scale", of="location", power=1)
 _RATE = Parameter("rate", of="location", power=-1)
 _SHAPE_AND_SCALE = (Parameter("shape", of="log_sigma", power=-1), _LIFE_SCALE)
-_LOC_AND_SCALE = (
-    Parameter("loc", of="location"),
-    Parameter("scale", of="log_sigma", power=1),
-)
+_LOC_AND_SCALE = (Parameter("loc", of="location"), Parameter("scale", of="log_sigma", power=1))
 
 
 class Exponential(CensoredModel):
@@ -93,10 +90,7 @@ class LogNormal(CensoredModel):
 
     law = laws.Normal()
     log_time = True
-    parameters = (
-        Parameter("mu", of="location"),
-        Parameter("sigma", of="log_sigma", power=1),
-    )
+    parameters = (Parameter("mu", of="location"), Parameter("sigma", of="log_sigma", power=1))
 
     @staticmethod
     def distribution(mu: Any, sigma: Any) -> Any:

@@ -29,15 +29,11 @@ class Family:
     @classmethod
     def _frozen(cls, predictors: list[Array]) -> Any:
         if cls.distribution is not None:
-            natural = {
-                p.name: p._value(predictors[p._predictor]) for p in cls.parameters
-            }
+            natural = {p.name: p._value(predictors[p._predictor]) for p in cls.parameters}
             return cls.distribution(**natural)
         location, sigma = predictors[LOCATION], np.exp(predictors[LOG_SIGMA])
         if cls.log_time:
-            family = _LawDistribution(
-                cls.law, True, a=0.0, name=cls.__name__, shapes="sigma"
-            )
+            family = _LawDistribution(cls.law, True, a=0.0, name=cls.__name__, shapes="sigma")
             return family(sigma, scale=np.exp(location))
         return _LawDistribution(cls.law, name=cls.__name__)(location, sigma)
 
@@ -58,9 +54,7 @@ class Family:
         if SHAPE not in declared:
             held[SHAPE] = float(cls.law._shape)
         if fixed is not None:
-            for i, value in regression_values(
-                "fixed", fixed, cls.parameters + cls.derived
-            ).items():
+            for i, value in regression_values("fixed", fixed, cls.parameters + cls.derived).items():
                 held[i] = value
         scale_only = cls.log_time and LOG_SIGMA not in declared
         return Spec(cls.law, cls.log_time, (held[0], held[1], held[2]), scale_only)
@@ -68,7 +62,5 @@ class Family:
 
 def checked_family(model: Any) -> type[Family]:
     if not (isinstance(model, type) and issubclass(model, Family)):
-        raise DataError(
-            f"model must be a model class, such as cm.Weibull; got {model!r}."
-        )
+        raise DataError(f"model must be a model class, such as cm.Weibull; got {model!r}.")
     return model

@@ -47,14 +47,10 @@ def fit_model(
     if estimator.name == "mle":
         start = _start(model, start_params)
         found = _search(model, method, start, search, path, options)
-        curvature, converged = _judge_maximum(
-            model, found, search["maxiter"] is not None
-        )
+        curvature, converged = _judge_maximum(model, found, search["maxiter"] is not None)
         llf, covariance = curvature.llf, choice.analytic(curvature)
     else:
-        if start_params is not None or any(
-            value is not None for value in search.values()
-        ):
+        if start_params is not None or any(value is not None for value in search.values()):
             raise DataError(
                 f"start_params, maxiter and callback belong to the MLE, not to {method!r}."
             )
@@ -103,9 +99,7 @@ def _search(
     likelihood, maxiter = model._likelihood, search["maxiter"]
     if maxiter is not None:
         maxiter = whole_number("maxiter", maxiter, 0, 10**9)
-    listeners = [
-        f for f in (search["callback"], None if path is None else path.append) if f
-    ]
+    listeners = [f for f in (search["callback"], None if path is None else path.append) if f]
 
     def report(working: Array) -> None:
         for listener in listeners:
@@ -114,9 +108,7 @@ def _search(
     callback = report if listeners else None
     if method in OPTIMIZERS and likelihood.size:
         _raise_unless_found(model, "mle", degeneracy(model._spec, likelihood.rows)[0])
-        working, content = optimize(
-            likelihood, method, start, maxiter, callback, options
-        )
+        working, content = optimize(likelihood, method, start, maxiter, callback, options)
         params = likelihood.to_params(working)
         if maxiter is not None and not content:
             return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), maxiter)
@@ -126,18 +118,12 @@ def _search(
 
 def _raise_unless_found(model: ModelCore, method: str, outcome: int) -> None:
     if outcome != codes.FOUND:
-        reason = codes.REASONS[outcome].format(
-            spread=model._name_of(LOG_SIGMA) or "scale"
-        )
+        reason = codes.REASONS[outcome].format(spread=model._name_of(LOG_SIGMA) or "scale")
         what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
-        raise EstimationError(
-            f"There is no {what} for this {type(model).__name__}: {reason}."
-        )
+        raise EstimationError(f"There is no {what} for this {type(model).__name__}: {reason}.")
 
 
-def _judge_maximum(
-    model: ModelCore, found: Estimates, capped: bool
-) -> tuple[Curvature, bool]:
+def _judge_maximum(model: ModelCore, found: Estimates, capped: bool) -> tuple[Curvature, bool]:
     """The curvature at the end of the search, and whether that is the maximum."""
     outcome, params = found.outcome[0], found.params[0]
     stopped_early = capped and outcome == codes.OUT_OF_ITERATIONS
@@ -195,11 +181,6 @@ def _warn_of_poor_estimate(
     elif name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
         third_moment = spec.law.log_mgf(3 * np.exp(params[-1]))
         if np.isinf(third_moment):
-            concern = (
-                "is unreliable: the fitted tail is too heavy for a sample variance"
-            )
+            concern = "is unreliable: the fitted tail is too heavy for a sample variance"
     if concern:
-        warn(
-            f"The estimate by method={name!r} {concern}. Use method='mle'.",
-            EstimationWarning,
-        )
+        warn(f"The estimate by method={name!r} {concern}. Use method='mle'.", EstimationWarning)

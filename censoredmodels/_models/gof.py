@@ -83,9 +83,7 @@ def _usable(simulated: Array, what: str) -> Array:
     return kept
 
 
-def test_of_fit(
-    fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None
-) -> GofResult:
+def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
     one_of("statistic", name, gof.STATISTICS)
     spec, sampler = fit.likelihood.spec, gof.null_sampler(fit)
     observed = float(gof.distance(name, spec, fit.likelihood.rows, fit.params[None])[0])
@@ -153,25 +151,18 @@ def gof_power(
     alpha, rng = probability("alpha", alpha), generator(rng)
     quantile = frozen_distribution("alternative", alternative).ppf
     if family.log_time and quantile(1e-12) < 0:
-        raise DataError(
-            f"alternative gives negative values, which {model.__name__} cannot fit."
-        )
+        raise DataError(f"alternative gives negative values, which {model.__name__} cannot fit.")
     spec = family._make_spec(fixed)
     estimator = checked_method(spec, scheme, fit_options)
 
     def simulated(sampler: Replay) -> Array:
-        values = gof.simulate_distances(
-            statistic, spec, estimator, sampler, n_sim, rng, n_jobs
-        )
+        values = gof.simulate_distances(statistic, spec, estimator, sampler, n_sim, rng, n_jobs)
         return _usable(values, "the power")
 
     under_alternative = simulated(Replay(scheme, quantile))
     typical = np.median(under_alternative[:, 1:], axis=0)
     null = np.sort(simulated(Replay.of(scheme, spec, typical))[:, 0])
     critical = gof.critical_value(null, alpha)
-    power, count = (
-        float((under_alternative[:, 0] > critical).mean()),
-        len(under_alternative),
-    )
+    power, count = (float((under_alternative[:, 0] > critical).mean()), len(under_alternative))
     mcse = float(np.sqrt(power * (1 - power) / count))
     return PowerResult(power, critical, mcse, int(n_sim) - count)

@@ -28,9 +28,7 @@ from .warn import warn
 def unwrapped(name: str, results: Any) -> Any:
     results = getattr(results, "_results", results)
     if not isinstance(results, ResultsCore):
-        raise DataError(
-            f"{name} must be the results of a censoredmodels fit; got {results!r}."
-        )
+        raise DataError(f"{name} must be the results of a censoredmodels fit; got {results!r}.")
     return results
 
 
@@ -66,9 +64,7 @@ class Hypotheses(ResultsCore):
             found = DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
         return found.coefs, found.constants
 
-    def t_test(
-        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
-    ) -> Any:
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear constraints one by one, as statsmodels' `t_test` does."""
         return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
 
@@ -97,9 +93,7 @@ class Hypotheses(ResultsCore):
             if len(spread) == len(rows) and spread[-1] > 1e-12:
                 mix = left.T / spread[:, None] / size.T
                 rows, values = mix @ rows, mix @ values
-        return super().wald_test(
-            (rows, values), cov_p, invcov, use_f, df_constraints, scalar
-        )
+        return super().wald_test((rows, values), cov_p, invcov, use_f, df_constraints, scalar)
 
     def _terms(self) -> dict[str, list[str]]:
         """The parameters of each term of the formulas; any other is a term of its own."""
@@ -115,9 +109,7 @@ class Hypotheses(ResultsCore):
         return terms
 
     def _selector(self, names: Sequence[str]) -> Array:
-        return np.eye(len(self.params))[
-            [self.model.exog_names.index(name) for name in names]
-        ]
+        return np.eye(len(self.params))[[self.model.exog_names.index(name) for name in names]]
 
     def wald_test_terms(
         self,
@@ -162,9 +154,7 @@ class Hypotheses(ResultsCore):
     ) -> Any:
         """Compare all pairs of a factor's levels, as statsmodels' `t_test_pairwise` does."""
         if self.model._formula is None:
-            raise DataError(
-                "t_test_pairwise needs a model that was made with from_formula."
-            )
+            raise DataError("t_test_pairwise needs a model that was made with from_formula.")
         terms = self.model._formula.terms("exog")
         coding = terms.coding(one_of("term_name", term_name, terms.terms()))
         if coding is None:
@@ -177,9 +167,7 @@ class Hypotheses(ResultsCore):
         differences = np.array([matrix[j] - matrix[i] for i, j in pairs])
         contrasts = differences @ self._selector(terms.terms()[term_name])
         names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
-        frame = t_test_multi(
-            self, contrasts, method=method, alpha=alpha, contrast_names=names
-        )
+        frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
         return MultiCompResult(
             result_frame=frame,
             contrasts=contrasts,
@@ -194,9 +182,7 @@ class Hypotheses(ResultsCore):
         return self._kept["fingerprint"]
 
     def _require_same_data(self, other: Hypotheses) -> None:
-        if not np.allclose(
-            self._fingerprint(), other._fingerprint(), rtol=1e-12, atol=0
-        ):
+        if not np.allclose(self._fingerprint(), other._fingerprint(), rtol=1e-12, atol=0):
             raise DataError(
                 f"These fits are of different data ({self.nobs:,} and {other.nobs:,} units), so "
                 "their likelihoods cannot be compared. Fit the same rows, in the same units "
@@ -248,11 +234,7 @@ class Hypotheses(ResultsCore):
             results._require_mle("A likelihood ratio")
         freedom = len(self.params) - len(restricted.params)
         statistic = 2 * (self.llf - restricted.llf)
-        if (
-            freedom <= 0
-            or statistic < -1e-6
-            or not _is_nested(restricted.model, self.model)
-        ):
+        if freedom <= 0 or statistic < -1e-6 or not _is_nested(restricted.model, self.model):
             raise DataError(
                 "restricted must be a special case of this model, with fewer parameters. "
                 "To rank models that are not nested, use compare()."
@@ -268,10 +250,7 @@ class Hypotheses(ResultsCore):
 
 def _is_nested(small: Any, large: Any) -> bool:
     """False if the laws differ, or if the larger design cannot reproduce the smaller."""
-    if (small.log_time, small.law._root_law()) != (
-        large.log_time,
-        large.law._root_law(),
-    ):
+    if (small.log_time, small.law._root_law()) != (large.log_time, large.law._root_law()):
         return False
     if small._kept_table is None or large._kept_table is None:
         return True
@@ -284,9 +263,7 @@ def _is_nested(small: Any, large: Any) -> bool:
         if predictor in small._spec.free and predictor not in large._spec.free:
             return False
         narrow, wide = (
-            np.ones((1, len(inner.kind)))
-            if d is None
-            else d.working_columns(slice(None))
+            np.ones((1, len(inner.kind))) if d is None else d.working_columns(slice(None))
             for d in (getattr(inner, field), getattr(outer, field))
         )
         missed = narrow - (narrow @ wide.T / wide.shape[1]) @ wide

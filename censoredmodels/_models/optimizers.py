@@ -38,11 +38,7 @@ def optimize(
 ) -> tuple[Array, bool]:
     """Where the optimizer stops, in working parameters, and whether it was content."""
     known_keywords(f"method={name!r}", options, OPTIMIZERS[name])
-    origin = (
-        default_start(likelihood)
-        if start is None
-        else likelihood.to_working(start[None])
-    )
+    origin = default_start(likelihood) if start is None else likelihood.to_working(start[None])
     if likelihood(origin)[0][0] == -np.inf:
         origin = moved_inside(likelihood, origin)
     unit, units = likelihood.unit(origin)[0], likelihood.rows.counts.sum()
@@ -50,9 +46,7 @@ def optimize(
     def evaluate(scaled: Array, order: int) -> Any:
         found = likelihood(origin + scaled * unit)
         scale = (1.0, unit, np.outer(unit, unit))[order]
-        return np.nan_to_num(
-            found[order][0] * scale / units, neginf=-1e100, posinf=1e100
-        )
+        return np.nan_to_num(found[order][0] * scale / units, neginf=-1e100, posinf=1e100)
 
     stand_in = GenericLikelihoodModel(
         np.zeros(1),

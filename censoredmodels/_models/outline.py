@@ -42,12 +42,8 @@ class Outline:
         for side in ("exog", "exog_scale"):
             matrix, names = table.columns.get(side), table.names.get(side)
             if matrix is not None and not matrix.shape[1]:
-                raise DataError(
-                    f"{side} has no columns. For an intercept alone, leave it out."
-                )
-            columns[side] = names or (
-                ["const"] if matrix is None else _default_names(matrix)
-            )
+                raise DataError(f"{side} has no columns. For an intercept alone, leave it out.")
+            columns[side] = names or (["const"] if matrix is None else _default_names(matrix))
             varying += [] if is_intercept(matrix) else [side]
             named += [side] if names else []
         weight = None if rows.weight is None else rows.weight[0]
@@ -85,9 +81,7 @@ class Outline:
         return predictor == LOG_SIGMA and "exog_scale" in self.varying
 
     def slices(self, spec: Spec) -> dict[int, slice]:
-        return spec.slices(
-            [len(self.columns["exog"]), len(self.columns["exog_scale"]), 1]
-        )
+        return spec.slices([len(self.columns["exog"]), len(self.columns["exog_scale"]), 1])
 
     def parameter_names(self, spec: Spec, shape_name: str) -> list[str]:
         scale = [
@@ -98,12 +92,8 @@ class Outline:
         groups = {LOCATION: self.columns["exog"], LOG_SIGMA: scale, SHAPE: [shape_name]}
         names = [name for predictor in spec.free for name in groups[predictor]]
         if len(set(names)) < len(names):
-            repeated = listing(
-                name for name, count in Counter(names).items() if count > 1
-            )
-            raise DataError(
-                f"Two parameters would be named {repeated}. Rename the column."
-            )
+            repeated = listing(name for name, count in Counter(names).items() if count > 1)
+            raise DataError(f"Two parameters would be named {repeated}. Rename the column.")
         return names
 
 

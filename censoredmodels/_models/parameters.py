@@ -49,9 +49,7 @@ class Parameter:
         return x if self.power is None else self.factor * np.exp(self.power * x)
 
     def _slope(self, x: Any) -> Array:
-        return (
-            np.ones_like(x) if self.power is None else abs(self.power) * self._value(x)
-        )
+        return np.ones_like(x) if self.power is None else abs(self.power) * self._value(x)
 
     def _regression_value(self, argument: str, value: Any) -> float:
         label = f"{argument}[{self.name!r}]"
@@ -81,8 +79,6 @@ def regression_values(
         parameter = known[name]
         if parameter._predictor in values:
             twins = listing(p.name for p in parameters if p.of == parameter.of)
-            raise DataError(
-                f"{argument} may give only one of {twins}: each fixes the other."
-            )
+            raise DataError(f"{argument} may give only one of {twins}: each fixes the other.")
         values[parameter._predictor] = parameter._regression_value(argument, value)
     return values

@@ -21,9 +21,7 @@ def checked_scheme(scheme: Any, n_sim: Any) -> Scheme:
     return scheme
 
 
-def checked_method(
-    spec: Spec, scheme: Scheme, fit_options: Mapping[str, Any]
-) -> Estimator:
+def checked_method(spec: Spec, scheme: Scheme, fit_options: Mapping[str, Any]) -> Estimator:
     options = dict(fit_options)
     method = options.pop("method", "mle")
     method = "mle" if isinstance(method, str) and method in OPTIMIZERS else method

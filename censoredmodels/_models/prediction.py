@@ -33,26 +33,15 @@ def setting_for(
     outline, formula = model._outline, model._formula if transform else None
     given = {"exog": exog, "exog_scale": exog_scale, "offset": offset}
     needed = [*outline.varying, *(["offset"] if outline.has_offset else [])]
-    if (
-        exog is None
-        and exog_scale is None
-        and "exog" not in needed
-        and offset is not None
-    ):
+    if exog is None and exog_scale is None and "exog" not in needed and offset is not None:
         exog = given["exog"] = np.ones(np.size(offset))
         formula = None
     own = exog is None and exog_scale is None
     if own and not needed and offset is None:
-        return (
-            Setting(model._spec, model._slices, params, [np.ones((1, 1))] * 3),
-            None,
-            None,
-        )
+        return (Setting(model._spec, model._slices, params, [np.ones((1, 1))] * 3), None, None)
     frame = None
     if exog is not None and (formula is not None or isinstance(exog, Mapping)):
-        one_row = (
-            isinstance(exog, pd.Series) and formula and exog.name not in formula.columns
-        )
+        one_row = isinstance(exog, pd.Series) and formula and exog.name not in formula.columns
         frame = given["exog"] = as_frame(exog.to_dict() if one_row else exog, "exog")
     columns: dict[str, Array] = {}
     for name in dict.fromkeys([*needed, *(["offset"] if offset is not None else [])]):
@@ -62,30 +51,20 @@ def setting_for(
             columns[name] = formula.new_matrix(name, frame, outline.columns[name])
         elif given[name] is not None:
             columns[name] = _ready(model, name, given[name])
-        elif (
-            name == "offset" and frame is not None and formula and formula.offset_column
-        ):
+        elif name == "offset" and frame is not None and formula and formula.offset_column:
             column = column_of(frame, formula.offset_column, "offset")
             columns[name] = plain_numbers("offset", column, frame.index)
         else:
-            raise DataError(
-                f"This model has {name}, so give {name}= for the new units too."
-            )
+            raise DataError(f"This model has {name}, so give {name}= for the new units too.")
     lengths = {len(column) for column in columns.values()}
     if exog is not None and "exog" not in columns:
         lengths.add(len(np.atleast_1d(as_array("exog", given["exog"]))))
     if len(lengths - {1}) > 1:
-        raise DataError(
-            "exog, exog_scale and offset must have the same number of rows."
-        )
+        raise DataError("exog, exog_scale and offset must have the same number of rows.")
     count = next(iter(lengths - {1}), 1)
     index = model._table.index if own else index_of(given["exog"])
-    covariates = [
-        columns.get(name, np.ones((1, 1))) for name in ("exog", "exog_scale", "shape")
-    ]
-    setting = Setting(
-        model._spec, model._slices, params, covariates, columns.get("offset")
-    )
+    covariates = [columns.get(name, np.ones((1, 1))) for name in ("exog", "exog_scale", "shape")]
+    setting = Setting(model._spec, model._slices, params, covariates, columns.get("offset"))
     return setting, count, index if index is not None and len(index) == count else None
 
 
@@ -98,18 +77,12 @@ def _ready(model: ModelCore, name: str, values: Any) -> Array:
         values = values.to_frame().T
     if isinstance(values, pd.DataFrame) and name in model._outline.named:
         values = values.rename(columns=str)
-        values = pd.DataFrame(
-            {n: column_of(values, n, "The model").array for n in names}
-        )
-    ready, _ = matrix(
-        name, np.atleast_1d(values) if np.isscalar(values) else values, None
-    )
+        values = pd.DataFrame({n: column_of(values, n, "The model").array for n in names})
+    ready, _ = matrix(name, np.atleast_1d(values) if np.isscalar(values) else values, None)
     if np.ndim(values) < 2 and len(names) > 1:
         ready = ready.T
     if ready.shape[1] != len(names):
-        raise DataError(
-            f"{name} must have {len(names)} columns, for {', '.join(names)}."
-        )
+        raise DataError(f"{name} must have {len(names)} columns, for {', '.join(names)}.")
     return ready
 
 
@@ -137,31 +110,18 @@ class Query:
         offset: Any = None,
         **unknown: Any,
     ) -> None:
-        known_keywords(
-            "predict", unknown, ("which", "t", "q", "given", "exog_scale", "offset")
-        )
+        known_keywords("predict", unknown, ("which", "t", "q", "given", "exog_scale", "offset"))
         if not isinstance(transform, (bool, np.bool_)):
-            raise DataError(
-                f"transform must be True or False; did you mean which={transform!r}?"
-            )
+            raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
         at, given = _checked_points(model, one_of("which", which, WHICH), t, q, given)
-        setting, count, self.index = setting_for(
-            model, params, exog, transform, exog_scale, offset
-        )
-        if (
-            count is None
-            and at is None
-            and given is None
-            and model._kept_table is not None
-        ):
+        setting, count, self.index = setting_for(model, params, exog, transform, exog_scale, offset)
+        if count is None and at is None and given is None and model._kept_table is not None:
             count, self.index = len(model._table.time) or None, model._table.index
         parts: list[Any] = [np.arange(1 if count is None else count), at, given]
         if any(np.ndim(part) == 2 for part in parts):
             parts = [p if p is None or p.ndim == 2 else p[:, None] for p in parts]
         try:
-            self.shape = np.broadcast_shapes(
-                *(np.shape(p) for p in parts if p is not None)
-            )
+            self.shape = np.broadcast_shapes(*(np.shape(p) for p in parts if p is not None))
         except ValueError:
             raise DataError(
                 f"t, q and given must each be one value, or one for each of the {count or 1} "
@@ -172,21 +132,13 @@ class Query:
         #: What tells the columns of a table of predictions apart.
         self.columns = None if at is None or at.ndim < 2 or len(at) > 1 else at[0]
         unit, at, given = (
-            None if part is None else np.broadcast_to(part, self.shape).ravel()
-            for part in parts
+            None if part is None else np.broadcast_to(part, self.shape).ravel() for part in parts
         )
         if unit is not None and unit.size != count:
             setting = setting.of_units(unit)
         at, given = (None if part is None else _collapsed(part) for part in (at, given))
-        if (
-            at is not None
-            and given is not None
-            and which in OF_TIME
-            and (at < given).any()
-        ):
-            raise DataError(
-                "t is an age, so it must not be below given, the age reached."
-            )
+        if at is not None and given is not None and which in OF_TIME and (at < given).any():
+            raise DataError("t is an age, so it must not be below given, the age reached.")
         self.quantity = prediction(setting, which, at, given)
 
     def shaped(self, values: Array) -> Array:
@@ -212,18 +164,11 @@ def _collapsed(values: Array) -> Array:
 def _checked_points(
     model: ModelCore, which: str, t: Any, q: Any, given: Any
 ) -> tuple[Array | None, Array | None]:
-    for name, value, wanted in (
-        ("t", t, which in OF_TIME),
-        ("q", q, which == "quantile"),
-    ):
+    for name, value, wanted in (("t", t, which in OF_TIME), ("q", q, which == "quantile")):
         if wanted != (value is not None):
-            raise DataError(
-                f"which={which!r} {'needs' if wanted else 'does not take'} {name}=."
-            )
+            raise DataError(f"which={which!r} {'needs' if wanted else 'does not take'} {name}=.")
     if given is not None and which in ("mean", "linear"):
-        raise DataError(
-            f"which={which!r} does not take given=; 'median' and 'quantile' do."
-        )
+        raise DataError(f"which={which!r} does not take given=; 'median' and 'quantile' do.")
     t, q, given = (
         None if value is None else _points(name, value)
         for name, value in (("t", t), ("q", q), ("given", given))
@@ -231,10 +176,7 @@ def _checked_points(
     if q is not None and not ((q > 0) & (q < 1)).all():
         raise DataError("q must lie strictly between 0 and 1: the B10 life is q=0.1.")
     for name, value in (("t", t), ("given", given)):
-        if (
-            value is not None
-            and (np.isinf(value) | (model.log_time & (value < 0))).any()
-        ):
+        if value is not None and (np.isinf(value) | (model.log_time & (value < 0))).any():
             raise DataError(f"{name} must be finite, and not negative for a lifetime.")
     return q if t is None else t, given
 
@@ -292,9 +234,7 @@ class Prediction:
             The lower and upper ends, on a last axis of length 2.
         """
         request = Request(alpha, method, side, n_sim, rng)
-        return self._query.shaped(
-            self._results._intervals([self._query.quantity], request)
-        )
+        return self._query.shaped(self._results._intervals([self._query.quantity], request))
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "wald", **options: Any
@@ -307,15 +247,10 @@ class Prediction:
             With the columns predicted, se, ci_lower and ci_upper.
         """
         known_keywords("summary_frame", options, ("side", "n_sim", "rng"))
-        query, bounds = (
-            self._query,
-            self.conf_int(alpha, method, **options).reshape(-1, 2),
-        )
+        query, bounds = (self._query, self.conf_int(alpha, method, **options).reshape(-1, 2))
         index = query.index
         if len(query.shape) == 2:
             levels = zip((index, query.columns), query.shape, strict=True)
-            index = pd.MultiIndex.from_product(
-                [range(n) if x is None else x for x, n in levels]
-            )
+            index = pd.MultiIndex.from_product([range(n) if x is None else x for x, n in levels])
         values = np.column_stack([self.predicted.ravel(), self.se.ravel(), bounds])
         return pd.DataFrame(values, index, ["predicted", "se", "ci_lower", "ci_upper"])

@@ -50,9 +50,7 @@ class CensoredResults(Hypotheses):
     def _coefficient(self, index: int) -> Quantity:
         covariance, unit = self._known_covariance, 1.0
         if covariance is not None:
-            unit = float(
-                np.linalg.norm([*covariance.root[index], *covariance.flat[index]])
-            )
+            unit = float(np.linalg.norm([*covariance.root[index], *covariance.flat[index]]))
         return coefficient(self.params, index, unit if 0 < unit < np.inf else 1.0)
 
     def _natural_quantity(self, parameter: Parameter) -> Quantity:
@@ -141,9 +139,7 @@ class CensoredResults(Hypotheses):
         estimates, natural = self.natural_params, self._natural()
         free = [i for i, p in enumerate(natural) if p._predictor in self.model._slices]
         bounds = np.column_stack([estimates, estimates])
-        bounds[free] = self._intervals(
-            [self._natural_quantity(natural[i]) for i in free], request
-        )
+        bounds[free] = self._intervals([self._natural_quantity(natural[i]) for i in free], request)
         return pd.DataFrame(bounds, index=estimates.index)
 
     def bootstrap(
@@ -228,11 +224,7 @@ class CensoredResults(Hypotheses):
 
     @quiet
     def get_prediction(
-        self,
-        exog: Any = None,
-        which: str = "mean",
-        transform: bool = True,
-        **keywords: Any,
+        self, exog: Any = None, which: str = "mean", transform: bool = True, **keywords: Any
     ) -> Prediction:
         """Predictions with standard errors and intervals.
 
@@ -250,9 +242,7 @@ class CensoredResults(Hypotheses):
         return self.predict()
 
     @quiet
-    def get_distribution(
-        self, exog: Any = None, transform: bool = True, **units: Any
-    ) -> Any:
+    def get_distribution(self, exog: Any = None, transform: bool = True, **units: Any) -> Any:
         """The fitted distribution, as a frozen scipy distribution.
 
         Parameters
@@ -262,13 +252,9 @@ class CensoredResults(Hypotheses):
             one value for each unit.
         """
         self._query(exog, transform, "linear", **units)
-        setting, count, _ = setting_for(
-            self.model, self.params, exog, transform, **units
-        )
+        setting, count, _ = setting_for(self.model, self.params, exog, transform, **units)
         predictors = setting.predictors()
-        shaped = [
-            p[0] if count is None else np.broadcast_to(p, count) for p in predictors
-        ]
+        shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
         return self.model._frozen(shaped)
 
     def _all_rows(self) -> tuple[Setting, Rows, Any]:
@@ -304,22 +290,11 @@ class CensoredResults(Hypotheses):
     def resid(self) -> Any:
         """The standardised residual, z, of each row of the data."""
         setting, rows, expansion = self._all_rows()
-        values, index = (
-            residuals(setting, rows)["standardized"],
-            self.model._table.index,
-        )
-        return (
-            values[expansion.own]
-            if index is None
-            else pd.Series(values[expansion.own], index)
-        )
+        values, index = (residuals(setting, rows)["standardized"], self.model._table.index)
+        return values[expansion.own] if index is None else pd.Series(values[expansion.own], index)
 
     def gof(
-        self,
-        statistic: str = "ks",
-        n_sim: int = 1999,
-        rng: Any = None,
-        n_jobs: int | None = 1,
+        self, statistic: str = "ks", n_sim: int = 1999, rng: Any = None, n_jobs: int | None = 1
     ) -> GofResult:
         """Test whether one sample comes from the fitted family.
 

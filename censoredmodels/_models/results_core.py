@@ -40,12 +40,7 @@ class ResultsCore(GenericLikelihoodModelResults):
         mle_settings: dict[str, Any],
     ) -> None:
         # The base constructor counts rows, not units, and warns of the difference.
-        self.model, self.params, self._estimator, self._llf = (
-            model,
-            params,
-            estimator,
-            llf,
-        )
+        self.model, self.params, self._estimator, self._llf = (model, params, estimator, llf)
         self._covariance_choice, self._known_covariance = choice, covariance
         self.mle_retvals, self.mle_settings = mle_retvals, mle_settings
         self.method, self.converged = estimator.name, bool(mle_retvals["converged"])
@@ -59,9 +54,7 @@ class ResultsCore(GenericLikelihoodModelResults):
 
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
         """Not available: results cannot be moved to another model or estimate."""
-        raise NotImplementedError(
-            "Results cannot be initialised again; call model.fit()."
-        )
+        raise NotImplementedError("Results cannot be initialised again; call model.fit().")
 
     def get_nlfun(self, fun: Any) -> None:
         """Not available: use `get_prediction`, or `bootstrap` for any other function."""
@@ -109,9 +102,7 @@ class ResultsCore(GenericLikelihoodModelResults):
             "cluster": "the sandwich estimator, robust to dependence within clusters",
             "bootstrap": f"a seeded bootstrap of this estimator, with {choice.n_sim:,} {how}",
         }
-        return {
-            "description": f"Standard errors come from {descriptions[choice.name]}."
-        }
+        return {"description": f"Standard errors come from {descriptions[choice.name]}."}
 
     def _fit(self) -> Fit:
         model = self.model

@@ -54,10 +54,7 @@ def unpack_scheme(state: dict[str, Any] | None) -> schemes.Scheme | None:
 def _pack_index(index: Any) -> Any:
     """Common indexes as arrays, which any pandas can read; others as they are."""
     if isinstance(index, pd.RangeIndex):
-        return {
-            "values": range(index.start, index.stop, index.step),
-            "name": index.name,
-        }
+        return {"values": range(index.start, index.stop, index.step), "name": index.name}
     if type(index) is pd.Index and index.dtype.kind in "biufO":
         return {"values": np.asarray(index), "name": index.name}
     return index
@@ -70,24 +67,16 @@ def _unpack_index(state: Any) -> Any:
 
 
 def pack_table(table: Table) -> dict[str, Any]:
-    return {key: getattr(table, key) for key in _TABLE_KEYS} | {
-        "index": _pack_index(table.index)
-    }
+    return {key: getattr(table, key) for key in _TABLE_KEYS} | {"index": _pack_index(table.index)}
 
 
 def unpack_table(state: dict[str, Any]) -> Table:
-    return Table(
-        index=_unpack_index(state["index"]), **{key: state[key] for key in _TABLE_KEYS}
-    )
+    return Table(index=_unpack_index(state["index"]), **{key: state[key] for key in _TABLE_KEYS})
 
 
 def pack_formula(formula: Formula) -> dict[str, Any]:
     columns = {
-        name: {
-            "codes": c.codes,
-            "levels": _pack_index(c.categories),
-            "ordered": c.ordered,
-        }
+        name: {"codes": c.codes, "levels": _pack_index(c.categories), "ordered": c.ordered}
         if isinstance(c, pd.Categorical)
         else c
         for name, c in formula.columns.items()
@@ -110,9 +99,7 @@ def pack_formula(formula: Formula) -> dict[str, Any]:
 
 def unpack_formula(state: dict[str, Any]) -> Formula:
     columns = {
-        name: pd.Categorical.from_codes(
-            c["codes"], _unpack_index(c["levels"]), c["ordered"]
-        )
+        name: pd.Categorical.from_codes(c["codes"], _unpack_index(c["levels"]), c["ordered"])
         if isinstance(c, dict)
         else c
         for name, c in state["columns"].items()
@@ -121,11 +108,7 @@ def unpack_formula(state: dict[str, Any]) -> Formula:
     for name, value in state["variables"].items():
         with suppress(ImportError, AttributeError):
             is_module = isinstance(value, str)
-            variables[name] = (
-                importlib.import_module(value) if is_module else pickle.loads(value)
-            )
+            variables[name] = importlib.import_module(value) if is_module else pickle.loads(value)
     return Formula(
-        columns=columns,
-        variables=variables,
-        **{key: state[key] for key in _FORMULA_KEYS},
+        columns=columns, variables=variables, **{key: state[key] for key in _FORMULA_KEYS}
     )

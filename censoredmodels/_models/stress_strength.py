@@ -30,9 +30,7 @@ class _Side:
             return
         self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
         if count not in (None, 1):
-            raise DataError(
-                f"{name} has covariates: give one row of them as {name}_exog=."
-            )
+            raise DataError(f"{name} has covariates: give one row of them as {name}_exog=.")
 
     def at(self, changes: dict[int, Array]) -> Any:
         """The distribution when fits' parameters move by `changes`, keyed by id."""
@@ -56,9 +54,7 @@ class StressStrength:
     def __init__(self, stress: _Side, strength: _Side) -> None:
         self._sides = (stress, strength)
         # One fit may serve both sides, and then moves both at once.
-        self._fits = {
-            id(side.fit): side.fit for side in self._sides if side.fit is not None
-        }
+        self._fits = {id(side.fit): side.fit for side in self._sides if side.fit is not None}
         self._overlap: Callable[[Any, Any], Any] | None = None
         self._centre = float(self._logit({}, 1)[0])
         self.estimate = float(special.expit(self._centre))
@@ -110,26 +106,17 @@ class StressStrength:
         ndarray
             The lower and the upper end.
         """
-        request = Request(
-            alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side
-        )
+        request = Request(alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side)
         if method != "bootstrap" or not self._fits:
-            limits = (
-                self._centre
-                + special.ndtri(request.probabilities)[:, None] * self._logit_se
-            )
+            limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
             return request.bounds(special.expit, limits)[0]
         rng = generator(seeded(rng))
-        each = [
-            fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()
-        ]
+        each = [fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()]
         changes = request.note_failures(np.hstack(each), "the bootstrap")
         ResultsCore._warn_of(request)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
-            self._logit(
-                dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part)
-            )
+            self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
             for part in np.array_split(changes, 1 + len(changes) // 200)
         ]
         draws = np.concatenate(logits)[:, None]
@@ -154,8 +141,5 @@ def stress_strength(
     -------
     StressStrength
     """
-    sides = (
-        _Side("stress", stress, stress_exog),
-        _Side("strength", strength, strength_exog),
-    )
+    sides = (_Side("stress", stress, stress_exog), _Side("strength", strength, strength_exog))
     return StressStrength(*sides)

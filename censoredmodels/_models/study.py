@@ -17,16 +17,7 @@ from .family import checked_family
 from .parameters import regression_values
 from .plans import checked_method, checked_scheme
 
-_COLUMNS = [
-    "truth",
-    "mean",
-    "bias",
-    "mse",
-    "mean_mcse",
-    "bias_mcse",
-    "mse_mcse",
-    "failed",
-]
+_COLUMNS = ["truth", "mean", "bias", "mse", "mean_mcse", "bias_mcse", "mse_mcse", "failed"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,12 +47,8 @@ class Study:
     n_sim: int
 
     def __repr__(self) -> str:
-        heading = (
-            f"{self.model.__name__} under {self.scheme!r}, {self.n_sim:,} replicates"
-        )
-        table = self.table.drop(columns="mean_mcse").to_string(
-            float_format="{:.5g}".format
-        )
+        heading = f"{self.model.__name__} under {self.scheme!r}, {self.n_sim:,} replicates"
+        table = self.table.drop(columns="mean_mcse").to_string(float_format="{:.5g}".format)
         return f"{heading}\n{table}"
 
 
@@ -118,24 +105,14 @@ def simulate(
         label: checked_method(spec, scheme, options)
         for label, options in _labelled(methods).items()
     }
-    sampler = Replay.of(
-        scheme, population, np.array([true[i] for i in population.free])
-    )
+    sampler = Replay.of(scheme, population, np.array([true[i] for i in population.free]))
     draws = simulate_estimates(
-        sampler,
-        spec,
-        list(chosen.values()),
-        n_sim,
-        rng,
-        n_jobs=n_jobs,
-        progress=progress,
+        sampler, spec, list(chosen.values()), n_sim, rng, n_jobs=n_jobs, progress=progress
     ).reshape(int(n_sim), len(chosen), len(spec.free))
     reported = [p for p in parameters if p._predictor in spec.free]
     estimates, table = {}, {}
     for label, params in zip(chosen, draws.swapaxes(0, 1), strict=True):
-        values = {
-            p.name: p._value(params[:, spec.free.index(p._predictor)]) for p in reported
-        }
+        values = {p.name: p._value(params[:, spec.free.index(p._predictor)]) for p in reported}
         estimates[label] = pd.DataFrame(values)
         for p in reported:
             target = truth.get(p.name, p._value(true[p._predictor]))
@@ -147,19 +124,13 @@ def simulate(
 
 def _labelled(methods: Any) -> dict[str, Mapping[str, Any]]:
     methods = [methods] if isinstance(methods, str) else methods
-    if isinstance(methods, (list, tuple)) and all(
-        isinstance(name, str) for name in methods
-    ):
+    if isinstance(methods, (list, tuple)) and all(isinstance(name, str) for name in methods):
         methods = {name: name for name in methods}
     if isinstance(methods, Mapping) and methods:
-        options = {
-            k: {"method": v} if isinstance(v, str) else v for k, v in methods.items()
-        }
+        options = {k: {"method": v} if isinstance(v, str) else v for k, v in methods.items()}
         if all(isinstance(value, Mapping) for value in options.values()):
             return options
-    raise DataError(
-        "methods must be a list of names, or a dict from labels to fit options."
-    )
+    raise DataError("methods must be a list of names, or a dict from labels to fit options.")
 
 
 def _errors(values: Array, truth: float) -> tuple[Any, ...]:

@@ -34,31 +34,17 @@ class Report:
     """The facts of a summary, ready for either style."""
 
     def __init__(
-        self,
-        results: Any,
-        yname: Any,
-        xname: Any,
-        title: Any,
-        alpha: float,
-        ci_method: str,
+        self, results: Any, yname: Any, xname: Any, title: Any, alpha: float, ci_method: str
     ) -> None:
         model = results.model
         self._results, self._alpha, self._ci_method = results, alpha, ci_method
         self._yname = yname or model.endog_names
         self._names = list(model.exog_names if xname is None else xname)
         if len(self._names) != len(results.params):
-            raise DataError(
-                f"xname must have one name for each of {listing(model.exog_names)}."
-            )
+            raise DataError(f"xname must have one name for each of {listing(model.exog_names)}.")
         self._title = title or f"{type(model).__name__} Results"
         bounds = results.conf_int(alpha, ci_method)
-        self._coefficients = (
-            results.params,
-            results.bse,
-            results.tvalues,
-            results.pvalues,
-            bounds,
-        )
+        self._coefficients = (results.params, results.bse, results.tvalues, results.pvalues, bounds)
         natural = results.natural_conf_int(alpha, ci_method)
         natural.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         natural.insert(0, "estimate", results.natural_params)
@@ -102,40 +88,26 @@ class Report:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
             notes.append(f"Estimator options set: {', '.join(shown)}.")
         if model.fixed:
-            notes.append(
-                f"Fixed: {', '.join(f'{k} = {v:.6g}' for k, v in model.fixed.items())}."
-            )
+            notes.append(f"Fixed: {', '.join(f'{k} = {v:.6g}' for k, v in model.fixed.items())}.")
         if results.cov_type != "nonrobust":
             notes.append(results.cov_kwds["description"])
         if failed := results._kept.get("bootstrap_failed"):
-            notes.append(
-                f"{failed:,} bootstrap samples had no estimate and were left out."
-            )
+            notes.append(f"{failed:,} bootstrap samples had no estimate and were left out.")
         if self._ci_method != "wald":
-            notes.append(
-                f"Intervals are {_INTERVALS[self._ci_method]}; z and P>|z| are Wald's."
-            )
+            notes.append(f"Intervals are {_INTERVALS[self._ci_method]}; z and P>|z| are Wald's.")
         if not outline.whole_counts:
-            notes.append(
-                "freq_weights are fractional, but are taken as counts of units."
-            )
+            notes.append("freq_weights are fractional, but are taken as counts of units.")
         return notes + self._cautions()
 
     def _cautions(self) -> list[str]:
         results, model = self._results, self._results.model
         law, failures, cautions = model.law, model._outline.failures, []
         if results.mle_retvals["stopped_early"]:
-            cautions.append(
-                "The search stopped short of the maximum: these are not estimates."
-            )
+            cautions.append("The search stopped short of the maximum: these are not estimates.")
         elif unbounded := listing(np.array(self._names)[np.isnan(results.bse)]):
-            cautions.append(
-                f"No finite estimate exists for {unbounded}; ignore its value."
-            )
+            cautions.append(f"No finite estimate exists for {unbounded}; ignore its value.")
         if results.llf == -np.inf:
-            cautions.append(
-                "This estimate makes an observed time impossible; use the MLE."
-            )
+            cautions.append("This estimate makes an observed time impossible; use the MLE.")
         if law._vanishes_at_zero and LOCATION in model._spec.free:
             if model._outline.varying:
                 cautions.append(
@@ -145,26 +117,17 @@ class Report:
         elif law.upper_limit < np.inf:
             doubt = "Wald theory does not hold for a scale that lies near the edge of the data"
         elif failures < _FEW_FAILURES and self._ci_method == "wald":
-            doubt = (
-                f"With only {_count(failures)} failures, Wald intervals are too short"
-            )
+            doubt = f"With only {_count(failures)} failures, Wald intervals are too short"
         else:
             return cautions
         if len(results.params):
-            advice = (
-                f"; use ci_method={self._better()!r}"
-                if self._ci_method == "wald"
-                else ""
-            )
+            advice = f"; use ci_method={self._better()!r}" if self._ci_method == "wald" else ""
             cautions.append(f"{doubt}{advice}.")
         return cautions
 
     def _better(self) -> str:
         results = self._results
-        if (
-            results.model._kept_table is not None
-            and why_not_exact(results._fit()) is None
-        ):
+        if results.model._kept_table is not None and why_not_exact(results._fit()) is None:
             return "exact"
         likelihood_applies = results.method == "mle" and results.cov_type != "cluster"
         return "profile" if likelihood_applies else "bootstrap"
@@ -177,9 +140,7 @@ class Report:
         if self._names:
             table = (results, *self._coefficients)
             report.tables.append(
-                classic.summary_params(
-                    table, alpha=self._alpha, use_t=results.use_t, **names
-                )
+                classic.summary_params(table, alpha=self._alpha, use_t=results.use_t, **names)
             )
         natural = self._natural
         if len(natural):
@@ -202,11 +163,7 @@ class Report:
         report.settings[0]["float_format"] = float_format
         if self._names:
             table: pd.DataFrame = summary2.summary_params(
-                (results, *self._coefficients),
-                None,
-                self._names,
-                self._alpha,
-                results.use_t,
+                (results, *self._coefficients), None, self._names, self._alpha, results.use_t
             )
             report.add_df(table)
         if len(self._natural):

@@ -13,9 +13,7 @@ class CensoredResultsWrapper(wrapper.ResultsWrapper):
     """What `fit` returns: a `CensoredResults` whose output carries pandas labels."""
 
     _wrap_attrs: ClassVar = {
-        **dict.fromkeys(
-            ("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"
-        ),
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"),
         **dict.fromkeys(("normalized_cov_params", "covjac", "covjhj"), "cov"),
     }
     _wrap_methods: ClassVar = {"conf_int": "columns"}

@@ -30,12 +30,7 @@ def replicate_count(n_sim: Any, row_count: int, name: str = "n_sim") -> int:
 
 
 def run_chunks(
-    job: Job,
-    n_sim: int,
-    row_count: int,
-    rng: Any,
-    n_jobs: int | None = 1,
-    progress: bool = False,
+    job: Job, n_sim: int, row_count: int, rng: Any, n_jobs: int | None = 1, progress: bool = False
 ) -> Array:
     """The stacked results of `n_sim` replicates of about `row_count` values each."""
     n_sim = replicate_count(n_sim, row_count)

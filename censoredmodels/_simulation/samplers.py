@@ -83,9 +83,7 @@ class RandomCensoring:
         self._chance = np.append(chance, after[0, -1]) / (chance.sum() + after[0, -1])
         self._failing = np.append(np.exp(spec.log_tails(params, times)[0]), 1.0)
         self._units = round(rows.counts.sum())
-        self.row_count = (
-            len(times) + int(self._units * self._chance @ self._failing) + 1
-        )
+        self.row_count = len(times) + int(self._units * self._chance @ self._failing) + 1
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         exposed = rng.multinomial(self._units, self._chance, size)
@@ -110,9 +108,7 @@ def _estimate_chunk(
     rng: np.random.Generator,
 ) -> Array:
     likelihood = Likelihood(spec, sampler(size, rng))
-    return np.hstack(
-        [estimator(likelihood, start).or_nan() for estimator in estimators]
-    )
+    return np.hstack([estimator(likelihood, start).or_nan() for estimator in estimators])
 
 
 def simulate_estimates(

@@ -56,9 +56,7 @@ def plot_profile(
     model = results.model
     natural = {p.name: p for p in results._natural() if p._predictor in model._slices}
     names = [*natural, *model.exog_names]
-    name = one_of(
-        "parameter", names[0] if parameter is None and names else parameter, names
-    )
+    name = one_of("parameter", names[0] if parameter is None and names else parameter, names)
     if name in natural:
         quantity = results._natural_quantity(natural[name])
     else:
@@ -69,10 +67,7 @@ def plot_profile(
         if name in natural
         else names.index(name) - len(natural)
     )
-    many_peaks = (
-        model.law._vanishes_at_zero
-        and index < model._slices.get(LOCATION, slice(0)).stop
-    )
+    many_peaks = model.law._vanishes_at_zero and index < model._slices.get(LOCATION, slice(0)).stop
     depth = max(25.0 if many_peaks else 5.0, 2 * cutoff)
     profile = Profile(model._likelihood, results.params, depth)
     scale = np.nan_to_num(link_errors(quantity, results._covariance)[0], nan=1.0)
@@ -82,29 +77,21 @@ def plot_profile(
         targets = np.linspace(peaks.min() - margin, peaks.max() + margin, 300)
     else:
         deviates = np.array([-1, 1]) * np.sqrt(2 * depth)
-        ends = np.array(
-            [profile.limit(quantity, deviate, scale) for deviate in deviates]
-        )
+        ends = np.array([profile.limit(quantity, deviate, scale) for deviate in deviates])
         reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
         targets = np.linspace(max(ends[0], -reach), min(ends[1], reach), 100)
-    grid, height = _envelope(
-        profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth
-    )
+    grid, height = _envelope(profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth)
     figure, ax = figure_and_axes(ax)
     x = quantity.natural(grid)
     ax.plot(x, height, label="Profile")
     ax.plot(quantity.natural(quantity.centre), [0], "o", color="C0", label="Estimate")
-    ax.axhline(
-        -cutoff, color="C3", linestyle="--", label=f"{100 * (1 - alpha):g}% cutoff"
-    )
+    ax.axhline(-cutoff, color="C3", linestyle="--", label=f"{100 * (1 - alpha):g}% cutoff")
     limits = np.sort(quantity.natural(targets[[0, -1]]))
     if name in natural and natural[name].power and limits[1] > 20 * limits[0]:
         log_x_axis(ax, *limits)
     ax.set(xlim=limits, ylim=(-depth, 0.2 * depth))
     title = f"{type(model).__name__} profile likelihood"
-    finish(
-        ax, title, name, "Log-likelihood less its maximum", loc="upper center", ncols=3
-    )
+    finish(ax, title, name, "Log-likelihood less its maximum", loc="upper center", ncols=3)
     return figure
 
 
@@ -112,9 +99,7 @@ def _envelope(curves: list[Array], floor: float) -> tuple[Array, Array]:
     grid = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
     # Points between the curves let the line fall to the floor at each observation.
     grid = np.sort(np.append(grid, (grid[1:] + grid[:-1]) / 2))
-    heights = [
-        np.interp(grid, curve[:, 0], curve[:, 1], floor, floor) for curve in curves
-    ]
+    heights = [np.interp(grid, curve[:, 0], curve[:, 1], floor, floor) for curve in curves]
     return grid, np.max(heights, axis=0)
 
 
@@ -160,9 +145,7 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
         shown = ((frame["status"] == status) & (frame["count"] > 0)).to_numpy()
         if shown.any():
             style = {"color": f"C{number}", "fillstyle": "none" if number else "full"}
-            ax.plot(
-                x[shown], frame[kind][shown], marker, markersize=5, label=label, **style
-            )
+            ax.plot(x[shown], frame[kind][shown], marker, markersize=5, label=label, **style)
     ax.axhline(0, color="0.4", linewidth=1)
     finish(
         ax,

@@ -38,9 +38,7 @@ def residual_group(results: Any) -> Group:
     """All units as one sample of z, whose fitted distribution is the standard law."""
     setting = results._setting_of_likelihood_rows()
     rows = standardised_rows(setting, results.model._likelihood.rows)
-    spec = replace(
-        setting.spec, log_time=False, held=(0.0, 0.0, setting.predictors()[2][0])
-    )
+    spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, setting.predictors()[2][0]))
     return Group("", rows, Setting(spec, {}, np.empty(0), []))
 
 
@@ -84,11 +82,7 @@ def plot_probability(
     results = unwrapped("results", results)
     model, x_label = results.model, _time_label(results, unit)
     if by is None and model._likelihood.rows.has_covariates:
-        groups, alpha, x_label = (
-            [residual_group(results)],
-            None,
-            "Standardized residual",
-        )
+        groups, alpha, x_label = ([residual_group(results)], None, "Standardized residual")
     else:
         groups = groups_of(results, by)
     figure, ax = figure_and_axes(ax)
@@ -100,9 +94,7 @@ def plot_probability(
     top = seen.max(initial=0.0)
     high = min(1 - (1 - top) / 3, max(8 * top, 10 * low))
     z_low, z_high = law.ppf(np.array([low, high]))
-    grid = np.exp(
-        law.logcdf(np.linspace(z_low, z_high, 60 if method == "wald" else 25))
-    )
+    grid = np.exp(law.logcdf(np.linspace(z_low, z_high, 60 if method == "wald" else 25)))
     extent = []
     for number, (group, (time, p)) in enumerate(zip(groups, points, strict=True)):
         colour, line = f"C{number}", group.curve("quantile", grid)
@@ -110,9 +102,7 @@ def plot_probability(
         if alpha is not None:
             band = group.band(results, "quantile", grid, alpha, method)
             name = _band_label(alpha, method) if number == len(groups) - 1 else None
-            ax.fill_betweenx(
-                100 * grid, *band, color=colour, alpha=0.15, linewidth=0, label=name
-            )
+            ax.fill_betweenx(100 * grid, *band, color=colour, alpha=0.15, linewidth=0, label=name)
         ax.plot(line, 100 * grid, color=colour, label=label)
         marker = "osD^v<>ph*"[number]
         ax.plot(
@@ -145,12 +135,7 @@ def plot_probability(
 def _legend_place(groups: list[Group], single: str = "best") -> dict[str, Any]:
     if len(groups) == 1:
         return {"loc": single}
-    return {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, -0.14),
-        "ncols": 3,
-        "frameon": False,
-    }
+    return {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 3, "frameon": False}
 
 
 def _time_grid(groups: list[Group], method: str) -> Array:
@@ -163,13 +148,7 @@ def _time_grid(groups: list[Group], method: str) -> Array:
 
 
 def _fitted_curves(
-    results: Any,
-    groups: list[Group],
-    which: str,
-    grid: Array,
-    alpha: Any,
-    method: str,
-    ax: Any,
+    results: Any, groups: list[Group], which: str, grid: Array, alpha: Any, method: str, ax: Any
 ) -> Array:
     curves = [group.curve(which, grid) for group in groups]
     for number, (group, curve) in enumerate(zip(groups, curves, strict=True)):
@@ -177,9 +156,7 @@ def _fitted_curves(
         if alpha is not None:
             band = group.band(results, which, grid, alpha, method)
             name = _band_label(alpha, method) if number == len(groups) - 1 else None
-            ax.fill_between(
-                grid, *band, color=f"C{number}", alpha=0.15, linewidth=0, label=name
-            )
+            ax.fill_between(grid, *band, color=f"C{number}", alpha=0.15, linewidth=0, label=name)
     ax.set_xlim(grid[0], grid[-1])
     return np.array(curves)
 
@@ -197,14 +174,9 @@ def _steps(group: Group, start_time: float) -> tuple[Array, Array, str]:
     else:
         estimate, start = group.nonparametric()
         drops = np.isfinite(estimate.upper) & (estimate.mass > 1e-9)
-        left, right = (
-            np.maximum(estimate.lower[drops], start_time),
-            estimate.upper[drops],
-        )
+        left, right = (np.maximum(estimate.lower[drops], start_time), estimate.upper[drops])
         survival = start * (1 - estimate.mass.cumsum()[drops])
-        start_time = max(
-            start_time, -np.inf if rows.entry is None else rows.entry.min()
-        )
+        start_time = max(start_time, -np.inf if rows.entry is None else rows.entry.min())
     # Within one of Turnbull's intervals the estimate is not defined, and is drawn sloping.
     time = np.concatenate([[start_time], np.column_stack([left, right]).ravel(), [end]])
     name = "Turnbull" if (left < right).any() else "Kaplan-Meier"
@@ -251,13 +223,7 @@ def plot_survival(
     drop = min(1.0, 1.8 * (1 - lowest)) or 1.0
     ax.set_ylim(1 - 1.02 * drop, 1 + 0.02 * drop)
     title = f"{type(results.model).__name__} survival"
-    finish(
-        ax,
-        title,
-        _time_label(results, unit),
-        "Survival probability",
-        **_legend_place(groups),
-    )
+    finish(ax, title, _time_label(results, unit), "Survival probability", **_legend_place(groups))
     return figure
 
 

@@ -32,18 +32,14 @@ class Group:
         return quantity.natural(quantity.centre)
 
     @quiet
-    def band(
-        self, results: Any, which: str, at: Array, alpha: float, method: str
-    ) -> Array:
+    def band(self, results: Any, which: str, at: Array, alpha: float, method: str) -> Array:
         quantity = prediction(self.setting, which, at, None)
         return results._intervals([quantity], Request(alpha, method)).T
 
     def times(self) -> Array:
         """The finite ends of the rows."""
         ends = np.append(*self.rows.bounds())
-        return ends[
-            np.isfinite(ends) & (ends > (0 if self.setting.spec.log_time else -np.inf))
-        ]
+        return ends[np.isfinite(ends) & (ends > (0 if self.setting.spec.log_time else -np.inf))]
 
     def nonparametric(self) -> tuple[Turnbull, float]:
         """Turnbull's estimate, and the fitted survival to the earliest entry, its start."""
@@ -105,9 +101,7 @@ def groups_of(results: Any, by: Any) -> list[Group]:
     return groups
 
 
-def _distinct_settings(
-    model: Any, setting: Setting, predictors: Array
-) -> tuple[Array, list[str]]:
+def _distinct_settings(model: Any, setting: Setting, predictors: Array) -> tuple[Array, list[str]]:
     """Units with the same distribution, labelled by the variables of the first of them."""
     _, first, codes = np.unique(
         predictors.round(12), axis=0, return_index=True, return_inverse=True
@@ -123,8 +117,7 @@ def _distinct_settings(
     frame = frame.loc[:, frame.nunique() > 1].iloc[table_rows[: _MOST_GROUPS + 1]]
     labels = [
         ", ".join(
-            f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}"
-            for k, v in row.items()
+            f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
         )
         for row in frame.to_dict("records")
     ]

@@ -59,13 +59,5 @@ def plot_study(
     ax.set_xticks(range(len(names)), names)
     ax.axhline(0, color="0.4", linewidth=1)
     title = f"{study.model.__name__}, {study.n_sim:,} replicates\n{study.scheme!r}"
-    finish(
-        ax,
-        title,
-        "Parameter",
-        label,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        title="Method",
-    )
+    finish(ax, title, "Parameter", label, loc="upper left", bbox_to_anchor=(1, 1), title="Method")
     return figure

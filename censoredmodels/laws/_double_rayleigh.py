@@ -71,10 +71,7 @@ class SkewDoubleRayleigh(Law):
         first, second = self._symmetric.logpdf_derivatives(z)
         _, tilt1, tilt2 = self._tilt(z)
         q_slope = self._square * z
-        return (
-            first + tilt1 * q_slope,
-            second + tilt1 * self._square + tilt2 * q_slope**2,
-        )
+        return (first + tilt1 * q_slope, second + tilt1 * self._square + tilt2 * q_slope**2)
 
     def _log_tail(self, z: Array, upper: bool) -> Array:
         t, c = 0.5 * z * z, 1 + self._square
@@ -113,9 +110,7 @@ class SkewDoubleRayleigh(Law):
     def _quantile(self, below: Array, above: Array) -> Array:
         light = np.where(self._side > 0, below, above)
         log_heavy = np.where(
-            light < 0.5,
-            np.log1p(-light),
-            np.log(np.where(self._side > 0, above, below)),
+            light < 0.5, np.log1p(-light), np.log(np.where(self._side > 0, above, below))
         )
         c = 1 + self._square
         on_light_side = light <= 1 / (2 * c)
@@ -124,9 +119,7 @@ class SkewDoubleRayleigh(Law):
         t = target
         for _ in range(50):
             share = np.exp(-self._square * t) / (2 * c)
-            step = (t - np.log1p(-share) - target) / (
-                1 - self._square * share / (1 - share)
-            )
+            step = (t - np.log1p(-share) - target) / (1 - self._square * share / (1 - share))
             t = t - step
             if not (np.abs(step) > 1e-13 * target).any():
                 break

@@ -10,9 +10,7 @@ print(results.summary(ci_method="profile"))
 
 b10 = results.get_prediction(which="quantile", q=0.1)
 bound = b10.conf_int(method="profile", side="lower")[0, 0]
-print(
-    f"\nB10 life: {b10.predicted[0]:,.0f} hours; at least {bound:,.0f} with 95% confidence"
-)
+print(f"\nB10 life: {b10.predicted[0]:,.0f} hours; at least {bound:,.0f} with 95% confidence")
 
 if len(sys.argv) > 1:
     figure = cm.graphics.plot_probability(results, method="profile", unit="hours")

@@ -44,13 +44,9 @@ RELIABILITY_PRINTED = {
 
 def recompute(file, design, measure, every):
     """Add ours and its Monte Carlo error to each cell; `measure` runs one design."""
-    table = pd.read_csv(TABLES / file).rename(
-        columns=lambda name: name.removesuffix("_mse")
-    )
+    table = pd.read_csv(TABLES / file).rename(columns=lambda name: name.removesuffix("_mse"))
     parts = []
-    for seed, (key, cells) in list(enumerate(table.groupby(design, sort=False)))[
-        ::every
-    ]:
+    for seed, (key, cells) in list(enumerate(table.groupby(design, sort=False)))[::every]:
         value_of = measure(*key, seed)
         ours, mcse = zip(*map(value_of, cells.itertuples()), strict=True)
         parts.append(cells.assign(ours=ours, mcse=mcse))
@@ -68,9 +64,7 @@ def deviates(cells, n_sim):
 def weibull(n_sim, every=1):
     def measure(shape, plan, seed):
         truth, methods = {"shape": shape, "rate": 1}, ["mle", "amle", "inverse"]
-        study = cm.simulate(
-            cm.Weibull, truth, cm.ProgressiveTypeII(plan), methods, n_sim, seed
-        )
+        study = cm.simulate(cm.Weibull, truth, cm.ProgressiveTypeII(plan), methods, n_sim, seed)
 
         def relative(cell):
             row = study.table.loc[cell.estimator, cell.parameter]
@@ -86,9 +80,7 @@ def double_rayleigh(n_sim, every=1):
     def measure(n, plan, seed):
         scheme = cm.ProgressiveTypeII(plan)
         methods = {"1": PRODUCT, "2": SCORE, "mle": {}, "lse": {"method": "lse"}}
-        study = cm.simulate(
-            cm.DoubleRayleigh, {"loc": 0, "scale": 1}, scheme, methods, n_sim, seed
-        )
+        study = cm.simulate(cm.DoubleRayleigh, {"loc": 0, "scale": 1}, scheme, methods, n_sim, seed)
 
         def mse(cell):
             label = cell.estimator.removeprefix("sigma").removeprefix("theta")
@@ -115,14 +107,7 @@ def exponential(n_sim, every=1):
             # Moving the level by three of its own errors shows the critical value's.
             test, moved = (
                 cm.gof_power(
-                    cm.Exponential,
-                    scheme,
-                    lives,
-                    statistic,
-                    alpha,
-                    n_sim,
-                    seed,
-                    **options,
+                    cm.Exponential, scheme, lives, statistic, alpha, n_sim, seed, **options
                 )
                 for alpha in (0.05, 0.05 - 3 * np.sqrt(0.05 * 0.95 / n_sim))
             )
@@ -133,27 +118,15 @@ def exponential(n_sim, every=1):
 
         return value
 
-    return recompute(
-        "exponential_tests.csv", ["n", "r", "s", "estimator"], measure, every
-    )
+    return recompute("exponential_tests.csv", ["n", "r", "s", "estimator"], measure, every)
 
 
 def skew_study(skew, n, n_sim, seed):
     # As in the paper, the AMLE expands about the true skew, which no user knows.
-    methods = {
-        "amle": {"method": "amle", "at": skew},
-        "moments": "moments",
-        "mle": "mle",
-    }
+    methods = {"amle": {"method": "amle", "at": skew}, "moments": "moments", "mle": "mle"}
     known = {"loc": 0, "beta": 1}
     return cm.simulate(
-        cm.SkewDoubleRayleigh,
-        {"skew": skew},
-        cm.Complete(n),
-        methods,
-        n_sim,
-        seed,
-        fixed=known,
+        cm.SkewDoubleRayleigh, {"skew": skew}, cm.Complete(n), methods, n_sim, seed, fixed=known
     )
 
 
@@ -161,55 +134,31 @@ def skew_double_rayleigh(n_sim):
     rows = []
     for skew, by_size in SKEW_PRINTED.items():
         for n, printed in zip((10, 20, 30), by_size, strict=True):
-            table = skew_study(skew, n, n_sim, len(rows)).table.xs(
-                "skew", level="parameter"
-            )
+            table = skew_study(skew, n, n_sim, len(rows)).table.xs("skew", level="parameter")
             for method, figure in zip(table.index, (*printed, np.nan), strict=True):
                 rows.append(
-                    (
-                        skew,
-                        n,
-                        method,
-                        figure,
-                        *table.loc[method, ["mse", "mse_mcse", "failed"]],
-                    )
+                    (skew, n, method, figure, *table.loc[method, ["mse", "mse_mcse", "failed"]])
                 )
-    return pd.DataFrame(
-        rows, columns=["skew", "n", "method", "printed", "ours", "mcse", "failed"]
-    )
+    return pd.DataFrame(rows, columns=["skew", "n", "method", "printed", "ours", "mcse", "failed"])
 
 
 def stress_strength(n_sim):
     # One call for each of 10,000 pairs would be slow, so a table of calls is interpolated.
     grid, law = np.linspace(-4, 4, 41), cm.distributions.skew_double_rayleigh
     chances = [
-        [cm.stress_strength(law(np.sinh(a)), law(np.sinh(b))).estimate for b in grid]
-        for a in grid
+        [cm.stress_strength(law(np.sinh(a)), law(np.sinh(b))).estimate for b in grid] for a in grid
     ]
     spline = interpolate.RectBivariateSpline(grid, grid, chances)
     rows = []
     for skews, by_size in RELIABILITY_PRINTED.items():
         truth = cm.stress_strength(*map(law, skews)).estimate
         for n, printed in zip((10, 20, 30), by_size, strict=True):
-            studies = [
-                skew_study(skew, n, n_sim, [len(rows), i])
-                for i, skew in enumerate(skews)
-            ]
+            studies = [skew_study(skew, n, n_sim, [len(rows), i]) for i, skew in enumerate(skews)]
             for method, figure in zip(("amle", "moments"), printed, strict=True):
-                pairs = pd.concat(
-                    [study.estimates[method] for study in studies], axis=1
-                ).dropna()
+                pairs = pd.concat([study.estimates[method] for study in studies], axis=1).dropna()
                 errors = (spline.ev(*np.arcsinh(pairs.to_numpy().T)) - truth) ** 2
                 rows.append(
-                    (
-                        str(skews),
-                        n,
-                        method,
-                        truth,
-                        figure,
-                        errors.mean(),
-                        n_sim - len(errors),
-                    )
+                    (str(skews), n, method, truth, figure, errors.mean(), n_sim - len(errors))
                 )
     return pd.DataFrame(
         rows, columns=["skews", "n", "method", "truth", "printed", "ours", "failed"]
@@ -227,19 +176,15 @@ def half_triangular(n_sim):
                 cm.HalfTriangular, {"scale": 1}, scheme, methods, n_sim, len(rows)
             ).table
             rows.append((case, n, k, r, t1, t2, *table["mse"], table["mse_mcse"].max()))
-    return pd.DataFrame(
-        rows, columns=["case", "n", "k", "r", "t1", "t2", *methods, "mcse"]
-    )
+    return pd.DataFrame(rows, columns=["case", "n", "k", "r", "t1", "t2", *methods, "mcse"])
 
 
 def agreement(cells, groups, n_sim):
     """For each group of cells: how we stand to the reference and to the printed figure."""
-    absolute = cells.get("statistic", cells.ours).eq("bias") | cells.get(
-        "quantity", cells.ours
-    ).eq("power")
-    relative = np.where(
-        cells.get("quantity", cells.ours).eq("critical_value"), 0.04, 0.15
+    absolute = cells.get("statistic", cells.ours).eq("bias") | cells.get("quantity", cells.ours).eq(
+        "power"
     )
+    relative = np.where(cells.get("quantity", cells.ours).eq("critical_value"), 0.04, 0.15)
     allowed = np.where(absolute, 0.03, relative * cells.printed.abs())
     gap = (cells.ours - cells.printed).abs()
     cells = cells.assign(
@@ -274,11 +219,7 @@ def main():
         if arguments.only not in (None, study.__name__):
             continue
         cells = study(arguments.n_sim)
-        shown = (
-            cells
-            if groups is None
-            else agreement(cells, groups, arguments.n_sim).reset_index()
-        )
+        shown = cells if groups is None else agreement(cells, groups, arguments.n_sim).reset_index()
         print(
             f"\n{study.__name__}\n{shown.to_string(index=False, float_format='{:.4g}'.format)}",
             flush=True,

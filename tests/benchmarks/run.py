@@ -56,9 +56,7 @@ def survreg(task, dist, table, repeats=3):
         table.T.tofile(file.name)
         script = Path(__file__).with_name("survreg.R")
         command = ["Rscript", script, file.name, *table.shape, task, dist, repeats]
-        output = subprocess.run(
-            list(map(str, command)), capture_output=True, text=True, check=True
-        )
+        output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
     seconds, *estimates = map(float, output.stdout.split())
     return seconds, np.array(estimates)
 
@@ -88,9 +86,7 @@ def regression_data(n, noise):
 
 def weibull_regression(n):
     _, time_, status, exog = regression_data(n, stats.weibull_min(1.5))
-    return (time_, status, exog), lambda: with_errors(
-        cm.Weibull(time_, exog, status=status).fit()
-    )
+    return (time_, status, exog), lambda: with_errors(cm.Weibull(time_, exog, status=status).fit())
 
 
 def large_regressions():
@@ -105,18 +101,10 @@ def large_regressions():
 
     codes = np.arange(MILLION) % 7
     frame = pd.DataFrame(
-        {
-            "t": time_,
-            "s": status,
-            "x": exog[:, 1],
-            "g": np.array(list("abcdefg"))[codes],
-        }
+        {"t": time_, "s": status, "x": exog[:, 1], "g": np.array(list("abcdefg"))[codes]}
     )
     ours = timed(
-        lambda: with_errors(
-            cm.Weibull.from_formula("t ~ g + x", frame, status="s").fit()
-        ),
-        3,
+        lambda: with_errors(cm.Weibull.from_formula("t ~ g + x", frame, status="s").fit()), 3
     )
     table = np.column_stack([time_, status, exog[:, 1], codes])
     report(
@@ -138,9 +126,7 @@ def large_regressions():
     bounds = np.column_stack([lower, np.where(lower == 6, np.inf, lower + 0.5)])
     ours = timed(lambda: with_errors(cm.Weibull(bounds, exog).fit()))
     peer = survreg("interval", "weibull", np.column_stack([bounds, exog[:, 1:]]))
-    report(
-        "interval-censored Weibull regression, 1,000,000 rows", ours, {"survreg": peer}
-    )
+    report("interval-censored Weibull regression, 1,000,000 rows", ours, {"survreg": peer})
     return memory
 
 
@@ -160,15 +146,11 @@ def medium_regression():
         ]
 
     def by_surpyval():
-        scale, shape, *slopes = surpyval.WeibullAFT.fit(
-            time_, exog[:, 1:], c=1 - status
-        ).params
+        scale, shape, *slopes = surpyval.WeibullAFT.fit(time_, exog[:, 1:], c=1 - status).params
         return [np.log(scale), *np.negative(slopes), -np.log(shape)]
 
     peers = {
-        "survreg": survreg(
-            "right", "weibull", np.column_stack([time_, status, exog[:, 1:]])
-        ),
+        "survreg": survreg("right", "weibull", np.column_stack([time_, status, exog[:, 1:]])),
         "lifelines": timed(by_lifelines, 2),
         "surpyval": timed(by_surpyval, 2),
     }
@@ -177,10 +159,7 @@ def medium_regression():
 
 def small_sample():
     failures = cm.TypeII(30, 20).sample(stats.weibull_min(1.5, scale=100), rng=0)
-    time_, status = (
-        np.r_[failures, [failures[-1]] * 10],
-        np.repeat([1.0, 0.0], [20, 10]),
-    )
+    time_, status = (np.r_[failures, [failures[-1]] * 10], np.repeat([1.0, 0.0], [20, 10]))
     return time_, status, lambda: with_errors(cm.Weibull(time_, status=status).fit())
 
 
@@ -199,9 +178,7 @@ def one_small_fit():
     peers = {
         "survreg": survreg("one", "weibull", np.column_stack([time_, status]), 7),
         "surpyval": timed(
-            lambda: np.log(surpyval.Weibull.fit(time_, c=1 - status).params) * [1, -1],
-            7,
-            10,
+            lambda: np.log(surpyval.Weibull.fit(time_, c=1 - status).params) * [1, -1], 7, 10
         ),
         "lifelines": timed(by_lifelines, 5, 5),
         "scipy": timed(by_scipy, 5, 5),
@@ -213,9 +190,7 @@ def simulation():
     scheme, lives = cm.TypeII(30, 20), stats.weibull_min(1.5, scale=100)
 
     def work():
-        study = cm.simulate(
-            cm.Weibull, {"shape": 1.5, "scale": 100}, scheme, n_sim=10_000, rng=0
-        )
+        study = cm.simulate(cm.Weibull, {"shape": 1.5, "scale": 100}, scheme, n_sim=10_000, rng=0)
         return np.log(study.estimates["mle"][["scale", "shape"]]).mean() * [1, -1]
 
     samples = np.array([scheme.sample(lives, seed) for seed in range(10_000)])
@@ -225,17 +200,9 @@ def simulation():
 
 
 def growth():
-    print(
-        "\n| estimate | rows | ms | at 10x the rows | MB | at 10x the rows |\n|"
-        + "---|" * 6
-    )
-    lives, methods = (
-        stats.weibull_min(1.5),
-        ("mle", "amle", "lse", "rank", "inverse", "moments"),
-    )
-    jobs = [
-        (f"Weibull, {method}", cm.Weibull, lives, method, 100_000) for method in methods
-    ]
+    print("\n| estimate | rows | ms | at 10x the rows | MB | at 10x the rows |\n|" + "---|" * 6)
+    lives, methods = (stats.weibull_min(1.5), ("mle", "amle", "lse", "rank", "inverse", "moments"))
+    jobs = [(f"Weibull, {method}", cm.Weibull, lives, method, 100_000) for method in methods]
     jobs += [
         (
             "double Rayleigh MLE",
@@ -244,13 +211,7 @@ def growth():
             "mle",
             10_000,
         ),
-        (
-            "double Rayleigh MLE, normal data",
-            cm.DoubleRayleigh,
-            stats.norm(),
-            "mle",
-            10_000,
-        ),
+        ("double Rayleigh MLE, normal data", cm.DoubleRayleigh, stats.norm(), "mle", 10_000),
     ]
     for label, family, dist, method, n in jobs:
         costs = []
@@ -270,10 +231,7 @@ def growth():
 
 def profile():
     small = small_sample()[2]
-    for work in (
-        weibull_regression(MILLION)[1],
-        lambda: [small() for _ in range(1000)],
-    ):
+    for work in (weibull_regression(MILLION)[1], lambda: [small() for _ in range(1000)]):
         profiler = cProfile.Profile()
         profiler.runcall(work)
         pstats.Stats(profiler).strip_dirs().sort_stats("cumulative").print_stats(25)
@@ -281,19 +239,14 @@ def profile():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--profile", action="store_true", help="show where our time goes"
-    )
+    parser.add_argument("--profile", action="store_true", help="show where our time goes")
     if parser.parse_args().profile:
         return profile()
     warnings.filterwarnings("ignore", module="lifelines|surpyval|autograd")
     packages = ("numpy", "scipy", "pandas", "statsmodels", "lifelines", "surpyval")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
     print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
-    print(
-        "\n| work | ours, ms | peer | theirs, ms | ratio | largest difference |\n|"
-        + "---|" * 6
-    )
+    print("\n| work | ours, ms | peer | theirs, ms | ratio | largest difference |\n|" + "---|" * 6)
     memory = large_regressions()
     medium_regression()
     one_small_fit()

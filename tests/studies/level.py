@@ -15,9 +15,7 @@ def rejection_rates(family, scheme, statistics, samples, seed, n_sim):
     dist, rng, rejected = population(family), np.random.default_rng(seed), 0
     for _ in range(samples):
         results = family(scheme.sample(dist, rng), scheme=scheme).fit()
-        pvalues = np.array(
-            [results.gof(name, n_sim, rng).pvalue for name in statistics]
-        )
+        pvalues = np.array([results.gof(name, n_sim, rng).pvalue for name in statistics])
         rejected = rejected + (pvalues <= 0.05)
     return rejected / samples
 
@@ -29,9 +27,7 @@ def row(family, number):
         cm.DoublyTypeII(25, 2, 5),
         cm.UnifiedHybrid(25, 12, 16, early, late),
     ][number]
-    rates = rejection_rates(
-        family, scheme, STATISTICS, SAMPLES, [2024, number], n_sim=99
-    )
+    rates = rejection_rates(family, scheme, STATISTICS, SAMPLES, [2024, number], n_sim=99)
     cells = [family.__name__, type(scheme).__name__, *(f"{100 * x:.1f}" for x in rates)]
     return f"| {' | '.join(cells)} |"
 

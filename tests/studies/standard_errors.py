@@ -18,9 +18,7 @@ def ratios(method, samples, n_sim):
     natural = study.estimates[method][["shape", "scale"]]
     options = {} if method == "mle" else {"cov_kwds": {"n_sim": n_sim, "rng": rng}}
     fits = [
-        cm.Weibull(scheme.sample(population(cm.Weibull), rng), scheme=scheme).fit(
-            method, **options
-        )
+        cm.Weibull(scheme.sample(population(cm.Weibull), rng), scheme=scheme).fit(method, **options)
         for _ in range(samples)
     ]
     reported = np.mean([[*fit.bse, *fit.natural_bse] for fit in fits], axis=0)
