@@ -262,3 +262,25 @@ def test_the_bootstrap_is_lazy_and_seeded():
     assert (first.bse == model.fit("lse").bse).all()
     assert (first.bse != model.fit("lse", cov_kwds={"rng": 1}).bse).all()
     assert "seeded bootstrap" in str(first.summary())
+
+
+@pytest.mark.parametrize("options", [{"method": "mle"}, *METHODS[:4]], ids=str)
+def test_grouped_data_is_bootstrapped_like_its_units(options):
+    times, counts = ["10", "20", "30", "40+"], [50, 60, 70, 200]
+    grouped, listed = cm.Weibull(times, freq_weights=counts), cm.Weibull(np.repeat(times, counts))
+    spreads = [model.fit(**options).bootstrap(400)[1] for model in (grouped, listed)]
+    assert_allclose(*spreads, rtol=0.2)
+
+
+def test_a_generous_maxiter_changes_nothing():
+    exog = np.column_stack([np.ones(8), [0.8, -0.4, -0.8, 1.9, -0.3, -0.9, -1.6, -0.2]])
+    model = cm.Normal([-2, 1.4, -0.4, -0.3, 1.1, 0.2, -1, -1], exog, exog_scale=exog)
+    # The lower of this sample's two peaks is at -11.675.
+    assert_allclose([model.fit().llf, model.fit(maxiter=1000).llf], -11.117, atol=1e-3)
+
+
+def test_refusals_name_the_right_cause():
+    with pytest.raises(cm.EstimationError, match="no solution"):
+        cm.Weibull([0.1, 0.2, 0.3, 0.4, 0.5], fixed={"scale": 0.05}).fit("inverse")
+    with pytest.raises(cm.EstimationError, match="censored samples"):
+        cm.Normal([1, 2, 2, 4, 7], scheme=cm.MultiplyTypeII(8, [1, 2, 6, 7, 8])).fit("moments")

@@ -159,3 +159,17 @@ def test_residuals_of_intervals_and_schemes():
     power = np.linspace(0.01, 20, 200_000)
     best = (survival[0] ** power - survival[1] ** power).max()
     assert_allclose(found["deviance"] ** 2, 2 * np.log(best / -np.diff(survival)[0]), rtol=1e-6)
+
+
+def test_labelled_values_must_line_up_with_the_units():
+    results, times = weibull_of_motors().fit(), pd.Series([900, 30_000], ["test", "use"])
+    with pytest.raises(cm.DataError, match="index of t differs"):
+        results.predict(NEW, which="sf", t=times)
+    aligned = results.predict(NEW, which="sf", t=times[NEW.index])
+    assert_allclose(aligned, results.predict(NEW, which="sf", t=[30_000, 900]))
+
+
+@pytest.mark.parametrize("method", ["wald", "profile", "bootstrap", "exact"])
+def test_nothing_is_uncertain_when_everything_is_fixed(method):
+    results = cm.Weibull([3, 8, 9], fixed={"shape": 2, "scale": 10}).fit()
+    assert_allclose(results.get_prediction(which="sf", t=5).conf_int(method=method), np.exp(-0.25))

@@ -231,3 +231,31 @@ def test_survivors_count_as_units_of_their_own():
     assert_allclose(short.cov_params(), long.cov_params())
     assert (short.nobs, len(short.fittedvalues), len(short.resid)) == (12, 6, 6)
     assert_allclose(short.model.loglikeobs(short.params).sum(), long.llf)
+
+
+def test_models_that_only_seem_nested():
+    def fit(family, formula, rows=slice(None), **options):
+        return family.from_formula(formula, motors()[rows], status="status", **options).fit()
+
+    rayleigh, weibull = fit(cm.Rayleigh, "time ~ temp"), fit(cm.Weibull, "time ~ temp")
+    assert rayleigh.compare_lr_test(fit(cm.Weibull, "time ~ 1", fixed={"shape": 2}))[2] == 1
+    assert weibull.compare_lr_test(fit(cm.Weibull, "time ~ 1", offset=-motors().temp / 25))[2] == 1
+    for large, small in (
+        (rayleigh, fit(cm.Exponential, "time ~ 1")),
+        (weibull, fit(cm.Weibull, "time ~ 1", offset="rig")),
+    ):
+        with pytest.raises(cm.DataError, match="special case"):
+            large.compare_lr_test(small)
+    with pytest.warns(InvalidTestWarning, match="could not be checked"):
+        weibull.compare_lr_test(fit(cm.Exponential, "time ~ rig", slice(None, None, -1)))
+    assert np.isnan(fit(cm.Weibull, "time ~ temp", scale_formula="0 + temp").llr_pvalue)
+    assert fit(cm.Weibull, "time ~ 1", scale_formula="hot", fixed={"scale": 5000}).llr_pvalue < 1
+    with pytest.raises(cm.DataError, match="different data"):
+        cm.compare([cm.Normal(["0+", 1, 2, 5]).fit(), cm.Logistic([1, 2, 5]).fit()])
+
+
+def test_students_t_counts_clusters():
+    results = weibull_of_motors().fit(cov_type="cluster", cov_kwds={"groups": "rig"}, use_t=True)
+    results.remove_data()
+    assert_allclose(results.pvalues, 2 * stats.t(7).sf(abs(results.tvalues)))
+    assert_allclose(results.t_test(np.eye(3)).conf_int(), results.conf_int())

@@ -182,3 +182,8 @@ def test_plan_text():
 def test_invalid_schemes(make, arguments, message):
     with pytest.raises(cm.DataError, match=re.escape(message)):
         make(*arguments)
+
+
+def test_a_blank_time_does_not_become_a_survivor():
+    with pytest.raises(cm.DataError, match="count as survivors"):
+        cm.Weibull.from_formula("t ~ 1", {"t": [1, 2, None, 4]}, scheme=cm.TypeI(6, 5))

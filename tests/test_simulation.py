@@ -19,14 +19,20 @@ HYBRID = cm.UnifiedHybrid(300, 100, 200, 8, 11)
 
 
 @pytest.mark.filterwarnings("ignore:The estimate by method")
-@pytest.mark.parametrize("family", TRUTHS, ids=name_of)
-def test_a_batch_is_estimated_as_its_samples_are_alone(family):
+@pytest.mark.parametrize(
+    ("family", "fixed"),
+    [(family, None) for family in TRUTHS] + [(cm.SkewDoubleRayleigh, {"loc": 20, "scale": 2})],
+    ids=name_of,
+)
+def test_a_batch_is_estimated_as_its_samples_are_alone(family, fixed):
     dist = population(family)
-    for scheme in (schemes_for(dist)[i] for i in (0, 4, 5, 10)):
+    # Under the last scheme, some samples are complete and others are not.
+    for scheme in [*(schemes_for(dist)[i] for i in (0, 4, 5, 10)), cm.TypeI(12, dist.ppf(0.94))]:
         rows = scheme._replay(dist.ppf, 4, np.random.default_rng(0))
         seen = np.broadcast_to((rows.kind == 0) & (rows.counts > 0), rows.time.shape)
         models = [
-            family(time[mask], scheme=scheme) for time, mask in zip(rows.time, seen, strict=True)
+            family(time[mask], scheme=scheme, fixed=fixed)
+            for time, mask in zip(rows.time, seen, strict=True)
         ]
         for method in ("mle", "amle", "lse", "rank", "inverse", "moments"):
             alone = np.full((4, models[0].nparams), np.nan)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._numeric import Array, Pair
-from .rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .rows import EXACT, LEFT, RIGHT, Rows, last_time
 from .turnbull import turnbull
 
 # Up to this many tied failures are ranked one by one; more share this many positions.
@@ -76,9 +76,7 @@ class Positions:
     @property
     def point_time(self) -> Array:
         """Where each row is plotted: a failure found late stands where it was found."""
-        if self.upper is None:
-            return self.time
-        return np.where(self.kind == INTERVAL, self.upper, self.time)
+        return last_time(self.kind, self.time, self.upper)
 
     @property
     def first_point(self) -> Array:

@@ -18,6 +18,11 @@ def pick(values: Array, samples: Array | slice) -> Array:
     return values if len(values) == 1 else values[samples]
 
 
+def last_time(kind: Array, time: Array, upper: Array | None) -> Array:
+    """The last time at which each row was seen: an interval's upper end, else its time."""
+    return time if upper is None else np.where(kind == INTERVAL, upper, time)
+
+
 @dataclass
 class Rows:
     """A batch of samples that have the same kind of censoring in each row.
@@ -58,12 +63,14 @@ class Rows:
     def has_whole_counts(self) -> bool:
         return self.weight is None or not (self.weight % 1).any()
 
-    def bounds(self, floor: float = -np.inf) -> Pair:
-        """Each row's lower and upper end; open ends are `floor` and infinity."""
-        upper = np.where(self.kind == RIGHT, np.inf, self.time)
-        if self.upper is not None:
-            upper = np.where(self.kind == INTERVAL, self.upper, upper)
-        return np.where(self.kind == LEFT, floor, self.time), upper
+    @property
+    def last_time(self) -> Array:
+        return last_time(self.kind, self.time, self.upper)
+
+    def bounds(self) -> Pair:
+        """Each row's lower and upper end; open ends are infinite."""
+        lower = np.where(self.kind == LEFT, -np.inf, self.time)
+        return lower, np.where(self.kind == RIGHT, np.inf, self.last_time)
 
     def samples(self, which: Array | slice) -> Rows:
         """Some samples of the batch."""

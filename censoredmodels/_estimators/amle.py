@@ -28,12 +28,21 @@ def approximate_mle(
     return Estimates.where_finite(linearised(spec, rows, expansion, MOST_TIE_POSITIONS))
 
 
-def _one_newton_step(spec: Spec, rows: Rows, at: float | None) -> Estimates:
-    """Son and Woo's estimator of the skew; censored data have no moment estimate."""
+def expansion_point(spec: Spec, rows: Rows, at: float | None) -> Estimates:
+    """`at`, or else the moment estimate of the skew; a censored sample has the LSE."""
     if at is not None:
-        start = Estimates.where_finite(np.full((rows.n_samples, 1), at))
-    else:
-        start = (moments if (rows.kind == EXACT).all() else least_squares)(spec, rows)
+        return Estimates.where_finite(np.full((rows.n_samples, 1), at))
+    start = moments(spec, rows)
+    censored = np.broadcast_to(rows.counts @ (rows.kind != EXACT) > 0, rows.n_samples)
+    if censored.any():
+        fitted = least_squares(spec, rows.samples(censored))
+        start.params[censored], start.outcome[censored] = fitted.params, fitted.outcome
+    return start
+
+
+def _one_newton_step(spec: Spec, rows: Rows, at: float | None) -> Estimates:
+    """Son and Woo's estimator of the skew."""
+    start = expansion_point(spec, rows, at)
     _, score, hessian = Likelihood(spec, rows)(start.params)
     concave = (hessian[:, 0, 0] < 0) & (start.params[:, 0] != 0)
     outcome = np.where(concave, codes.FOUND, codes.WRONG_CURVATURE)

@@ -31,8 +31,7 @@ class Gaps:
         shift = shift if rows.offset is None else shift + rows.offset
         low, weight = np.broadcast_arrays(spec.transform(rows.time) - shift, rows.counts)
         exact, closed = rows.kind == EXACT, rows.kind == INTERVAL
-        high = low if rows.upper is None else spec.transform(rows.upper) - shift
-        high = np.where(closed, high, low)
+        high = np.broadcast_to(spec.transform(rows.last_time) - shift, low.shape)
         # A narrow interval dips much as an exact value does.
         dips = exact | closed
         self._middle = (low + high)[:, dips] / 2

@@ -60,7 +60,7 @@ def inverse(spec: Spec, rows: Rows) -> Estimates:
     rough_shape = 1.0 if SHAPE in spec.free else None
     location, log_sigma = plotted_line(spec, plotting_positions(rows), shape=rough_shape)
     if LOCATION not in spec.free:
-        log_sigma = np.where(np.isfinite(log_sigma), log_sigma, 0.0)
+        location, log_sigma = np.array([spec.held[LOCATION]]), np.nan_to_num(log_sigma, neginf=0.0)
     pivots = _Pivots(spec, rows, location, log_sigma)
     shift = log_stretch = np.zeros(rows.n_samples)
     shape = None
@@ -87,8 +87,7 @@ def inverse(spec: Spec, rows: Rows) -> Estimates:
     params = spec.pack(location - shift * np.exp(log_sigma), log_sigma, shape)
     estimates = Estimates.where_finite(params)
     enough = (pivots.failures > len(spec.free)) & np.isfinite(location)
-    estimates.outcome[~enough] = TOO_FEW
-    return estimates
+    return Estimates(params, np.where(enough, estimates.outcome, TOO_FEW))
 
 
 def _nearest_root(function: Any, n_samples: int) -> Array:

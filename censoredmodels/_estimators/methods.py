@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import EXACT, Rows
+from .._censoring.rows import Rows
 from .._censoring.schemes import Scheme
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, real_number
 from .._likelihood.likelihood import Likelihood
@@ -109,7 +109,7 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, scheme: Scheme | None) -> 
     if name == "inverse" and not (scheme and scheme._is_progressive):
         return "except for complete, Type-II and progressive Type-II tests"
     if name == "moments":
-        if not (scheme and scheme._count_driven and (rows.kind == EXACT).all()):
+        if not (scheme and scheme._count_driven and scheme._most_failures == scheme.n):
             return "for censored samples"
         if spec.log_time and LOG_SIGMA in spec.free and LOCATION not in spec.free:
             return "on log time with a fixed scale, where the moments do not identify sigma"

@@ -15,8 +15,8 @@ from .amle import linearised
 from .newton import (
     DEFAULT_ITERATIONS,
     FLAT,
-    INFEASIBLE,
     PEAK,
+    UNFINISHED,
     Ascent,
     best_of_each,
     climb,
@@ -44,12 +44,16 @@ def maximum_likelihood(
         start = likelihood.to_working(np.broadcast_to(start, shape))
     limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
     if likelihood.spec.law._vanishes_at_zero:
-        return estimates_from(likelihood, highest_peak(likelihood, start, limit))
+        end = highest_peak(likelihood, start, limit)
+        if callback is not None:
+            callback(end.point)
+        return estimates_from(likelihood, end)
     start = default_start(likelihood) if start is None else start
     if likelihood.spec.law.upper_limit < np.inf:
         start = moved_inside(likelihood, start)
     end = climb(likelihood, start, likelihood, maxiter=limit, callback=callback)
-    lost = end.state != PEAK if maxiter is None else end.state == INFEASIBLE
+    # A search that the caller cut short stays as it is.
+    lost = (end.state != PEAK) & ((end.state != UNFINISHED) | (maxiter is None))
     if lost.any():
         lost = np.flatnonzero(lost)
         fresh = rough_start(likelihood)[lost]
@@ -58,7 +62,7 @@ def maximum_likelihood(
         end.iterations += again.iterations
     rows = likelihood.rows
     concave = rows.entry is None and rows.scale_design is None
-    if not concave and maxiter is None and len(rows.kind) <= _FEW_ROWS:
+    if not concave and len(rows.kind) <= _FEW_ROWS:
         _look_around(likelihood, end)
     return estimates_from(likelihood, end)
 

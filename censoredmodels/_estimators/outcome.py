@@ -107,16 +107,13 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
     has_lower, has_upper = rows.kind != LEFT, rows.kind != RIGHT
     if rows.weight is not None and not rows.weight.all():
         has_lower, has_upper = (has & (rows.weight > 0) for has in (has_lower, has_upper))
-    lower = upper = rows.time
-    if rows.upper is not None:
-        upper = np.where(rows.kind == INTERVAL, rows.upper, lower)
+    lower, upper = rows.time, rows.last_time
     if rows.entry is not None:
         has_lower = has_lower & ((rows.kind != INTERVAL) | (lower > rows.entry))
     highest = np.where(has_lower, lower, -np.inf).max(1, initial=-np.inf)
     lowest = np.where(has_upper, upper, np.inf).min(1, initial=np.inf)
     free_intercept = rows.design is None or rows.design.spans_constant
     if LOG_SIGMA in spec.free and rows.offset is None and free_intercept:
-        outcome[highest <= lowest] = SIGMA_ZERO
-    outcome[highest == -np.inf] = ALL_LEFT
-    outcome[lowest == np.inf] = NO_FAILURES
-    return outcome
+        outcome = np.where(highest <= lowest, SIGMA_ZERO, outcome)
+    outcome = np.where(highest == -np.inf, ALL_LEFT, outcome)
+    return np.where(lowest == np.inf, NO_FAILURES, outcome)

@@ -40,7 +40,7 @@ class PositionRule:
         if not valid or (np.diff(given) < 0).any():
             raise DataError(
                 f"positions must be 'mean', 'median', 'hazen', or {len(default)} "
-                "increasing numbers between 0 and 1, one for each failure in order."
+                "increasing numbers between 0 and 1, one for each row of failures in order of time."
             )
         return cls(table=((0.0, *default.tolist(), 1.0), (0.0, *given.tolist(), 1.0)))
 

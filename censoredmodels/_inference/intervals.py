@@ -149,13 +149,15 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
     if reason := why_not_exact(fit):
         raise refusal(reason)
     probabilities = request.probabilities
+    if not fit.params.size:
+        return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
     closed = [chi_square_limits(fit, quantity, probabilities) for quantity in quantities]
     if all(limits is not None for limits in closed):
         return [limits for limits in closed if limits is not None]
     n_sim = PIVOT_REPLICATES if request.n_sim is None else request.n_sim
     draws = pivotal_changes(fit, n_sim, request.rng)
     # Whether an estimate exists is free of the parameters too, so the rest stay exact.
-    changes = draws[~np.isnan(draws[:, 0])] if draws.size else draws
+    changes = draws[~np.isnan(draws[:, 0])]
 
     def of_part(part: Quantity) -> Array:
         values = part.linked(changes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._censoring.design import Design
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .._censoring.schemes import MAX_UNITS, ProgressiveTypeII, Scheme, require_scheme
 from .._errors import DataError
 from .._numeric import Array
@@ -81,8 +81,18 @@ def _check_lifetimes(table: Table) -> None:
         reject(negative, labels, "entry is negative", "Use 0 for units seen from new.", entry)
 
 
+def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
+    # A fixed count of failures exposes a lost one; under a clock it would pass as a survivor.
+    if n_dropped and scheme is not None and not scheme._count_driven:
+        raise DataError(
+            f"endog has {n_dropped} missing times, which {scheme!r} would count as survivors. "
+            "Remove those rows if they are; give a failure at an unknown time as an interval."
+        )
+
+
 def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: bool) -> None:
     require_scheme(scheme)
+    refuse_dropped_rows(scheme, table.n_dropped)
     if extras or not uncensored:
         given = ", ".join(extras) or "status, limits or censored values"
         raise DataError(
@@ -117,7 +127,7 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
 def _by_row(table: Table, log_time: bool) -> Expansion:
     kind, time, upper = table.kind, table.time, table.upper
     weight, entry = table.columns.get("freq_weights"), table.columns.get("entry")
-    found_at = time if upper is None else np.where(kind == INTERVAL, upper, time)
+    found_at = last_time(kind, time, upper)
     if log_time and time.min() <= 0:
         from_zero = (kind == INTERVAL) & (time == 0)
         kind = np.where(from_zero, LEFT, kind).astype(np.int8)

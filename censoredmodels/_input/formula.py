@@ -13,7 +13,7 @@ from .._errors import DataError
 from .._numeric import Array
 from .columns import reject
 from .engines import ENGINES, PatsyTerms
-from .variables import column_of, like_fitted, normal_name, references, with_normal_names
+from .variables import column_of, is_factor, like_fitted, normal_name, references, with_normal_names
 
 
 def _frame(columns: Mapping[str, Any], n_rows: int) -> pd.DataFrame:
@@ -89,10 +89,9 @@ class Formula:
             return self
         live = {side: self.terms(side) for side in self.sides}
         firsts = [[0, 1][: self.n_rows]]
-        for column in self.columns.values():
-            codes, levels = pd.factorize(column)
-            if isinstance(column, pd.Categorical) or len(levels) <= 100:
-                firsts.append(np.unique(codes, return_index=True)[1].tolist())
+        for name, column in self.columns.items():
+            if is_factor(name, column, self.sides.values()):
+                firsts.append(np.unique(pd.factorize(column)[0], return_index=True)[1].tolist())
         rows = np.unique(np.concatenate(firsts))
         few = {name: column[rows] for name, column in self.columns.items()}
         small = replace(self, columns=few, n_rows=len(rows), _terms={})

@@ -17,7 +17,7 @@ from .columns import plain_numbers
 from .engines import as_data_error, current_engine
 from .formula import Formula
 from .table import read_table
-from .variables import as_series, cleaned, column_of, normal_name, references
+from .variables import as_series, cleaned, column_of, is_factor, normal_name, references
 
 _SIDES = re.compile(r"""((?:"[^"]*"|'[^']*'|`[^`]*`|[^~"'`])*)~(.*)""", re.DOTALL)
 
@@ -201,8 +201,7 @@ def _without_empty_levels(
     known = np.ones(len(kept), dtype=bool)
     if counted.any() and not counted.all():
         for name, column in columns.items():
-            coded = re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides.values()))
-            if isinstance(column, pd.Categorical) or coded:
+            if is_factor(name, column, sides.values()):
                 codes = pd.factorize(column[kept])[0]
                 known &= np.isin(codes, codes[counted])
     return kept[known]

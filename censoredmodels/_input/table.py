@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT
+from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, last_time
 from .._errors import DataError, one_of
 from .._numeric import Array
 from .columns import as_array, index_of, marked_numbers, matrix, plain_numbers, reject
@@ -221,7 +221,7 @@ def _apply_limits(table: Table, left: Array | None, right: Array | None) -> None
     kind, time = table.kind, table.time
     if left is not None and right is not None:
         reject(left >= right, table.labels, "left is not below right", "Check the limits.")
-    upper = time if table.upper is None else np.where(kind == INTERVAL, table.upper, time)
+    upper = last_time(kind, time, table.upper)
     if left is not None:
         below = (kind != RIGHT) & (upper <= left)
         kind[below], time[below] = LEFT, left[below]

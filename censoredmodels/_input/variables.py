@@ -7,7 +7,7 @@ import numbers
 import re
 import types
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -122,6 +122,12 @@ def cleaned(name: str, column: pd.Series) -> Any:
             column,
         )
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
+def is_factor(name: str, column: Any, sides: Iterable[str]) -> bool:
+    """Whether the formulas take a cleaned column as levels."""
+    coded = re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides))
+    return bool(coded) or isinstance(column, pd.Categorical) or column.dtype == bool
 
 
 def like_fitted(name: str, column: pd.Series, fitted: Any) -> Any:

@@ -12,7 +12,16 @@ from .._censoring.rows import EXACT, INTERVAL, RIGHT, Rows
 from .._numeric import Array, Pair, weighted_sum
 from .blocks import BLOCK_ROWS, Block, make_block
 from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .terms import GRADIENT, HESSIAN, PLAIN_JET, SHAPE_JET, VALUE, fill_point, interval_jet
+from .terms import (
+    GRADIENT,
+    HESSIAN,
+    PLAIN_JET,
+    SHAPE_JET,
+    VALUE,
+    chain_factors,
+    fill_point,
+    interval_jet,
+)
 
 Evaluation = tuple[Array, Array, Array]
 
@@ -198,7 +207,7 @@ class Likelihood:
         self, block: Block, jet: Array, precision: Array, score: Array, hessian: Array
     ) -> None:
         """Add a block to the score and to the upper triangle of the Hessian."""
-        factors = (-precision, -1.0, 1.0)
+        factors = chain_factors(precision)
         for i, here in self.slices.items():
             left = block.columns[i]
             score[:, here] += _project(jet[GRADIENT[i]] * factors[i], left)
@@ -223,7 +232,7 @@ class Likelihood:
                 jet *= np.sign(block.weight)
             np.add.at(value, block.index, jet[VALUE, :, 0])
             for i, part in self.slices.items():
-                terms = jet[GRADIENT[i]] * (-precision, -1.0, 1.0)[i]
+                terms = jet[GRADIENT[i]] * chain_factors(precision)[i]
                 columns = block.columns[i]
                 terms = terms if columns is None else terms * columns.T
                 np.add.at(score[:, part], block.index, terms)
@@ -265,7 +274,7 @@ def in_slabs(
 def plain_evaluation(free: tuple[int, ...], total: Array, precision: Array) -> Evaluation:
     """Value, gradient and Hessian in the free predictors from a summed jet."""
     factor = np.empty((3, total.shape[1]))
-    factor[0], factor[1], factor[2] = -precision, -1.0, 1.0
+    factor[0], factor[1], factor[2] = chain_factors(precision)
     chosen, gradient, hessian = _places(free)
     factor = factor[chosen]
     second = total[hessian] * factor * factor[:, None]

@@ -22,6 +22,11 @@ PLAIN_JET, SHAPE_JET = 6, 10
 _NODES, _NODE_WEIGHTS = special.roots_sh_legendre(3)
 
 
+def chain_factors(precision: Array) -> tuple[Array, float, float]:
+    """What turns a jet's derivatives into those in location, log sigma and shape."""
+    return -precision, -1.0, 1.0
+
+
 def fill_point(jet: Array, law: Law, kind: int, z: Array) -> None:
     """Write the jet of log f, log S or log F at z into `jet`."""
     if kind == EXACT:

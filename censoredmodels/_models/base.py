@@ -17,7 +17,7 @@ from .._input.table import PER_ROW, read_table
 from .._numeric import Array, quiet
 from .core import ModelCore
 from .fitting import fit_model
-from .prediction import Query
+from .query import Query
 from .warn import warn
 from .wrapper import CensoredResultsWrapper
 
@@ -196,11 +196,12 @@ class CensoredModel(ModelCore):
         maxiter : int, optional
             Stop the search for the MLE after this many iterations, with a warning.
         callback : callable, optional
-            Called with the parameters after each iteration of a single search.
+            Called with the parameters after each iteration; for the double Rayleighs, whose
+            search has many starts, only with the last.
         **options
             For "amle", ``expansion`` ("score" or "product") and, for a skew, ``at``. For
             "lse" and "rank", ``positions`` ("mean", "median", "hazen" or one number for
-            each failure). For an optimizer, its own options, such as ``gtol``.
+            each row of failures). For an optimizer, its own options, such as ``gtol``.
 
         Returns
         -------

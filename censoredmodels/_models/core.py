@@ -13,12 +13,12 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .._censoring.rows import KIND_NAMES, Rows
 from .._censoring.schemes import MAX_UNITS, Complete, Scheme
 from .._errors import DataError, EstimationError, listing
-from .._input.expand import Expansion, expand, informative_rows
+from .._input.expand import Expansion, expand, informative_rows, refuse_dropped_rows
 from .._input.formula import Formula
 from .._input.frames import Resolved
 from .._input.table import Table
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._likelihood.spec import LOCATION, SHAPE
 from .._numeric import Array, quiet
 from . import storage
 from .family import Family
@@ -34,7 +34,8 @@ class ModelCore(Family, GenericLikelihoodModel):
         expansion = expand(table, self.log_time, scheme)
         outline = Outline.of(table, expansion)
         rows, self._source = informative_rows(table, expansion, self.log_time, outline.columns)
-        outline.k_constant = int(rows.design is None or rows.design.spans_constant)
+        designs = (rows.design, rows.scale_design)
+        outline.constants = tuple(design is None or design.spans_constant for design in designs)
         self._kept_table, self._replayed_scheme = table, expansion.scheme
         self._describe(outline, scheme, fixed, table)
         self._kept_likelihood = Likelihood(self._spec, rows)
@@ -62,7 +63,7 @@ class ModelCore(Family, GenericLikelihoodModel):
         self.data.xnames, self.data.ynames = names, outline.endog_name
         self.nparams = len(names)
         k_exog = len(outline.columns["exog"]) if LOCATION in spec.free else 0
-        self.k_constant = self.data.k_constant = min(outline.k_constant, k_exog)
+        self.k_constant = self.data.k_constant = min(int(outline.constants[0]), k_exog)
         self.k_extra, self.nobs = self.nparams - k_exog, outline.nobs
         self.df_model, self.df_resid = (k_exog - self.k_constant, self.nobs - self.nparams)
         for name in self._DATA:
@@ -71,8 +72,8 @@ class ModelCore(Family, GenericLikelihoodModel):
             self.endog = self.exog = self.data.endog = self.data.exog = None
 
     def _check_fixed(self) -> None:
-        for side, predictor in (("exog", LOCATION), ("exog_scale", LOG_SIGMA)):
-            if side in self._outline.varying and predictor not in self._spec.free:
+        for predictor, side in self._outline.varying_predictors.items():
+            if predictor not in self._spec.free:
                 name = self._name_of(predictor)
                 cause = f"fixed holds {name!r}" if name else "this family has no free sigma"
                 raise DataError(f"{side} cannot have covariates, because {cause}.")
@@ -82,6 +83,7 @@ class ModelCore(Family, GenericLikelihoodModel):
 
     def _attach_formula(self, found: Resolved, data: pd.DataFrame) -> None:
         table = self._table
+        refuse_dropped_rows(self.scheme, found.n_dropped)
         table.kept, table.n_given = found.kept, len(data)
         table.n_dropped = self._outline.n_dropped = found.n_dropped
         self._use_formula(found.formula)
@@ -97,8 +99,7 @@ class ModelCore(Family, GenericLikelihoodModel):
             # A loaded formula may lack a function; predicting will say so.
             self.data.design_info = self.data.model_spec = None
 
-    @property
-    def _table(self) -> Table:
+    def _require_data(self) -> Table:
         if self._kept_table is None:
             raise EstimationError(
                 "This needs the data, which remove_data() has discarded. Fit the model again."
@@ -106,8 +107,12 @@ class ModelCore(Family, GenericLikelihoodModel):
         return self._kept_table
 
     @property
+    def _table(self) -> Table:
+        return self._require_data()
+
+    @property
     def _likelihood(self) -> Likelihood:
-        _ = self._table
+        self._require_data()
         return self._kept_likelihood
 
     def _expansion(self) -> Expansion:

@@ -6,18 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from .._errors import DataError, EstimationError, generator, known_keywords, one_of
 from .._inference.covariance import Covariance, Curvature
 from .._inference.fit import seeded
-from .._input.columns import as_column, distinct, index_of, reject
-from .._input.table import require_same_index
-from .._input.variables import column_of
 from .._numeric import Array
 from .._simulation.chunks import replicate_count
 from .core import ModelCore
+from .labels import labels_by_row
 
 _KEYWORDS = {
     "nonrobust": (),
@@ -32,6 +27,7 @@ class CovarianceChoice:
     name: str = "nonrobust"
     #: The cluster of each row of the likelihood, from 0.
     groups: Array | None = None
+    n_groups: int = 0
     use_correction: bool = True
     n_sim: int = 1000
     seed: int | None = None
@@ -48,10 +44,13 @@ class CovarianceChoice:
                 "bootstrap standard errors; leave cov_type out."
             )
         choice = cls(name if method == "mle" else "bootstrap")
-        keywords = keywords or {}
+        keywords = {} if keywords is None else keywords
+        if not isinstance(keywords, Mapping):
+            raise DataError("cov_kwds must be a dict, such as {'groups': labels}.")
         known_keywords(f"cov_kwds for {choice.name!r}", keywords, _KEYWORDS[choice.name])
         if choice.name == "cluster":
             choice.groups = _groups(model, keywords.get("groups"))
+            choice.n_groups = int(choice.groups.max()) + 1
             choice.use_correction = bool(keywords.get("use_correction", True))
         if choice.name == "bootstrap":
             rows = len(model._likelihood.rows.kind)
@@ -76,31 +75,3 @@ def _groups(model: ModelCore, groups: Any) -> Array:
     if len(labels) < 2 or model.df_resid <= 0:
         raise DataError("groups must form two or more clusters, of more units than parameters.")
     return codes
-
-
-def labels_by_row(model: ModelCore, name: str, labels: Any) -> tuple[Array, Array]:
-    """Codes for the likelihood's rows, and their labels, from a column or its name."""
-    table = model._table
-    if model.scheme is not None:
-        raise DataError(
-            f"{name} cannot label the survivors of a scheme. List every unit, with status=."
-        )
-    if isinstance(labels, str) and model._formula is not None:
-        frame = getattr(model.data, "frame", None)
-        if frame is None:
-            frame = pd.DataFrame(model._formula.columns, index=table.index)
-        labels = column_of(frame, labels, name)
-    column, index = as_column(name, labels), index_of(labels)
-    already_cut = index is not None and table.index is not None and index.equals(table.index)
-    if table.kept is not None and len(column) == table.n_given and not already_cut:
-        column, index = column[table.kept], None if index is None else index[table.kept]
-    if len(column) != len(table.time):
-        raise DataError(f"{name} has {len(column):,} rows but the data has {table.n_given:,}.")
-    if index is not None and table.index is not None:
-        require_same_index(name, index, "endog", table.index)
-    codes, values = distinct(name, column)
-    reject(codes < 0, table.labels, f"{name} is missing", "Give every row a label.")
-    used, codes = np.unique(
-        codes if model._source is None else codes[model._source], return_inverse=True
-    )
-    return codes, values[used]

@@ -10,8 +10,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from .._errors import DataError, EstimationError, listing, one_of, whole_number
 from .._estimators import outcome as codes
+from .._estimators.amle import expansion_point
 from .._estimators.methods import TITLES, Estimator
-from .._estimators.moments import moments
 from .._estimators.outcome import Estimates, degeneracy
 from .._inference.covariance import Curvature
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
@@ -38,10 +38,7 @@ def fit_model(
     one_of("method", method, (*TITLES, *OPTIMIZERS))
     options = {key: value for key, value in options.items() if key not in _IGNORED}
     path: list[Array] | None = [] if options.pop("retall", False) else None
-    if method in OPTIMIZERS:
-        estimator = Estimator()
-    else:
-        estimator = _estimator(model, method, options)
+    estimator = Estimator() if method in OPTIMIZERS else _estimator(model, method, options)
     choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
     settings = {"optimizer": method, "maxiter": search["maxiter"]}
     if estimator.name == "mle":
@@ -99,6 +96,8 @@ def _search(
     likelihood, maxiter = model._likelihood, search["maxiter"]
     if maxiter is not None:
         maxiter = whole_number("maxiter", maxiter, 0, 10**9)
+    if not (search["callback"] is None or callable(search["callback"])):
+        raise DataError("callback must be a function of the parameters.")
     listeners = [f for f in (search["callback"], None if path is None else path.append) if f]
 
     def report(working: Array) -> None:
@@ -170,10 +169,9 @@ def _warn_of_poor_estimate(
         if spec.law.upper_limit < np.inf:
             concern = "lies below the largest time, where the likelihood is zero"
     elif name == "amle" and SHAPE in spec.free:
-        at, rows = dict(estimator.options).get("at"), model._likelihood.rows
-        if at is None and not rows.kind.any():
-            at = moments(spec, rows).params[0, 0]
-        if at is not None and llf < model.loglike([at]) - 1e-9:
+        given = dict(estimator.options).get("at")
+        at = expansion_point(spec, model._likelihood.rows, given).params[0, 0]
+        if llf < model.loglike([at]) - 1e-9:
             concern = (
                 f"is unstable: the curvature at {at:.4g} is near zero, and the Newton step "
                 "overshoots to a lower likelihood"

@@ -18,9 +18,8 @@ from .._estimators.methods import Estimator
 from .._estimators.outcome import FOUND
 from .._input.engines import as_data_error
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, quiet
-from .outline import fingerprint
+from .comparable import fingerprint, is_nested
 from .results_core import ResultsCore
 from .warn import warn
 
@@ -109,7 +108,8 @@ class Hypotheses(ResultsCore):
         return terms
 
     def _selector(self, names: Sequence[str]) -> Array:
-        return np.eye(len(self.params))[[self.model.exog_names.index(name) for name in names]]
+        """A row for each name; that of a column left out by drop_cols is zero."""
+        return np.equal.outer(np.array(names), np.array(self.model.exog_names)).astype(float)
 
     def wald_test_terms(
         self,
@@ -142,7 +142,7 @@ class Hypotheses(ResultsCore):
         columns = ["statistic", "pvalue", "df_constraint"]
         frame = pd.DataFrame(table, [name for name, _ in tests], columns)
         if self.use_t:
-            frame["df_denom"] = self.df_resid
+            frame["df_denom"] = self.df_resid_inference
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=frame)
 
     def t_test_pairwise(
@@ -213,7 +213,8 @@ class Hypotheses(ResultsCore):
     def llr_pvalue(self) -> float:
         """The chi-square p-value of `llr`; NaN with no covariates or no constant."""
         freedom, statistic = len(self.params) - len(self.model._spec.free), self.llr
-        return float(stats.chi2.sf(statistic, freedom)) if self.k_constant else np.nan
+        nested = all(self.model._outline.constants)
+        return float(stats.chi2.sf(statistic, freedom)) if nested else np.nan
 
     def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
         """Test a restricted model against this one by the likelihood ratio.
@@ -234,10 +235,17 @@ class Hypotheses(ResultsCore):
             results._require_mle("A likelihood ratio")
         freedom = len(self.params) - len(restricted.params)
         statistic = 2 * (self.llf - restricted.llf)
-        if freedom <= 0 or statistic < -1e-6 or not _is_nested(restricted.model, self.model):
+        nested = is_nested(restricted.model, self.model)
+        if freedom <= 0 or statistic < -1e-6 or nested is False:
             raise DataError(
                 "restricted must be a special case of this model, with fewer parameters. "
                 "To rank models that are not nested, use compare()."
+            )
+        if nested is None:
+            warn(
+                "Without the same rows in the same order, it could not be checked that "
+                "restricted is a special case of this model. The test holds only if it is.",
+                InvalidTestWarning,
             )
         if {self.cov_type, restricted.cov_type} & {"HC0", "cluster"}:
             warn(
@@ -246,27 +254,3 @@ class Hypotheses(ResultsCore):
             )
         statistic = max(statistic, 0.0)
         return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
-
-
-def _is_nested(small: Any, large: Any) -> bool:
-    """False if the laws differ, or if the larger design cannot reproduce the smaller."""
-    if (small.log_time, small.law._root_law()) != (large.log_time, large.law._root_law()):
-        return False
-    if small._kept_table is None or large._kept_table is None:
-        return True
-    if not np.array_equal(small._table.time, large._table.time):
-        return True
-    inner, outer = small._likelihood.rows, large._likelihood.rows
-    if len(inner.kind) != len(outer.kind):
-        return True
-    for predictor, field in ((LOCATION, "design"), (LOG_SIGMA, "scale_design")):
-        if predictor in small._spec.free and predictor not in large._spec.free:
-            return False
-        narrow, wide = (
-            np.ones((1, len(inner.kind))) if d is None else d.working_columns(slice(None))
-            for d in (getattr(inner, field), getattr(outer, field))
-        )
-        missed = narrow - (narrow @ wide.T / wide.shape[1]) @ wide
-        if np.abs(missed).max() > 1e-5:
-            return False
-    return True

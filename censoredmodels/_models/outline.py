@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._censoring.design import constant_column
-from .._censoring.rows import EXACT, Rows
+from .._censoring.rows import EXACT
 from .._errors import DataError, listing
 from .._input.expand import Expansion, is_intercept
 from .._input.table import Table
@@ -33,7 +33,8 @@ class Outline:
     n_dropped: int
     #: The scheme, the case that occurred and the stopping time, in words.
     scheme_text: str | None
-    k_constant: int = 1
+    #: Whether the covariates of the location, and of log sigma, span a constant.
+    constants: tuple[bool, ...] = (True, True)
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
@@ -74,11 +75,11 @@ class Outline:
     def failures(self) -> float:
         return self.counts[EXACT] + sum(self.counts[2:])
 
-    def varies(self, predictor: int) -> bool:
-        """Whether a predictor differs from unit to unit."""
-        if predictor == LOCATION:
-            return "exog" in self.varying or self.has_offset
-        return predictor == LOG_SIGMA and "exog_scale" in self.varying
+    @property
+    def varying_predictors(self) -> dict[int, str]:
+        """The predictors that have covariates, with the argument that holds them."""
+        sides = {LOCATION: "exog", LOG_SIGMA: "exog_scale"}
+        return {predictor: side for predictor, side in sides.items() if side in self.varying}
 
     def slices(self, spec: Spec) -> dict[int, slice]:
         return spec.slices([len(self.columns["exog"]), len(self.columns["exog_scale"]), 1])
@@ -104,19 +105,3 @@ def _default_names(matrix: Array) -> list[str]:
     if constant is not None:
         names.insert(constant, "const")
     return names
-
-
-def fingerprint(rows: Rows) -> list[float]:
-    """Two sums that identify the data, whatever the order or grouping of the rows."""
-    (lower,), (upper,) = rows.bounds()
-    entry = np.full(len(lower), -np.inf) if rows.entry is None else rows.entry
-    # To a lifetime law a lower bound of 0 is an open end, so it is one here too.
-    lower = np.where((lower == 0) & (upper > 0), -np.inf, lower)
-    entry = np.where(entry == 0, -np.inf, entry)
-    weight = rows.counts[0] * ((lower > entry) | (upper < np.inf))
-    mixed = np.zeros(len(lower), dtype=np.uint64)
-    for column in (lower, upper, entry):
-        mixed ^= (column + 0.0).view(np.uint64)
-        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-            mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)
-    return [float(weight.sum()), float(weight @ (mixed / 2.0**64))]

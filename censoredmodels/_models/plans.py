@@ -24,6 +24,8 @@ def checked_scheme(scheme: Any, n_sim: Any) -> Scheme:
 def checked_method(spec: Spec, scheme: Scheme, fit_options: Mapping[str, Any]) -> Estimator:
     options = dict(fit_options)
     method = options.pop("method", "mle")
+    # The estimate is the same from any start.
+    options.pop("start_params", None)
     method = "mle" if isinstance(method, str) and method in OPTIMIZERS else method
     if not scheme._count_driven and not isinstance(options.get("positions", ""), str):
         raise DataError(

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from .._censoring.rows import KIND_NAMES, Rows
-from .._errors import EstimationError, known_keywords
+from .._errors import EstimationError, known_keywords, one_of
 from .._inference.intervals import Request
 from .._inference.predictions import Setting, coefficient
 from .._inference.quantities import Quantity
 from .._inference.residuals import residuals
-from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, quiet
 from .._simulation.chunks import replicate_count
 from . import summary as summaries
 from .gof import GofResult, test_of_fit
 from .hypotheses import Hypotheses
+from .optimizers import OPTIMIZERS
 from .parameters import Parameter
-from .prediction import Prediction, Query, setting_for, warn_if_unbounded
+from .prediction import Prediction, warn_if_unbounded
+from .query import Query, setting_for
 
 
 class CensoredResults(Hypotheses):
@@ -43,8 +44,7 @@ class CensoredResults(Hypotheses):
     """
 
     def _natural(self) -> list[Parameter]:
-        varying = {"exog": LOCATION, "exog_scale": LOG_SIGMA}
-        hidden = [varying[side] for side in self.model._outline.varying]
+        hidden = self.model._outline.varying_predictors
         return [p for p in self.model.parameters if p._predictor not in hidden]
 
     def _coefficient(self, index: int) -> Quantity:
@@ -143,7 +143,12 @@ class CensoredResults(Hypotheses):
         return pd.DataFrame(bounds, index=estimates.index)
 
     def bootstrap(
-        self, nrep: int = 1000, *, store: bool = True, rng: Any = None
+        self,
+        nrep: int = 1000,
+        method: str | None = None,
+        disp: int = 0,
+        store: bool = True,
+        rng: Any = None,
     ) -> tuple[Array, Array, Array]:
         """Repeat this fit's estimator on new samples.
 
@@ -155,6 +160,9 @@ class CensoredResults(Hypotheses):
         ----------
         nrep : int
             The number of samples.
+        method, disp : optional
+            As in statsmodels. `method` may only name this fit's estimator, or an optimizer
+            for the MLE, and nothing is printed.
         store : bool
             Whether to keep the estimates as `bootstrap_results`.
         rng : int or numpy.random.Generator, optional
@@ -168,6 +176,8 @@ class CensoredResults(Hypotheses):
             A row for each sample that has an estimate. A warning counts the others if
             they exceed 1%.
         """
+        if method is not None:
+            one_of("method", method, (self.method, *(OPTIMIZERS if self.method == "mle" else ())))
         request = Request(0.05, "bootstrap")
         draws = self._bootstrap_draws(replicate_count(nrep, 1, "nrep"), rng)
         draws = request.note_failures(draws, "the bootstrap")
@@ -239,6 +249,7 @@ class CensoredResults(Hypotheses):
     @property
     def fittedvalues(self) -> Any:
         """The fitted mean of each row, on the scale of time."""
+        self.model._require_data()
         return self.predict()
 
     @quiet
@@ -370,6 +381,7 @@ class CensoredResults(Hypotheses):
         if self.model._kept_table is None:
             return
         self._fingerprint()
+        self._has_exact_intervals()
         for name in ("bse", "llnull"):
             with suppress(EstimationError):
                 getattr(self, name)

@@ -16,6 +16,7 @@ from .._estimators.rank import PositionRule
 from .._inference.covariance import Covariance, Curvature
 from .._inference.fit import Fit, seeded
 from .._inference.intervals import Request, intervals
+from .._inference.pivots import why_not_exact
 from .._inference.quantities import Quantity
 from .._numeric import Array, quiet
 from . import storage
@@ -47,6 +48,8 @@ class ResultsCore(GenericLikelihoodModelResults):
         self.cov_type, self._use_t = choice.name, False
         self.nobs, self.k_constant = model.nobs, model.k_constant
         self.df_model, self.df_resid = model.df_model, model.df_resid
+        # With clusters, as in statsmodels, Student's t counts them and not the units.
+        self.df_resid_inference = choice.n_groups - 1 if choice.n_groups else model.df_resid
         self._cache: dict[str, Any] = {}
         #: Numbers that took work and outlive the data.
         self._kept: dict[str, Any] = {}
@@ -122,11 +125,10 @@ class ResultsCore(GenericLikelihoodModelResults):
                 "This fit did not reach a finite maximum, so it cannot be bootstrapped."
             )
         key = (n_sim, seeded(rng))
+        if not isinstance(key[1], (int, np.integer)):
+            return self._fit().bootstrap(n_sim, rng)
         if self._last_bootstrap is None or self._last_bootstrap[0] != key:
-            draws = self._fit().bootstrap(n_sim, rng)
-            if not isinstance(key[1], (int, np.integer)):
-                return draws
-            self._last_bootstrap = key, draws
+            self._last_bootstrap = key, self._fit().bootstrap(n_sim, rng)
         return self._last_bootstrap[1]
 
     @property
@@ -154,7 +156,7 @@ class ResultsCore(GenericLikelihoodModelResults):
             lambda: self._covariance,
             self._fit,
             self._bootstrap_draws,
-            self.df_resid if self.use_t else None,
+            self.df_resid_inference if self.use_t else None,
         )
         self._warn_of(request)
         return bounds
@@ -182,7 +184,7 @@ class ResultsCore(GenericLikelihoodModelResults):
     @property
     def pvalues(self) -> Array:
         """Two-sided p-values of `tvalues`."""
-        law = stats.t(self.df_resid) if self.use_t else stats.norm
+        law = stats.t(self.df_resid_inference) if self.use_t else stats.norm
         return 2 * law.sf(np.abs(self.tvalues))
 
     @property
@@ -200,6 +202,11 @@ class ResultsCore(GenericLikelihoodModelResults):
             raise EstimationError(
                 f"{what} holds only at the maximum of the likelihood. Fit with method='mle'."
             )
+
+    def _has_exact_intervals(self) -> bool:
+        if "exact" not in self._kept:
+            self._kept["exact"] = why_not_exact(self._fit()) is None
+        return self._kept["exact"]
 
     def _require_profile(self) -> None:
         self._require_mle("A profile, unlike method='bootstrap',")

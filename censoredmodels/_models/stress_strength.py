@@ -13,7 +13,7 @@ from .._inference.fit import seeded
 from .._inference.intervals import BOOTSTRAP_REPLICATES, Request, bias_corrected
 from .._inference.overlap import Overlap, closed_form
 from .._numeric import Array, quiet
-from .prediction import setting_for
+from .query import setting_for
 from .results_core import ResultsCore
 
 
@@ -28,9 +28,14 @@ class _Side:
             if exog is not None:
                 raise DataError(f"{name}_exog applies to a fit, not to a distribution.")
             return
+        model = self.fit.model
+        if model._outline.has_offset and not (model._formula and model._formula.offset_column):
+            raise DataError(f"{name} has an offset, which must be a column of its formula's data.")
         self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
-        if count not in (None, 1):
-            raise DataError(f"{name} has covariates: give one row of them as {name}_exog=.")
+        if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
+            raise DataError(
+                f"{name} has covariates: give one complete row of them as {name}_exog=."
+            )
 
     def at(self, changes: dict[int, Array]) -> Any:
         """The distribution when fits' parameters move by `changes`, keyed by id."""
@@ -88,7 +93,7 @@ class StressStrength:
         method: str = "delta",
         *,
         side: str = "two-sided",
-        n_sim: int = BOOTSTRAP_REPLICATES,
+        n_sim: int | None = None,
         rng: Any = None,
     ) -> Array:
         """A confidence interval inside [0, 1].
@@ -110,7 +115,7 @@ class StressStrength:
         if method != "bootstrap" or not self._fits:
             limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
             return request.bounds(special.expit, limits)[0]
-        rng = generator(seeded(rng))
+        rng, n_sim = generator(seeded(rng)), BOOTSTRAP_REPLICATES if n_sim is None else n_sim
         each = [fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()]
         changes = request.note_failures(np.hstack(each), "the bootstrap")
         ResultsCore._warn_of(request)

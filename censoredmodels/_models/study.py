@@ -94,7 +94,7 @@ def simulate(
     """
     family, scheme = checked_family(model), checked_scheme(scheme, n_sim)
     parameters = family.parameters + family.derived
-    known = regression_values("fixed", fixed or {}, parameters)
+    known = regression_values("fixed", {} if fixed is None else fixed, parameters)
     true = known | regression_values("truth", truth, parameters)
     if lacking := [p.name for p in family.parameters if p._predictor not in true]:
         raise DataError(f"truth lacks {listing(lacking)}.")

@@ -14,7 +14,6 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from .._errors import DataError, listing
 from .._estimators.methods import TITLES
-from .._inference.pivots import why_not_exact
 from .._likelihood.spec import LOCATION
 
 # With fewer failures than this, Wald intervals are noticeably too short.
@@ -127,7 +126,7 @@ class Report:
 
     def _better(self) -> str:
         results = self._results
-        if results.model._kept_table is not None and why_not_exact(results._fit()) is None:
+        if results._has_exact_intervals():
             return "exact"
         likelihood_applies = results.method == "mle" and results.cov_type != "cluster"
         return "profile" if likelihood_applies else "bootstrap"

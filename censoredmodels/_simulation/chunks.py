@@ -34,6 +34,8 @@ def run_chunks(
 ) -> Array:
     """The stacked results of `n_sim` replicates of about `row_count` values each."""
     n_sim = replicate_count(n_sim, row_count)
+    if n_jobs is not None and not whole_number("n_jobs", n_jobs, -(10**6), 10**6):
+        raise DataError("n_jobs must be a number of workers, or -1 for one on each core.")
     size = max(1, _VALUES_A_CHUNK // max(row_count, 16))
     entropy = generator(rng).integers(2**63, size=2).tolist()
     starts = range(0, n_sim, size)

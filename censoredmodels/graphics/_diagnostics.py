@@ -136,7 +136,7 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
         return figure
     frame, (setting, _, _) = results.residuals(), results._all_rows()
     x, x_label = setting.predictors()[LOCATION], "Fitted location"
-    if not results.model._outline.varies(LOCATION):
+    if len(x) == 1:
         x, x_label = np.arange(len(frame)), "Row"
     elif results.model.log_time:
         x_label += " (log time)"

@@ -14,7 +14,7 @@ from .._censoring.turnbull import Turnbull, turnbull
 from .._errors import DataError
 from .._inference.intervals import Request
 from .._inference.predictions import Setting, prediction
-from .._models.cov_options import labels_by_row
+from .._models.labels import labels_by_row
 from .._numeric import Array, Pair, quiet
 
 _MOST_GROUPS = 10

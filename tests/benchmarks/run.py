@@ -224,7 +224,8 @@ def growth():
             costs.append((1e3 * timed(work, 3)[0], peak_bytes(work) / 1e6))
         (ms, mb), (ms_large, mb_large) = costs
         print(
-            f"| {label} | {n:,} | {ms:.0f} | {ms_large / ms:.1f}x | {mb:.1f} | {mb_large / mb:.1f}x |",
+            f"| {label} | {n:,} | {ms:.0f} | {ms_large / ms:.1f}x "
+            f"| {mb:.1f} | {mb_large / mb:.1f}x |",
             flush=True,
         )
 
