@@ -34,8 +34,9 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 def known_keywords(where: str, given: Iterable[str], known: Collection[str]) -> None:
     unknown = [key for key in given if key not in known]
     if unknown:
-        takes = listing(known) or "none"
-        raise DataError(f"Unknown keyword {listing(unknown)}: {where} takes {takes}.")
+        raise DataError(
+            f"Unknown keyword {listing(unknown)}: {where} takes {listing(known) or 'none'}."
+        )
 
 
 def real_number(name: str, value: Any) -> float:

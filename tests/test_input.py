@@ -173,6 +173,8 @@ def test_bad_input_is_named(arguments, message):
         ("time ~ tmep", {}, "tmep"),
         ("tiem ~ temp", {}, "tiem"),
         ("time", {}, "formula must be"),
+        ("time ~ .", {}, "name each covariate"),
+        ("Surv(time, status) ~ temp", {}, "status="),
         ("time ~ temp +", {}, "Cannot evaluate"),
         ("time + status ~ temp", {}, "Interval(lower, upper)"),
         ("time ~ np.log(temp - 170)", {}, "not finite"),
@@ -277,3 +279,12 @@ def test_datasets():
         assert len(load()) == size
         assert "Source" in load.__doc__
         assert all(f"``{column}``" in load.__doc__ for column in load())
+
+
+def test_covariates_of_text(engine):
+    frame = motors().assign(text=motors().temp.astype(str), holed=["", " "] + ["a", "b"] * 19)
+    with pytest.warns(ValueWarning, match="numbers as text"):
+        cm.Weibull.from_formula("time ~ text", frame)
+    assert cm.Weibull.from_formula("time ~ C(text)", frame).nparams == 5
+    results = cm.Weibull.from_formula("time ~ holed", frame).fit()
+    assert (results.nobs, results.predict(frame).isna().sum()) == (38, 2)

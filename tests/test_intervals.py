@@ -209,3 +209,50 @@ def test_bootstrap_samples_without_an_estimate_are_reported():
     results = cm.Weibull([2, 5], scheme=cm.TypeI(10, 6)).fit()
     with pytest.warns(EstimationWarning, match=r"\d+ of 2000 simulated samples have no estimate"):
         results.conf_int(method="bootstrap")
+
+
+@pytest.mark.parametrize(
+    ("model", "query"),
+    [
+        (cm.LogLogistic([1, 3, 12, 30, 150]), {"which": "mean"}),
+        (cm.LogLogistic([4.9, 3.9, 18.4, "15.5+", "4.8+", 14.9, 1.4]), {"which": "mean"}),
+        (cm.LogLogistic([5.6, "2.6+", 19.4, 9.3, 3.4, 3.3, "4+"]), {"which": "pdf", "t": 8}),
+        (cm.Weibull(TIMES, scheme=SCHEME), {"which": "hazard", "t": 3}),
+        (cm.Weibull(TIMES, scheme=SCHEME), {"which": "median", "given": 20}),
+        (
+            cm.DoubleRayleigh([-2.27, 0.48, 0.59, 0.63, 1.14, 1.28], scheme=cm.TypeII(8, 6)),
+            {"which": "pdf", "t": -0.7},
+        ),
+    ],
+)
+def test_profiles_with_poles_and_branches_span_a_grid_of_the_region(model, query):
+    results = model.fit()
+    bounds = results.conf_int(0.04, "profile")
+    grid = np.stack(np.meshgrid(*np.linspace(*bounds.T, 130).T), axis=-1).reshape(-1, 2)
+    likelihood = model._likelihood
+    with np.errstate(all="ignore"):
+        heights = likelihood(likelihood.to_working(grid))[0] + likelihood.jacobian
+        dist = model._frozen(list(grid[heights > results.llf - DROP].T))
+        t, shapes = query.get("t"), np.exp(-grid[heights > results.llf - DROP, 1])
+        values = {
+            "mean": lambda: np.where(shapes > 1, dist.mean(), np.inf),
+            "pdf": lambda: dist.pdf(t),
+            "hazard": lambda: dist.pdf(t) / dist.sf(t),
+            "median": lambda: dist.isf(dist.sf(20) / 2),
+        }[query["which"]]()
+    lower, upper = results.get_prediction(**query).conf_int(method="profile")[0]
+    assert lower <= values.min() <= values.max() <= upper
+    assert_allclose([lower, upper], [values.min(), values.max()], rtol=0.03, atol=2e-3)
+
+
+def test_a_life_cannot_end_before_the_age_reached():
+    results = cm.Weibull([3, 50, "50+"], freq_weights=[1, 1, 20]).fit()
+    assert results.get_prediction(which="median", given=50).conf_int()[0, 0] > 50
+
+
+def test_simulations_that_cannot_give_an_interval_say_so():
+    for method in ("exact", "bootstrap"):
+        with pytest.warns(EstimationWarning, match="Raise n_sim"):
+            cm.Weibull(TIMES, scheme=SCHEME).fit().conf_int(method=method, n_sim=20)
+    with pytest.raises(cm.EstimationError, match="all alike"):
+        cm.Exponential([10, 10, 10]).fit().conf_int(method="bootstrap")

@@ -82,6 +82,10 @@ def test_shapes_and_labels(engine):
     frame = results.get_prediction(new, "sf", t=[[9000, 20_000]]).summary_frame()
     assert_allclose(frame["predicted"], table.to_numpy().ravel())
     assert list(frame.columns) == ["predicted", "se", "ci_lower", "ci_upper"]
+    nested = results.get_prediction(
+        new.set_index("batch", drop=False, append=True), "sf", t=[[1, 2]]
+    )
+    assert len(nested.summary_frame()) == 6
     one_sample = weibull_of_motors("time ~ 1").fit()
     assert (
         len(one_sample.predict()),

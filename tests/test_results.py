@@ -250,6 +250,7 @@ def test_models_that_only_seem_nested():
         weibull.compare_lr_test(fit(cm.Exponential, "time ~ rig", slice(None, None, -1)))
     assert np.isnan(fit(cm.Weibull, "time ~ temp", scale_formula="0 + temp").llr_pvalue)
     assert fit(cm.Weibull, "time ~ 1", scale_formula="hot", fixed={"scale": 5000}).llr_pvalue < 1
+    assert len(cm.compare([f(["0+", 1, 2, 5]).fit() for f in (cm.Normal, cm.Weibull)])) == 2
     with pytest.raises(cm.DataError, match="different data"):
         cm.compare([cm.Normal(["0+", 1, 2, 5]).fit(), cm.Logistic([1, 2, 5]).fit()])
 

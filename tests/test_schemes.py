@@ -162,6 +162,7 @@ def test_plan_text():
         (cm.ProgressiveTypeII, ["999999999999*0"], "at most 10,000,000"),
         (cm.ProgressiveTypeII, ["9" * 5000], "cannot read"),
         (cm.ProgressiveTypeII, ["len('ab')*0"], "cannot read"),
+        (cm.ProgressiveTypeII, ["0*9,10"], "nine zeros"),
         (cm.ProgressiveTypeII, ["2**3"], "cannot read"),
         (cm.ProgressiveTypeII, [range(10**12)], "list of 1 to"),
         (cm.ProgressiveTypeII, [[]], "list of 1 to"),

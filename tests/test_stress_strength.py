@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
 
@@ -89,3 +90,12 @@ def test_skew_fits_move_between_the_closed_form_and_quadrature():
     for method in ("delta", "bootstrap"):
         lower, upper = found.conf_int(method=method, n_sim=200)
         assert 0 < lower < found.estimate < upper < 1
+
+
+def test_a_fitted_edge_is_not_certainty():
+    with pytest.warns(EstimationWarning, match="bootstrap"):
+        found = cm.stress_strength(
+            stats.uniform(55, 1), cm.HalfTriangular([5, 12, 20, 22, 41]).fit()
+        )
+    assert found.estimate == 0
+    assert np.isnan(found.conf_int()).all()

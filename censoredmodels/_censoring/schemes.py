@@ -315,6 +315,11 @@ def _parse_plan(text: str) -> list[int]:
                 f"removals: cannot read {item.strip()[:40]!r}. Write whole numbers or "
                 'repeat*number, separated by commas, as in "2*0,1,3*0,4".'
             )
+        if match[1] and not int(match[1]):
+            raise DataError(
+                f"removals: {item.strip()!r} repeats a number no times. The repeat comes first: "
+                '"9*0" means nine zeros.'
+            )
         runs.append((int(match[1] or 1), int(match[2])))
     units = sum(repeat * (1 + value) for repeat, value in runs)
     whole_number("The number of units in removals", units, 1, MAX_UNITS)

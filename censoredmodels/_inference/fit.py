@@ -45,7 +45,14 @@ class Fit:
                 "The bootstrap resamples units, so freq_weights must be whole numbers. "
                 "Use Wald or profile intervals."
             )
-        return simulate_estimates(sampler, spec, [self.estimator], n_sim, seeded(rng), self.params)
+        draws = simulate_estimates(sampler, spec, [self.estimator], n_sim, seeded(rng), self.params)
+        found = draws[np.isfinite(draws).all(1)]
+        if found.size and len(found) > 10 and np.allclose(found, found[0], rtol=1e-13, atol=0):
+            raise EstimationError(
+                "Every resample gives the same estimate, because the units are all alike. Give "
+                "the test's scheme, such as Complete(n), so that it can be replayed instead."
+            )
+        return draws
 
     def covariance_of(self, draws: Array) -> Covariance:
         """The covariance of bootstrap estimates, less the effect of sigma's own bias.

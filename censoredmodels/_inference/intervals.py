@@ -63,12 +63,18 @@ class Request:
             )
         return kept
 
+    def note_resolution(self, n_draws: int) -> None:
+        if self.probabilities[0] * (n_draws + 1) < 1:
+            self.concerns.append(
+                f"{n_draws:,} simulated samples cannot resolve a tail of "
+                f"{self.probabilities[0]:g}, so the interval is too short. Raise n_sim."
+            )
+
 
 def link_errors(quantity: Quantity, covariance: Covariance) -> Array:
     """Standard errors on the link scale; 0 where the value is certain, as S(0) = 1."""
     gradient = quantity.gradient(len(covariance.root))
-    certain = np.isinf(quantity.centre) & np.isfinite(quantity.natural(quantity.centre))
-    return np.where(certain, 0.0, covariance.standard_errors(gradient))
+    return np.where(quantity.certain, 0.0, covariance.standard_errors(gradient))
 
 
 def bias_corrected(draws: Array, centre: Array, probabilities: Array) -> Array:
@@ -119,6 +125,7 @@ def intervals(
         n_sim = BOOTSTRAP_REPLICATES if request.n_sim is None else request.n_sim
         draws = request.note_failures(bootstrap(n_sim, request.rng), "the bootstrap")
         changes = draws - fit().params
+        request.note_resolution(len(changes))
 
         def of_part(part: Quantity) -> Array:
             return bias_corrected(part.linked(changes), part.centre, probabilities)
@@ -158,6 +165,7 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
     draws = pivotal_changes(fit, n_sim, request.rng)
     # Whether an estimate exists is free of the parameters too, so the rest stay exact.
     changes = draws[~np.isnan(draws[:, 0])]
+    request.note_resolution(len(changes))
 
     def of_part(part: Quantity) -> Array:
         values = part.linked(changes)

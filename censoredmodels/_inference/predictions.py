@@ -84,7 +84,14 @@ def prediction(setting: Setting, which: str, at: Array | None, given: Array | No
         columns,
         int(np.broadcast(*columns).size),
         rule.pivotal,
+        (at == z_given) & (which in ("sf", "cdf", "cumhazard")),
+        _distance if spec.law._vanishes_at_zero and which in ("pdf", "hazard") else None,
     )
+
+
+def _distance(shift: Any, _: Any, __: Any, at: Array, *___: Array) -> Array:
+    """How far the time lies above the location, where a double Rayleigh's density is 0."""
+    return at - shift
 
 
 @dataclass
@@ -120,7 +127,9 @@ class _Rule:
         if which == "quantile":
             above = np.log1p(-at) + survived
             z = np.where(above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above)))
-            return shift + stretch * z
+            # The remaining life is linked by its log, so that it cannot be negative.
+            quantile = shift + stretch * z
+            return np.where(given > -np.inf, np.log(quantile - given), quantile)
         z = (at - shift) / stretch
         if which in ("pdf", "hazard"):
             return self._log_rate(law, z, sigma * stretch, shift * sigma, survived) - log_stretch
@@ -147,12 +156,13 @@ class _Rule:
         return np.where(limit, -np.inf * power, rate - sigma * z - moved)
 
     def back(self, value: Array, *columns: Array) -> Array:
-        _, _, shape, location, sigma = columns
+        _, given, shape, location, sigma = columns
         spec, which = self.spec, self.which
         if which == "linear":
             return location + sigma * value
         if which not in OF_TIME:
-            return spec.untransform(location + sigma * value)
+            z = np.where(given > -np.inf, given + np.exp(value), value)
+            return spec.untransform(location + sigma * z)
         if which in ("pdf", "hazard"):
             return np.exp(value - spec.log_time * location) / sigma
         logcdf, logsf, _ = self._probabilities(value, shape)
@@ -161,12 +171,13 @@ class _Rule:
         return np.exp(logsf if which == "sf" else logcdf)
 
     def back_slope(self, value: Array, *columns: Array) -> Array:
-        shape, sigma, which = columns[2], columns[4], self.which
+        (_, given, shape, _, sigma), which = columns, self.which
         if which in ("pdf", "hazard"):
             return self.back(value, *columns)
         if which not in OF_TIME:
             on_log = self.spec.log_time and which != "linear"
-            return sigma * (self.back(value, *columns) if on_log else np.ones_like(value))
+            slope = sigma * np.where(given > -np.inf, np.exp(value), 1.0)
+            return slope * self.back(value, *columns) if on_log else slope
         _, logsf, log_slope = self._probabilities(value, shape)
         return np.exp(log_slope - logsf if which == "cumhazard" else log_slope)
 

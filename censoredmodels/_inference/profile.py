@@ -7,7 +7,7 @@ with no constraint to solve, for coefficients and predictions alike.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -28,6 +28,15 @@ class _Point:
     settled: bool = True
 
 
+@dataclass
+class _Hill:
+    """A peak of the likelihood, and the observations that confine its location."""
+
+    top: Array
+    height: float
+    walls: Array | None
+
+
 class Profile:
     """The profiles of one fit. `lost` tells whether any limit could not be followed."""
 
@@ -36,17 +45,19 @@ class Profile:
         self._likelihood = likelihood
         self._top = likelihood.to_working(params[None])
         self.height = float(likelihood(self._top)[0][0])
-        self._peaks: list[tuple[Array, Array | None]] = [(self._top, None)]
+        self._hills = [_Hill(self._top, self.height, None)]
         self.lost = False
         if likelihood.spec.law._vanishes_at_zero:
             found = find_peaks(likelihood, self._top, DEFAULT_ITERATIONS, depth)
-            end = found.ascent
+            end, walls = found.ascent, found.walls
             high = np.flatnonzero((end.value > self.height - depth) & (end.state != UNFINISHED))
-            _, distinct = np.unique(end.value[high].round(7), return_index=True)
-            self._peaks = [
-                (end.point[[i]], None if found.walls is None else found.walls[[i]])
+            # Equal heights may belong to mirror images, so the place counts too.
+            scaled = end.point[high] / likelihood.unit(self._top)
+            _, distinct = np.unique(scaled.round(5), axis=0, return_index=True)
+            self._hills = [
+                _Hill(end.point[[i]], end.value[i], None if walls is None else walls[[i]])
                 for i in high[distinct]
-            ] or self._peaks
+            ] or self._hills
 
     def _change(self, working: Array) -> Array:
         return (working - self._top) @ self._likelihood.basis.T
@@ -56,7 +67,7 @@ class Profile:
         return _Point(working, value, self._likelihood(working)[0][0], settled)
 
     def _pull(
-        self, quantity: Quantity, start: _Point, walls: Array | None, target: float, slack: float
+        self, quantity: Quantity, hill: _Hill, start: _Point, target: float, slack: float
     ) -> _Point:
         """The point of the profile that lies within about `slack` of `target`."""
         likelihood, basis = self._likelihood, self._likelihood.basis
@@ -69,76 +80,95 @@ class Profile:
             height = np.where(np.isfinite(bend).all(), height - miss**2 / 2, -np.inf)
             return height, score - miss * gradient, hessian - bend
 
-        objective = penalised if walls is None else between(penalised, walls)
+        objective = penalised if hill.walls is None else between(penalised, hill.walls)
         end = climb(objective, start.working, likelihood, maxiter=100, enough=1e-11)
         return self._point(quantity, end.point, end.state[0] != UNFINISHED)
 
     def limit(self, quantity: Quantity, deviate: float, scale: float) -> float:
         """The link value at which the signed root of the deviance equals `deviate`."""
-        cutoff, direction = self.height - deviate**2 / 2, np.sign(deviate)
-        limits = [
-            self._follow(quantity, peak, walls, cutoff, direction * scale)
-            for working, walls in self._peaks
-            if (peak := self._point(quantity, working)).height > cutoff
-        ]
-        return direction * max(
-            (direction * x for x in limits), default=direction * quantity.centre[0]
-        )
+        cutoff, side = self.height - deviate**2 / 2, np.sign(deviate)
+        limits = []
+        for hill in (hill for hill in self._hills if hill.height > cutoff):
+            starts = [self._point(quantity, hill.top)]
+            if not quantity.pivotal:
+                # Such a quantity may have several branches, a pole, or no value at all.
+                rim = self._rim(quantity, hill, cutoff)
+                if quantity.unbounded_within(self._change(np.vstack([hill.top, rim])), side):
+                    return side * np.inf
+                inward = hill.top + 0.97 * (rim - hill.top)
+                starts += [self._point(quantity, point[None]) for point in inward]
+            limits += [
+                self._follow(quantity, hill, start, cutoff, side * scale).value
+                for start in starts
+                if start.height > cutoff and np.isfinite(start.value)
+            ]
+        return side * max((side * limit for limit in limits), default=side * quantity.centre[0])
+
+    def _rim(self, quantity: Quantity, hill: _Hill, cutoff: float) -> Array:
+        """The points at which each of the quantity's predictors reaches its own limits."""
+        lost, points = self.lost, []
+        for predictor in quantity.predictors():
+            peak = self._point(predictor, hill.top)
+            points += [self._follow(predictor, hill, peak, cutoff, s).working for s in (-0.3, 0.3)]
+        self.lost = lost
+        return np.vstack(points)
 
     def _follow(
-        self, quantity: Quantity, peak: _Point, walls: Array | None, cutoff: float, step: float
-    ) -> float:
-        """Walk down from a peak in growing steps, then close in on the cutoff."""
-        allowed = np.sqrt(2 * (peak.height - cutoff))
-        inside, step = peak, step * 1.2 * allowed
+        self, quantity: Quantity, hill: _Hill, start: _Point, cutoff: float, step: float
+    ) -> _Point:
+        """Walk downhill in growing steps, then close in on the cutoff."""
+        allowed = np.sqrt(2 * (hill.height - cutoff))
+        inside, step = start, step * 1.2 * allowed
         for _ in range(200):
             slack = abs(step) / 8
-            trial = self._pull(quantity, inside, walls, inside.value + step, slack)
+            trial = self._pull(quantity, hill, inside, inside.value + step, slack)
             if not trial.height > cutoff:
                 break
             progress = (trial.value - inside.value) / step
             # An unbounded coefficient starts on a plateau, which must first be crossed.
-            long_step = 20 if trial.height < peak.height - 1e-6 else 1e3
+            long_step = 20 if trial.height < hill.height - 1e-6 else 1e3
             level = abs(trial.height - inside.height) < 1e-9 and abs(step) > long_step
-            if level or not abs(trial.value - peak.value) < 1e12:
-                return np.inf * step
+            if level or not abs(trial.value - start.value) < 1e12:
+                return replace(inside, value=np.inf * step)
             # A shorter step pulls harder, which a steep slope needs.
             step *= 2 if progress > 0.5 else 0.25
             inside = trial if progress > 0 else inside
             if abs(step) < 1e-10 * (1 + abs(inside.value)):
-                # The quantity has an end of its own, or jumps to infinity here.
-                beyond = quantity.linked(self._change(inside.working) * 1.001)[0, 0]
-                return inside.value if np.isfinite(beyond) else np.inf * step
+                # The quantity has an end of its own.
+                return inside
         else:
             self.lost = True
-            return np.inf * step
+            return replace(inside, value=np.inf * step)
         points = {inside.value: inside, inside.value + step: trial}
-        if inside is not peak:
+        if inside.height < hill.height - 1e-6:
             # With the present slack its own value as the target gives a higher point.
-            points[inside.value] = self._pull(quantity, inside, walls, inside.value, slack)
+            points[inside.value] = self._pull(quantity, hill, inside, inside.value, slack)
 
         def excess(target: float) -> float:
             if target not in points:
-                nearest = points[min(points, key=lambda known: abs(known - target))]
-                points[target] = self._pull(quantity, nearest, walls, target, slack)
-            return np.sqrt(2 * max(peak.height - points[target].height, 0.0)) - allowed
+                usable = (known for known, point in points.items() if point.height > -np.inf)
+                nearest = points[min(usable, key=lambda known: abs(known - target))]
+                points[target] = self._pull(quantity, hill, nearest, target, slack)
+            return np.sqrt(2 * np.clip(hill.height - points[target].height, 0, 1e300)) - allowed
 
+        if excess(inside.value) >= 0:
+            return inside
         root = optimize.brentq(excess, *points, xtol=1e-9 * abs(step), rtol=1e-12)
         self.lost |= abs(excess(root)) > 1e-3 or not points[root].settled
-        return points[root].value
+        return points[root]
 
     def peak_values(self, quantity: Quantity) -> Array:
-        return np.array([self._point(quantity, working).value for working, _ in self._peaks])
+        return np.array([self._point(quantity, hill.top).value for hill in self._hills])
 
     def curve(self, quantity: Quantity, targets: Array, depth: float) -> list[Array]:
         """For each peak, rows of link value and log-likelihood ratio near `targets`."""
         slack, curves = float(np.ptp(targets)) / len(targets) / 8, []
-        for working, walls in self._peaks:
-            points = [peak := self._point(quantity, working)]
+        for hill in self._hills:
+            points = [peak := self._point(quantity, hill.top)]
             for side in (targets[targets > peak.value], targets[targets < peak.value][::-1]):
                 point = peak
                 for target in side:
-                    points.append(point := self._pull(quantity, point, walls, target, slack))
+                    points.append(point := self._pull(quantity, hill, point, target, slack))
                     if point.height < self.height - depth or abs(point.value - target) > 30 * slack:
                         break
             curves.append(np.array(sorted((p.value, p.height - self.height) for p in points)))
@@ -149,12 +179,10 @@ def profile_limits(
     profile: Profile, quantity: Quantity, scales: Array, probabilities: Array
 ) -> Array:
     """Link values (probabilities, quantities); `scales` are rough standard errors."""
-    limits = np.empty((len(probabilities), quantity.size))
-    for i, (centre, scale) in enumerate(zip(quantity.centre, scales, strict=True)):
-        single = quantity.part(slice(i, i + 1))
+    limits = np.tile(quantity.centre, (len(probabilities), 1))
+    for i in np.flatnonzero((scales != 0) & ~np.isnan(quantity.centre)):
+        single, scale = quantity.part(slice(i, i + 1)), scales[i] if scales[i] > 0 else 1.0
         for j, deviate in enumerate(special.ndtri(probabilities)):
-            if scale == 0 or deviate == 0 or not np.isfinite(centre):
-                limits[j, i] = centre
-            else:
-                limits[j, i] = profile.limit(single, deviate, scale if scale > 0 else 1.0)
+            if deviate:
+                limits[j, i] = profile.limit(single, deviate, scale)
     return limits

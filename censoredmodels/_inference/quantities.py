@@ -35,6 +35,10 @@ class Quantity:
     size: int
     #: Whether a bound on it is a bound on location + c sigma, or on sigma.
     pivotal: bool = True
+    #: Where the value is known whatever the parameters, as S(0) = 1 is.
+    certain: Array | bool = False
+    #: Takes the link's arguments, and changes sign where the link falls to -inf.
+    pole: Callable[..., Array] | None = None
 
     def part(self, which: slice) -> Quantity:
         return replace(
@@ -43,6 +47,23 @@ class Quantity:
             columns=tuple(pick(column, which) for column in self.columns),
             size=len(range(self.size)[which]),
         )
+
+    def predictors(self) -> list[Quantity]:
+        """Each free predictor of a single quantity, as a quantity itself."""
+        return [
+            replace(self, link=lambda *moves, i=i: moves[i], pivotal=True)
+            for i, item in enumerate(self.loadings)
+            if item is not None and item[1].any()
+        ]
+
+    def unbounded_within(self, changes: Array, side: float) -> bool:
+        """Whether a single quantity's link is infinite at or between these points."""
+        if (side * self.linked(changes) == np.inf).any():
+            return True
+        if self.pole is None or side > 0:
+            return False
+        signs = self.pole(*self._moves(changes), *self.columns)
+        return bool(signs.min() < 0 < signs.max())
 
     def _moves(self, change: Array) -> list[Any]:
         return [0.0 if item is None else change[:, item[0]] @ item[1].T for item in self.loadings]

@@ -60,6 +60,8 @@ def as_column(name: str, values: Any) -> Array:
         return array[:, 0]
     if array.ndim != 1:
         hint = " Column names work only in from_formula." if isinstance(values, str) else ""
+        if hint and name == "removals":
+            hint += " For a plan in text, give scheme=ProgressiveTypeII(text)."
         raise DataError(f"{name} must be one column; got shape {array.shape}.{hint}")
     return array
 

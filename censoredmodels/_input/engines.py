@@ -22,8 +22,11 @@ def current_engine() -> str:
     return "patsy" if options is None else options.formula_engine
 
 
+_SPELLING = 'Check the names against the data; write one with spaces as Q("my column").'
+
+
 @contextmanager
-def as_data_error(text: str) -> Iterator[None]:
+def as_data_error(text: str, remedy: str = _SPELLING) -> Iterator[None]:
     """A formula is the user's code, so whatever it raises is a fault of the input."""
     try:
         with np.errstate(all="ignore"):
@@ -31,11 +34,7 @@ def as_data_error(text: str) -> Iterator[None]:
     except (DataError, MemoryError):
         raise
     except Exception as error:
-        raise DataError(
-            f"Cannot evaluate {text.strip()!r}: {error}\nCheck the names against the data. "
-            'Write a name with spaces as Q("my column"). New data may hold only the '
-            "factor levels that were fitted."
-        ) from None
+        raise DataError(f"Cannot evaluate {text.strip()!r}: {error}\n{remedy}") from None
 
 
 class PatsyTerms:
@@ -59,7 +58,7 @@ class PatsyTerms:
         return patsy.build_design_matrices([self.spec], frame, patsy.NAAction(NA_types=[]))[0]
 
     def matrix(self, frame: pd.DataFrame) -> Array:
-        with as_data_error(self.text):
+        with as_data_error(self.text, "New data may hold only the factor levels that were fitted."):
             return np.asarray(self._apply(frame), dtype=float)
 
     @property

@@ -17,7 +17,16 @@ from .columns import plain_numbers
 from .engines import as_data_error, current_engine
 from .formula import Formula
 from .table import read_table
-from .variables import as_series, cleaned, column_of, is_factor, normal_name, references
+from .variables import (
+    as_series,
+    cleaned,
+    column_of,
+    has_wildcard,
+    is_factor,
+    normal_name,
+    numeric_text,
+    references,
+)
 
 _SIDES = re.compile(r"""((?:"[^"]*"|'[^']*'|`[^`]*`|[^~"'`])*)~(.*)""", re.DOTALL)
 
@@ -31,6 +40,8 @@ class Resolved:
     formula: Formula
     kept: Array
     n_dropped: int
+    #: Columns of text that became factors although all their values are numbers.
+    numeric_text: list[str]
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -68,6 +79,8 @@ def resolve(
         if not isinstance(scale_text, str):
             raise DataError(f"scale_formula must be text such as '~ load'; got {scale_text!r}.")
         sides["exog_scale"] = scale_text.strip().removeprefix("~")
+    if any(map(has_wildcard, sides.values())):
+        raise DataError('A formula cannot use "." for all other columns; name each covariate.')
     rows = _subset_rows(subset, data)
     endog = _response(match[1].strip(), data, environment).iloc[rows]
     arguments = {
@@ -99,7 +112,12 @@ def resolve(
     if "exog_scale" in sides:
         arguments["exog_scale"] = formula.fitted_matrix("exog_scale", index)
     positions = np.arange(len(data))[rows][kept]
-    return Resolved(endog.iloc[kept], arguments, formula, positions, n_dropped)
+    doubtful = [
+        name
+        for name, column in columns.items()
+        if used[name].dtype != "category" and numeric_text(name, column, sides.values())
+    ]
+    return Resolved(endog.iloc[kept], arguments, formula, positions, n_dropped, doubtful)
 
 
 def _known_columns(drop_cols: Any, formula: Formula) -> list[str]:
@@ -168,9 +186,11 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
     with as_data_error(text):
         source = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", text)
         tree = ast.parse(source, mode="eval")
-        if isinstance(tree.body, ast.BinOp):
+        if isinstance(tree.body, ast.BinOp) or (
+            text.startswith("Surv(") and "Surv" not in variables
+        ):
             raise DataError(
-                f"The left side {text!r} is ambiguous. Write Interval(lower, upper) for two "
+                f"The left side {text!r} cannot be used. Write Interval(lower, upper) for two "
                 "bounds, I(...) for arithmetic, and give a failure indicator as status=."
             )
         value = eval(compile(tree, "<formula>", "eval"), {**variables, **names, **helpers})

@@ -60,6 +60,11 @@ def with_normal_names(text: str) -> str:
     return _TOKEN.sub(lambda token: normal_name(token[0]) if token["name"] else token[0], text)
 
 
+def has_wildcard(text: str) -> bool:
+    """Whether a formula has the term ".", which R reads as all other columns."""
+    return bool(re.search(r"(?<![\w)\]])\.(?!\w)", _TOKEN.sub("x", text)))
+
+
 def _label(data: pd.DataFrame, name: str) -> Any:
     if name in data.columns:
         return name
@@ -121,13 +126,29 @@ def cleaned(name: str, column: pd.Series) -> Any:
             "Convert it with pd.to_numeric, or with .astype(str) for a factor.",
             column,
         )
-    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+    factor = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+    return factor.remove_categories([level for level in levels if _is_blank(level)])
+
+
+def _is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def numeric_text(name: str, column: Any, sides: Iterable[str]) -> bool:
+    """Whether a column of numbers stored as text is about to be taken as a factor."""
+    if not isinstance(column, pd.Categorical) or _is_coded(name, sides):
+        return False
+    levels = pd.Series(column.categories)
+    return len(levels) > 2 and bool(pd.to_numeric(levels, errors="coerce").notna().all())
+
+
+def _is_coded(name: str, sides: Iterable[str]) -> bool:
+    return bool(re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides)))
 
 
 def is_factor(name: str, column: Any, sides: Iterable[str]) -> bool:
     """Whether the formulas take a cleaned column as levels."""
-    coded = re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides))
-    return bool(coded) or isinstance(column, pd.Categorical) or column.dtype == bool
+    return isinstance(column, pd.Categorical) or column.dtype == bool or _is_coded(name, sides)
 
 
 def like_fitted(name: str, column: pd.Series, fitted: Any) -> Any:
@@ -138,8 +159,10 @@ def like_fitted(name: str, column: pd.Series, fitted: Any) -> Any:
             values = plain_numbers(f"The covariate {name!r}", column, column.index)
         return values
     codes = fitted.categories.get_indexer(column.astype(object))
+    unknown = (codes < 0) & column.notna().to_numpy()
+    unknown[unknown] = [not _is_blank(cell) for cell in column[unknown]]
     reject(
-        (codes < 0) & column.notna().to_numpy(),
+        unknown,
         column.index,
         f"The factor {name!r} has a level that the fit has not seen",
         f"The fitted levels are {listing(fitted.categories)}.",

@@ -162,6 +162,12 @@ class CensoredModel(ModelCore):
         )
         model = cls(found.endog, **found.arguments, **kwargs)
         model._attach_formula(found, data)
+        for name in found.numeric_text:
+            warn(
+                f"The covariate {name!r} holds numbers as text, and is taken as a factor. Convert "
+                f"it with pd.to_numeric for a slope, or write C({name}) to keep the factor.",
+                ValueWarning,
+            )
         return model
 
     @quiet
@@ -256,7 +262,10 @@ def _environment(eval_env: Any) -> Mapping[str, Any]:
 
 def _warn_of_reversed_status(status: Any) -> None:
     name = str(status.name).lower() if isinstance(status, pd.Series) else ""
-    if name in ("censored", "is_censored", "suspended") and status.dtype.kind in "biuf":
+    if (
+        name.removeprefix("is_") in ("censored", "suspended", "alive", "running", "survived")
+        and status.dtype.kind in "biuf"
+    ):
         warn(
             f"The status column is named {status.name!r}, but 1 or True is read as failed. "
             "If it marks the censored units, pass its opposite; if not, rename it.",

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
-from .._errors import DataError, EstimationError, listing, one_of, whole_number
+from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
 from .._estimators.amle import expansion_point
-from .._estimators.methods import TITLES, Estimator
+from .._estimators.methods import OPTIONS, TITLES, Estimator
 from .._estimators.outcome import Estimates, degeneracy
 from .._inference.covariance import Curvature
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
@@ -37,6 +37,9 @@ def fit_model(
 ) -> CensoredResults:
     one_of("method", method, (*TITLES, *OPTIMIZERS))
     options = {key: value for key, value in options.items() if key not in _IGNORED}
+    common = ("start_params", "cov_type", "cov_kwds", "use_t", "maxiter", "callback", "retall")
+    own = OPTIMIZERS.get(method, OPTIONS.get(method, ()))
+    known_keywords(f"fit(method={method!r})", options, (*common, *own))
     path: list[Array] | None = [] if options.pop("retall", False) else None
     estimator = Estimator() if method in OPTIMIZERS else _estimator(model, method, options)
     choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
@@ -65,7 +68,7 @@ def fit_model(
 
 
 def _estimator(model: ModelCore, method: str, options: Mapping[str, Any]) -> Estimator:
-    if method == "mle" and not options:
+    if method == "mle":
         return Estimator()
     rows = model._likelihood.rows
     return Estimator.checked(method, options, model._spec, rows, model._implied_scheme)

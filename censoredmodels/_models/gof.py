@@ -163,6 +163,8 @@ def gof_power(
     typical = np.median(under_alternative[:, 1:], axis=0)
     null = np.sort(simulated(Replay.of(scheme, spec, typical))[:, 0])
     critical = gof.critical_value(null, alpha)
+    if np.isinf(critical):
+        raise DataError(f"n_sim={n_sim} is too few for a test at level {alpha:g}. Raise n_sim.")
     power, count = (float((under_alternative[:, 0] > critical).mean()), len(under_alternative))
     mcse = float(np.sqrt(power * (1 - power) / count))
     return PowerResult(power, critical, mcse, int(n_sim) - count)

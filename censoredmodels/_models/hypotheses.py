@@ -59,7 +59,7 @@ class Hypotheses(ResultsCore):
 
         if isinstance(r_matrix, str):
             r_matrix = r_matrix.replace("`", "")
-        with as_data_error(f"{r_matrix} over {listing(self.model.exog_names)}"):
+        with as_data_error(str(r_matrix), f"The parameters are {listing(self.model.exog_names)}."):
             found = DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
         return found.coefs, found.constants
 
@@ -178,7 +178,7 @@ class Hypotheses(ResultsCore):
 
     def _fingerprint(self) -> list[float]:
         if "fingerprint" not in self._kept:
-            self._kept["fingerprint"] = fingerprint(self.model._likelihood.rows)
+            self._kept["fingerprint"] = fingerprint(self.model._expansion().rows)
         return self._kept["fingerprint"]
 
     def _require_same_data(self, other: Hypotheses) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .._errors import DataError, known_keywords
+from .._errors import DataError
 from .._estimators.mle import default_start
 from .._estimators.start import moved_inside
 from .._likelihood.likelihood import Likelihood
@@ -37,7 +37,6 @@ def optimize(
     options: Mapping[str, Any],
 ) -> tuple[Array, bool]:
     """Where the optimizer stops, in working parameters, and whether it was content."""
-    known_keywords(f"method={name!r}", options, OPTIMIZERS[name])
     origin = default_start(likelihood) if start is None else likelihood.to_working(start[None])
     if likelihood(origin)[0][0] == -np.inf:
         origin = moved_inside(likelihood, origin)

@@ -86,6 +86,7 @@ class Prediction:
         index = query.index
         if len(query.shape) == 2:
             levels = zip((index, query.columns), query.shape, strict=True)
-            index = pd.MultiIndex.from_product([range(n) if x is None else x for x, n in levels])
+            flat = [pd.Index(range(n) if x is None else x).to_flat_index() for x, n in levels]
+            index = pd.MultiIndex.from_product(flat)
         values = np.column_stack([self.predicted.ravel(), self.se.ravel(), bounds])
         return pd.DataFrame(values, index, ["predicted", "se", "ci_lower", "ci_upper"])

@@ -94,6 +94,7 @@ class CensoredResults(Hypotheses):
         side: str = "two-sided",
         n_sim: int | None = None,
         rng: Any = None,
+        **unknown: Any,
     ) -> Array:
         """Confidence intervals for `params`.
 
@@ -118,6 +119,7 @@ class CensoredResults(Hypotheses):
         ndarray or DataFrame
             The lower and upper end of each parameter's interval.
         """
+        known_keywords("conf_int", unknown, ("alpha", "method", "side", "n_sim", "rng"))
         quantities = [self._coefficient(i) for i in range(len(self.params))]
         return self._intervals(quantities, Request(alpha, method, side, n_sim, rng))
 

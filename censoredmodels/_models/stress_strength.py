@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, frozen_distribution, generator, one_of
 from .._inference.fit import seeded
@@ -15,6 +16,7 @@ from .._inference.overlap import Overlap, closed_form
 from .._numeric import Array, quiet
 from .query import setting_for
 from .results_core import ResultsCore
+from .warn import warn
 
 
 class _Side:
@@ -30,7 +32,7 @@ class _Side:
             return
         model = self.fit.model
         if model._outline.has_offset and not (model._formula and model._formula.offset_column):
-            raise DataError(f"{name} has an offset, which must be a column of its formula's data.")
+            raise DataError(f"{name} has an offset, which must be a named column of its data.")
         self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
         if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
             raise DataError(
@@ -72,6 +74,14 @@ class StressStrength:
             unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
             variance += np.nan if unbounded else slopes @ slopes
         self._logit_se = float(np.sqrt(variance)) if np.isfinite(self._centre) else 0.0
+        bounded = any(fit.model.law.upper_limit < np.inf for fit in self._fits.values())
+        if bounded and np.isinf(self._centre):
+            self._logit_se = np.nan
+            warn(
+                "The estimate is 0 or 1 only because a fitted distribution ends short of the "
+                "other, so the delta method gives no error. Use conf_int(method='bootstrap').",
+                EstimationWarning,
+            )
         self.se = self._logit_se * self.estimate * float(special.expit(-self._centre))
 
     def __repr__(self) -> str:
@@ -118,6 +128,7 @@ class StressStrength:
         rng, n_sim = generator(seeded(rng)), BOOTSTRAP_REPLICATES if n_sim is None else n_sim
         each = [fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()]
         changes = request.note_failures(np.hstack(each), "the bootstrap")
+        request.note_resolution(len(changes))
         ResultsCore._warn_of(request)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
