@@ -211,3 +211,11 @@ def test_many_rows_take_the_same_path_to_the_same_answer():
     many = cm.Weibull(np.tile(times, 1000), np.tile(exog, (1000, 1)), **options).fit()
     assert_allclose(many.params, few.params, atol=1e-9)
     assert_allclose(many.bse, few.bse)
+
+
+def test_a_late_entry_far_beyond_any_life_costs_no_digits():
+    bounds = [(1, 1), (2, 2), (4, 4), (0, 3e13)]
+    results = cm.Exponential(bounds, entry=[0, 0, 0, 1e13]).fit()
+    assert_allclose(
+        [*results.natural_params, results.llf], [7 / 3, -3 * np.log(7 / 3) - 3], rtol=1e-12
+    )

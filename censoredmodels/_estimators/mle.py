@@ -80,7 +80,9 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     axes = (vectors / np.sqrt(np.abs(values))[:, None]).swapaxes(1, 2) * unit[:, None]
     probes = np.hstack([end.point[found, None] + errors * axes for errors in (-5, -2, 2, 5)])
     samples, probes = found.repeat(probes.shape[1]), probes.reshape(-1, likelihood.size)
-    high = likelihood(probes, samples)[0] > end.value[samples] - 1
+    # A parabola falls by 2 at the nearer probes; a tiny sample is worth climbing from them all.
+    margin = 4 if len(likelihood.rows.kind) <= 50 else 1
+    high = likelihood(probes, samples)[0] > end.value[samples] - margin
     if high.any():
         samples = samples[high]
         again = climb(on_samples(likelihood, samples), probes[high], likelihood)

@@ -17,9 +17,8 @@ def rough_start(likelihood: Likelihood) -> Array:
     n_rows = max(len(rows.kind), 1)
     if LOCATION in slices:
         for block in likelihood.blocks():
-            own = min(len(block.y), int(np.ptp(block.index)) + 1)
-            y, columns = block.y[:own], block.columns[LOCATION]
-            total = y.sum(0)[:, None] if columns is None else (columns[:, :own] @ y).T
+            y, columns = block.y, block.columns[LOCATION]
+            total = y.sum(0)[:, None] if columns is None else (columns @ y).T
             working[:, slices[LOCATION]] += total / n_rows
     if SHAPE in slices:
         working[:, -1] = 1.0

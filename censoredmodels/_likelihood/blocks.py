@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._censoring.rows import INTERVAL, RIGHT, Rows
+from .._censoring.rows import INTERVAL, Rows
 from .._numeric import Array
 from .spec import Spec
 
@@ -17,7 +17,7 @@ BLOCK_ROWS = 8192
 class Block:
     """Arrays are (rows, samples or 1), so that each kind is one contiguous piece."""
 
-    #: The place of each row among all rows; a late entry repeats its row's.
+    #: The place of each row among all rows.
     index: Array
     segments: list[tuple[int, slice]]
     #: Transformed time, less the offset and the centre.
@@ -25,6 +25,9 @@ class Block:
     #: The same for the upper ends of the intervals, and their widths.
     y_upper: Array | None
     width: Array | None
+    #: The rows that entered late, and the same for their entry times.
+    late: Array | None
+    y_entry: Array | None
     weight: Array | None
     has_padding: bool
     #: Working covariates of the location and of log sigma, as (columns, rows).
@@ -41,21 +44,16 @@ def make_block(spec: Spec, rows: Rows, start: int, centre: Array | None) -> Bloc
             end += count
     time = rows.time.T.take(index, axis=0)
     weight = None if rows.weight is None else rows.weight.T.take(index, axis=0)
-    if rows.entry is not None and (late := rows.entry[index] > -np.inf).any():
-        # Dividing by S(entry) is a right-censored row of negative weight.
-        weight = np.ones((end, 1)) if weight is None else weight
-        weight = np.vstack([weight, -weight[late]])
-        entry = rows.entry[index[late], None]
-        time = np.vstack([time, entry.repeat(time.shape[1], axis=1)])
-        index = np.append(index, index[late])
-        segments.append((RIGHT, slice(end, len(index))))
 
     def centred(time: Array, index: Array) -> Array:
         y = spec.transform(time)
         y = y if centre is None else y - centre
         return y if rows.offset is None else y - rows.offset[index, None]
 
-    y_upper = width = None
+    y_upper = width = late = y_entry = None
+    if rows.entry is not None:
+        late = np.flatnonzero(rows.entry[index] > -np.inf)
+        y_entry = centred(rows.entry[index[late], None], index[late])
     for code, part in segments:
         if code == INTERVAL and rows.upper is not None:
             upper = rows.upper.T.take(index[part], axis=0)
@@ -68,4 +66,5 @@ def make_block(spec: Spec, rows: Rows, start: int, centre: Array | None) -> Bloc
     )
     padded = weight is not None and not weight.all()
     y = centred(time, index)
-    return Block(index, segments, y, y_upper, width, weight, padded, (x, scale_x, None))
+    columns = (x, scale_x, None)
+    return Block(index, segments, y, y_upper, width, late, y_entry, weight, padded, columns)

@@ -21,6 +21,7 @@ from .terms import (
     chain_factors,
     fill_point,
     interval_jet,
+    point_jet,
 )
 
 Evaluation = tuple[Array, Array, Array]
@@ -166,6 +167,11 @@ class Likelihood:
             if kind == EXACT:
                 jet[VALUE, part] -= _rows_of(log_sigma, part)
                 jet[GRADIENT[LOG_SIGMA], part] += 1
+        if block.late is not None and block.y_entry is not None:
+            # Row by row, before any sum: survival to entry may be as small as exp(-1e12).
+            entered = _of_samples(block.y_entry, samples) - _rows_of(location, block.late)
+            entered = entered * _rows_of(precision, block.late) + np.zeros(len(working))
+            jet[:, block.late] -= point_jet(self._jet_size, law, RIGHT, entered)
         return jet, precision
 
     def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
@@ -228,14 +234,11 @@ class Likelihood:
         value, score = np.zeros(len(rows.kind)), np.zeros((len(rows.kind), self.size))
         for block in self.blocks():
             jet, precision = self._jet(block, working, None)
-            if block.weight is not None:
-                jet *= np.sign(block.weight)
-            np.add.at(value, block.index, jet[VALUE, :, 0])
+            value[block.index] = jet[VALUE, :, 0]
             for i, part in self.slices.items():
                 terms = jet[GRADIENT[i]] * chain_factors(precision)[i]
                 columns = block.columns[i]
-                terms = terms if columns is None else terms * columns.T
-                np.add.at(score[:, part], block.index, terms)
+                score[block.index, part] = terms if columns is None else terms * columns.T
         return value + self._log_slopes()[0], score
 
     def _log_slopes(self) -> Array:
@@ -288,7 +291,7 @@ def _places(free: tuple[int, ...]) -> tuple[Array, Array, Array]:
     return chosen, GRADIENT[chosen], HESSIAN[np.ix_(chosen, chosen)]
 
 
-def _rows_of(values: Any, part: slice) -> Any:
+def _rows_of(values: Any, part: Array | slice) -> Any:
     return values[part] if getattr(values, "ndim", 0) == 2 else values
 
 
