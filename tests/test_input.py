@@ -171,7 +171,7 @@ def test_bad_input_is_named(arguments, message):
     ("formula", "options", "message"),
     [
         ("time ~ tmep", {}, "tmep"),
-        ("tiem ~ temp", {}, "tiem"),
+        ("tiem ~ temp", {}, "The columns are 'temp', 'time'"),
         ("time", {}, "formula must be"),
         ("time ~ .", {}, "name each covariate"),
         ("Surv(time, status) ~ temp", {}, "status="),

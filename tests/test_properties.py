@@ -110,7 +110,7 @@ def test_a_fit_is_a_maximum_or_says_why_not(drawn):
         exact = [row[4] for row in case.rows() if row[0] == row[1]]
         # Failures that pin every coefficient leave no excuse for a refusal.
         if exact and np.linalg.matrix_rank(exact, 1e-3) == len(exact[0]) and not escapes:
-            assert not complaints
+            assert results is not None
     with only_our_complaints():
         if results is not None:
             results.summary()

@@ -127,9 +127,12 @@ def estimates_from(likelihood: Likelihood, end: Ascent) -> Estimates:
         if LOG_SIGMA in slices:
             rise = np.ravel(likelihood.typical_log_sigma(drift))
             cause = np.where(rise > 0, codes.SIGMA_INFINITE, codes.SIGMA_ZERO)
-            sigma_moving = np.abs(drift[:, slices[LOG_SIGMA]]).max(1) > 1e-3
-            sigma_moving &= flat & (outcome != codes.SHAPE_INFINITE)
+            # Sigma creeps along with a runaway skew, so there it must move in earnest.
+            least = np.where(outcome == codes.SHAPE_INFINITE, 0.1, 1e-3)
+            sigma_moving = flat & (np.abs(drift[:, slices[LOG_SIGMA]]).max(1) > least)
             outcome = np.where(sigma_moving, cause, outcome)
+            # Only a vanishing sigma makes every interval certain.
+            outcome[flat & (np.abs(end.value) < 1e-9)] = codes.SIGMA_ZERO
     if LOG_SIGMA in slices:
         outcome[_sigma_is_rounding(likelihood, end.point)] = codes.SIGMA_ZERO
     return Estimates(likelihood.to_params(end.point), outcome, end.iterations)

@@ -59,24 +59,21 @@ class Profile:
                 for i in high[distinct]
             ] or self._hills
 
-    def _change(self, working: Array) -> Array:
-        return (working - self._top) @ self._likelihood.basis.T
-
     def _point(self, quantity: Quantity, working: Array, settled: bool = True) -> _Point:
-        value = quantity.linked(self._change(working))[0, 0]
+        value = quantity.linked(working - self._top)[0, 0]
         return _Point(working, value, self._likelihood(working)[0][0], settled)
 
     def _pull(
         self, quantity: Quantity, hill: _Hill, start: _Point, target: float, slack: float
     ) -> _Point:
         """The point of the profile that lies within about `slack` of `target`."""
-        likelihood, basis = self._likelihood, self._likelihood.basis
+        likelihood = self._likelihood
 
         def penalised(working: Array, _: Array | None) -> Evaluation:
             height, score, hessian = likelihood(working)
-            value, gradient, bend = quantity.local(self._change(working)[0])
-            miss, gradient = (value - target) / slack, gradient @ basis / slack
-            bend = np.outer(gradient, gradient) + miss / slack * (basis.T @ bend @ basis)
+            value, gradient, bend = quantity.local((working - self._top)[0])
+            miss, gradient = (value - target) / slack, gradient / slack
+            bend = np.outer(gradient, gradient) + miss / slack * bend
             height = np.where(np.isfinite(bend).all(), height - miss**2 / 2, -np.inf)
             return height, score - miss * gradient, hessian - bend
 
@@ -86,6 +83,7 @@ class Profile:
 
     def limit(self, quantity: Quantity, deviate: float, scale: float) -> float:
         """The link value at which the signed root of the deviance equals `deviate`."""
+        quantity = quantity.in_basis(self._likelihood.basis)
         cutoff, side = self.height - deviate**2 / 2, np.sign(deviate)
         limits = []
         for hill in (hill for hill in self._hills if hill.height > cutoff):
@@ -93,7 +91,7 @@ class Profile:
             if not quantity.pivotal:
                 # Such a quantity may have several branches, a pole, or no value at all.
                 rim = self._rim(quantity, hill, cutoff)
-                if quantity.unbounded_within(self._change(np.vstack([hill.top, rim])), side):
+                if quantity.unbounded_within(np.vstack([hill.top, rim]) - self._top, side):
                     return side * np.inf
                 inward = hill.top + 0.97 * (rim - hill.top)
                 starts += [self._point(quantity, point[None]) for point in inward]
@@ -158,10 +156,12 @@ class Profile:
         return points[root]
 
     def peak_values(self, quantity: Quantity) -> Array:
+        quantity = quantity.in_basis(self._likelihood.basis)
         return np.array([self._point(quantity, hill.top).value for hill in self._hills])
 
     def curve(self, quantity: Quantity, targets: Array, depth: float) -> list[Array]:
         """For each peak, rows of link value and log-likelihood ratio near `targets`."""
+        quantity = quantity.in_basis(self._likelihood.basis)
         slack, curves = float(np.ptp(targets)) / len(targets) / 8, []
         for hill in self._hills:
             points = [peak := self._point(quantity, hill.top)]

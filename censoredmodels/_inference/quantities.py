@@ -48,6 +48,11 @@ class Quantity:
             size=len(range(self.size)[which]),
         )
 
+    def in_basis(self, basis: Array) -> Quantity:
+        """The same quantities for changes c that move the parameters by basis @ c."""
+        loadings = [item and (slice(None), item[1] @ basis[item[0]]) for item in self.loadings]
+        return replace(self, loadings=loadings)
+
     def predictors(self) -> list[Quantity]:
         """Each free predictor of a single quantity, as a quantity itself."""
         return [

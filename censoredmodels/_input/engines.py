@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError
+from .._errors import DataError, listing
 from .._numeric import Array
 
 
@@ -22,11 +22,12 @@ def current_engine() -> str:
     return "patsy" if options is None else options.formula_engine
 
 
-_SPELLING = 'Check the names against the data; write one with spaces as Q("my column").'
+def spelling_advice(columns: Iterable[Any]) -> str:
+    return f'The columns are {listing(columns)}; write a name with spaces as Q("my column").'
 
 
 @contextmanager
-def as_data_error(text: str, remedy: str = _SPELLING) -> Iterator[None]:
+def as_data_error(text: str, remedy: str) -> Iterator[None]:
     """A formula is the user's code, so whatever it raises is a fault of the input."""
     try:
         with np.errstate(all="ignore"):
@@ -40,9 +41,11 @@ def as_data_error(text: str, remedy: str = _SPELLING) -> Iterator[None]:
 class PatsyTerms:
     """A right-hand side, with the levels and transforms that it learnt from a frame."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]) -> None:
+    def __init__(
+        self, text: str, frame: pd.DataFrame, namespace: dict[str, Any], remedy: str
+    ) -> None:
         self.text = text
-        with as_data_error(text):
+        with as_data_error(text, remedy):
             self.spec, self.first_matrix = self._learn(frame, namespace)
 
     def _learn(self, frame: pd.DataFrame, namespace: dict[str, Any]) -> tuple[Any, Any]:

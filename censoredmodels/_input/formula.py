@@ -36,6 +36,8 @@ class Formula:
     offset_column: str | None = None
     #: Whether `columns` suffices to learn the same levels and transforms again.
     relearnable: bool = True
+    #: What to say if it cannot be evaluated, which for a loaded fit has one likely cause.
+    remedy: str = "A function in a saved formula must be importable where it is loaded."
     _terms: dict[str, PatsyTerms] = field(default_factory=dict)
 
     def terms(self, side: str) -> PatsyTerms:
@@ -47,7 +49,7 @@ class Formula:
                 )
             frame = _frame(self.columns, self.n_rows)
             self._terms[side] = ENGINES[self.engine](
-                with_normal_names(self.sides[side]), frame, self.variables
+                with_normal_names(self.sides[side]), frame, self.variables, self.remedy
             )
         return self._terms[side]
 

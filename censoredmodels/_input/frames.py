@@ -14,7 +14,7 @@ import pandas as pd
 from .._errors import DataError
 from .._numeric import Array
 from .columns import plain_numbers
-from .engines import as_data_error, current_engine
+from .engines import as_data_error, current_engine, spelling_advice
 from .formula import Formula
 from .table import read_table
 from .variables import (
@@ -102,6 +102,7 @@ def resolve(
         else:
             columns[name] = column[kept]
     formula = Formula(text, sides, current_engine(), columns, len(kept), variables)
+    formula.remedy = spelling_advice(data.columns)
     if isinstance(per_row.get("offset"), str):
         formula.offset_column = per_row["offset"]
     arguments = {
@@ -183,7 +184,7 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
         "I": lambda value: value,
         "Q": lambda name: columns[name] if name in columns else column_of(data, name, "Q"),
     }
-    with as_data_error(text):
+    with as_data_error(text, spelling_advice(data.columns)):
         source = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", text)
         tree = ast.parse(source, mode="eval")
         if isinstance(tree.body, ast.BinOp) or (

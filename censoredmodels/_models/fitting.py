@@ -153,7 +153,7 @@ def _judge_maximum(model: ModelCore, found: Estimates, capped: bool) -> tuple[Cu
     errors = curvature.covariance().standard_errors(np.eye(len(params)))
     names = listing(np.array(model.exog_names)[np.isnan(errors)])
     warn(
-        f"No finite estimate exists for {names}: the likelihood keeps rising on the way to "
+        f"No finite estimate exists for {names}: the likelihood is flat or rises towards "
         "infinity, as when a factor level has no failures. The value shown is only where "
         "the search stopped, and has no standard error; the other parameters are valid. "
         "conf_int(method='profile') gives a one-sided bound. Merge or drop the level to "
