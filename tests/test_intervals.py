@@ -196,13 +196,24 @@ def test_the_bootstrap_replays_the_scheme():
     results = cm.Exponential(TIMES, scheme=SCHEME).fit()
     ratio = np.exp(results.bootstrap(4000)[2][:, 0] - results.params[0])
     assert stats.kstest(ratio, stats.gamma(5, scale=0.2).cdf).pvalue > 0.01
-    levels = stats.norm.cdf(
-        2 * stats.norm.ppf(stats.gamma(5).cdf(5)) + stats.norm.ppf([0.025, 0.975])
-    )
-    bounds = results.natural_conf_int(method="bootstrap", n_sim=50_000).loc["scale"]
+    for fit in (results, cm.Weibull(TIMES, scheme=SCHEME).fit()):
+        bounds = fit.conf_int(method="bootstrap", n_sim=50_000)
+        assert_allclose(bounds, fit.conf_int(method="exact", n_sim=50_000), atol=0.06)
+
+
+def test_resampled_units_give_bias_corrected_percentiles():
+    results = weibull_of_motors("time ~ 1").fit()
+    draws = results.bootstrap(2000)[2][:, 1]
+    bias = stats.norm.ppf((draws < results.params["log_sigma"]).mean())
+    levels = stats.norm.cdf(2 * bias + stats.norm.ppf([0.025, 0.975]))
     assert_allclose(
-        bounds, results.natural_params["scale"] * stats.gamma(5).ppf(levels) / 5, rtol=0.02
+        results.conf_int(method="bootstrap").iloc[1], np.quantile(draws, levels), atol=0.01
     )
+
+
+def test_the_bootstrap_covers_where_a_clock_stops_the_test():
+    scheme = cm.HybridTypeII(10, 5, population(cm.Weibull).median())
+    assert (coverage(cm.Weibull, scheme, "bootstrap", 150, seed=1) > 0.86).all()
 
 
 def test_bootstrap_samples_without_an_estimate_are_reported():

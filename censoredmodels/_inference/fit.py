@@ -11,7 +11,7 @@ from .._censoring.schemes import Scheme
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
 from .._simulation.samplers import Replay, Resample, Sampler, simulate_estimates
 from .covariance import Covariance
@@ -54,6 +54,17 @@ class Fit:
             )
         return draws
 
+    @property
+    def has_pivots(self) -> bool:
+        """Whether replayed errors, in units of sigma, hardly depend on the parameters."""
+        replayed = self.scheme is not None and self.groups is None
+        return replayed and SHAPE not in self.likelihood.spec.free
+
+    def changes(self, draws: Array, pivotal: bool) -> Array:
+        """Bootstrap estimates as moves away from this one."""
+        errors = draws - self.params
+        return implied_changes(self.likelihood.spec, errors) if pivotal else errors
+
     def covariance_of(self, draws: Array) -> Covariance:
         """The covariance of bootstrap estimates, less the effect of sigma's own bias.
 
@@ -64,6 +75,14 @@ class Fit:
         if self.scheme is not None and self.likelihood.spec.free[:2] == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
         return covariance
+
+
+def implied_changes(spec: Spec, errors: Array) -> Array:
+    """Where the truth would lie if the estimate had each of these simulated errors."""
+    changes = -errors
+    if spec.free == (LOCATION, LOG_SIGMA):
+        changes[:, 0] *= np.exp(changes[:, 1])
+    return changes
 
 
 def seeded(rng: Any) -> Any:

@@ -13,6 +13,7 @@ from .._errors import one_of, probability
 from .._numeric import Array, quiet
 from .covariance import Covariance
 from .fit import Fit, successes
+from .percentiles import bootstrap_limits, percentiles
 from .pivots import chi_square_limits, pivotal_changes, refusal, require_pivotal, why_not_exact
 from .profile import Profile, profile_limits
 from .quantities import Quantity
@@ -77,20 +78,6 @@ def link_errors(quantity: Quantity, covariance: Covariance) -> Array:
     return np.where(quantity.certain, 0.0, covariance.standard_errors(gradient))
 
 
-def bias_corrected(draws: Array, centre: Array, probabilities: Array) -> Array:
-    """Efron's bias-corrected percentiles of draws (replicates, quantities)."""
-    below = (draws < centre).sum(0) + 0.5 * (draws == centre).sum(0)
-    bias = special.ndtri((below + 0.5) / (len(draws) + 1))
-    return _percentiles(draws, special.ndtr(2 * bias + special.ndtri(probabilities)[:, None]))
-
-
-def _percentiles(draws: Array, levels: Array) -> Array:
-    """Order statistics, which unlike interpolation allow infinite draws."""
-    ranks = np.rint(levels * (len(draws) + 1) - 1).clip(0, len(draws) - 1).astype(int)
-    ranks = np.broadcast_to(ranks, (len(levels), draws.shape[1]))
-    return np.take_along_axis(np.sort(draws, axis=0), ranks, axis=0)
-
-
 def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
     step = max(1, 2_000_000 // draws)
     parts = range(0, max(quantity.size, 1), step)
@@ -124,11 +111,12 @@ def intervals(
     else:
         n_sim = BOOTSTRAP_REPLICATES if request.n_sim is None else request.n_sim
         draws = request.note_failures(bootstrap(n_sim, request.rng), "the bootstrap")
-        changes = draws - fit().params
+        pivotal = fit().has_pivots
+        changes = fit().changes(draws, pivotal)
         request.note_resolution(len(changes))
 
         def of_part(part: Quantity) -> Array:
-            return bias_corrected(part.linked(changes), part.centre, probabilities)
+            return bootstrap_limits(part.linked(changes), part.centre, probabilities, pivotal)
 
         limits = [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
     pairs = zip(quantities, limits, strict=True)
@@ -170,6 +158,6 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
     def of_part(part: Quantity) -> Array:
         values = part.linked(changes)
         require_pivotal(part, values if changes.shape[1] == 1 else None)
-        return _percentiles(values, probabilities[:, None])
+        return percentiles(values, probabilities[:, None])
 
     return [_in_parts(quantity, len(changes), of_part) for quantity in quantities]

@@ -16,7 +16,7 @@ from .._estimators.methods import Estimator
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
 from .._simulation.samplers import Replay, simulate_estimates
-from .fit import Fit, seeded, successes
+from .fit import Fit, implied_changes, seeded, successes
 from .quantities import Quantity
 
 
@@ -89,7 +89,7 @@ def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
         _cached_pivots if isinstance(rng, (int, np.integer)) else _pivots
     )
     changes = simulate(standard, fit.implied_scheme, fit.estimator, n_sim, rng).copy()
-    if LOCATION in spec.free:
+    if LOCATION in spec.free and not keeps_sigma:
         changes[:, 0] *= np.exp(spec.predictors(fit.params)[LOG_SIGMA])
     return changes
 
@@ -98,9 +98,7 @@ def _pivots(spec: Spec, scheme: Scheme, estimator: Estimator, n_sim: int, rng: A
     sampler = Replay.of(scheme, spec, np.zeros(len(spec.free)))
     estimates = simulate_estimates(sampler, spec, [estimator], n_sim, rng)
     successes(estimates, "an exact interval")
-    if LOCATION in spec.free:
-        estimates[:, 0] *= np.exp(-spec.predictors(estimates)[LOG_SIGMA])
-    return -estimates[np.argsort(estimates[:, 0])]
+    return implied_changes(spec, estimates[np.argsort(estimates[:, 0])])
 
 
 _cached_pivots = lru_cache(maxsize=64)(_pivots)

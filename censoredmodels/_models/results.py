@@ -104,7 +104,7 @@ class CensoredResults(Hypotheses):
             One minus the confidence level.
         method : {"wald", "profile", "bootstrap", "exact"}
             "profile" needs the MLE, and gives infinity for an end that does not exist.
-            "bootstrap" gives bias-corrected percentiles. "exact" needs one sample from a
+            "bootstrap" replays the scheme or resamples the units. "exact" needs one sample from a
             test that is driven by failure counts.
         side : {"two-sided", "lower", "upper"}
             "lower" gives a one-sided lower bound at the full level, paired with the top

@@ -11,8 +11,9 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, frozen_distribution, generator, one_of
 from .._inference.fit import seeded
-from .._inference.intervals import BOOTSTRAP_REPLICATES, Request, bias_corrected
+from .._inference.intervals import BOOTSTRAP_REPLICATES, Request
 from .._inference.overlap import Overlap, closed_form
+from .._inference.percentiles import bootstrap_limits
 from .._numeric import Array, quiet
 from .query import setting_for
 from .results_core import ResultsCore
@@ -113,8 +114,7 @@ class StressStrength:
         alpha, side, n_sim, rng
             As in `CensoredResults.conf_int`.
         method : {"delta", "bootstrap"}
-            The delta method on the logit, also called "wald"; or bias-corrected
-            percentiles from a bootstrap of each fit.
+            The delta method on the logit, also called "wald"; or a bootstrap of each fit.
 
         Returns
         -------
@@ -126,7 +126,9 @@ class StressStrength:
             limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
             return request.bounds(special.expit, limits)[0]
         rng, n_sim = generator(seeded(rng)), BOOTSTRAP_REPLICATES if n_sim is None else n_sim
-        each = [fit._bootstrap_draws(n_sim, rng) - fit.params for fit in self._fits.values()]
+        fits = self._fits.values()
+        pivotal = all(fit._fit().has_pivots for fit in fits)
+        each = [fit._fit().changes(fit._bootstrap_draws(n_sim, rng), pivotal) for fit in fits]
         changes = request.note_failures(np.hstack(each), "the bootstrap")
         request.note_resolution(len(changes))
         ResultsCore._warn_of(request)
@@ -136,7 +138,7 @@ class StressStrength:
             for part in np.array_split(changes, 1 + len(changes) // 200)
         ]
         draws = np.concatenate(logits)[:, None]
-        limits = bias_corrected(draws, np.array([self._centre]), request.probabilities)
+        limits = bootstrap_limits(draws, np.array([self._centre]), request.probabilities, pivotal)
         return request.bounds(special.expit, limits)[0]
 
 

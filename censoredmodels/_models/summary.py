@@ -20,7 +20,7 @@ from .._likelihood.spec import LOCATION
 _FEW_FAILURES = 30
 _INTERVALS = {
     "profile": "from the profile likelihood",
-    "bootstrap": "bias-corrected bootstrap percentiles",
+    "bootstrap": "from the bootstrap",
     "exact": "exact, from pivots",
 }
 
