@@ -144,3 +144,11 @@ def test_skew_estimates_that_do_not_exist():
             model.fit(method)
     with pytest.raises(cm.EstimationError, match="skew goes to infinity"):
         cm.SkewDoubleRayleigh(stats.rayleigh.ppf(np.arange(1, 30) / 30)).fit()
+
+
+def test_intervals_that_two_humps_can_share():
+    bounds = [(4, 22), (6.5, 8), (0, 18), (5.5, 7), (8.5, 10)]
+    model = cm.DoubleRayleigh(bounds, freq_weights=[1, 1, 100_000, 100_000, 1])
+    starts = [(loc, log_sigma) for loc in np.linspace(5.6, 6.9, 9) for log_sigma in (-2, -1.5)]
+    local = [optimize.minimize(model.nloglike, s, method="Nelder-Mead").fun for s in starts]
+    assert model.fit().llf >= -min(local) - 1e-6

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._censoring.rows import EXACT
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import Array
@@ -43,28 +44,40 @@ def maximum_likelihood(
         shape = (likelihood.rows.n_samples, likelihood.size)
         start = likelihood.to_working(np.broadcast_to(start, shape))
     limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
-    if likelihood.spec.law._vanishes_at_zero:
+    rows, many_peaks = likelihood.rows, likelihood.spec.law._vanishes_at_zero
+    if many_peaks:
         end = highest_peak(likelihood, start, limit)
         if callback is not None:
             callback(end.point)
-        return estimates_from(likelihood, end)
+    else:
+        end = _single_peak(likelihood, start, limit, maxiter is not None, callback)
+    # Two humps can share an interval in several ways, even between two observations.
+    shared = many_peaks and (rows.upper is not None or (rows.kind != EXACT).all())
+    doubtful = shared or rows.entry is not None or rows.scale_design is not None
+    if doubtful and len(rows.kind) <= _FEW_ROWS:
+        _look_around(likelihood, end)
+    return estimates_from(likelihood, end)
+
+
+def _single_peak(
+    likelihood: Likelihood,
+    start: Array | None,
+    maxiter: int,
+    capped: bool,
+    callback: Callable[[Array], object] | None,
+) -> Ascent:
     start = default_start(likelihood) if start is None else start
     if likelihood.spec.law.upper_limit < np.inf:
         start = moved_inside(likelihood, start)
-    end = climb(likelihood, start, likelihood, maxiter=limit, callback=callback)
+    end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
     # A search that the caller cut short stays as it is.
-    lost = (end.state != PEAK) & ((end.state != UNFINISHED) | (maxiter is None))
-    if lost.any():
-        lost = np.flatnonzero(lost)
+    lost = np.flatnonzero((end.state != PEAK) & ((end.state != UNFINISHED) | (not capped)))
+    if lost.size:
         fresh = rough_start(likelihood)[lost]
-        again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=limit)
+        again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=maxiter)
         end.adopt(lost, again, ~(again.value < end.value[lost] - 1e-6))
         end.iterations += again.iterations
-    rows = likelihood.rows
-    concave = rows.entry is None and rows.scale_design is None
-    if not concave and len(rows.kind) <= _FEW_ROWS:
-        _look_around(likelihood, end)
-    return estimates_from(likelihood, end)
+    return end
 
 
 def _look_around(likelihood: Likelihood, end: Ascent) -> None:
