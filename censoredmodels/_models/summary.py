@@ -120,16 +120,18 @@ class Report:
         else:
             return cautions
         if len(results.params):
-            advice = f"; use ci_method={self._better()!r}" if self._ci_method == "wald" else ""
+            advice = f"; use ci_method={self._better()}" if self._ci_method == "wald" else ""
             cautions.append(f"{doubt}{advice}.")
         return cautions
 
     def _better(self) -> str:
         results = self._results
         if results._has_exact_intervals():
-            return "exact"
-        likelihood_applies = results.method == "mle" and results.cov_type != "cluster"
-        return "profile" if likelihood_applies else "bootstrap"
+            return "'exact'"
+        if results.method != "mle" or results.cov_type == "cluster":
+            return "'bootstrap'"
+        replayed = results.model._outline.scheme_text is not None
+        return "'bootstrap' or 'profile'" if replayed else "'profile'"
 
     def classic(self) -> classic.Summary:
         results, report = self._results, classic.Summary()
