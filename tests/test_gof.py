@@ -127,3 +127,11 @@ def test_what_is_not_covered():
     ):
         with pytest.raises(cm.EstimationError, match="do not cover"):
             model.fit().gof()
+
+
+def test_the_papers_statistic_has_uniform_pvalues_under_a_clock():
+    dist, rng = population(cm.Weibull), np.random.default_rng(4)
+    scheme = schemes_for(dist)[10]
+    fits = (cm.Weibull(scheme.sample(dist, rng), scheme=scheme).fit() for _ in range(600))
+    pvalues = [fit.gof("cvm_kang", 199, rng).pvalue for fit in fits]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01

@@ -219,3 +219,14 @@ def test_a_late_entry_far_beyond_any_life_costs_no_digits():
     assert_allclose(
         [*results.natural_params, results.llf], [7 / 3, -3 * np.log(7 / 3) - 3], rtol=1e-12
     )
+
+
+def test_a_runaway_coefficient_is_seen_through_the_rounding_of_huge_counts():
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(12), np.arange(12) > 8, rng.normal(size=12)])
+    status = ["exact"] * 3 + ["left"] * 9
+    for _ in range(25):
+        times, counts = 1e-11 * np.exp(5e-4 * rng.normal(size=12)), rng.choice([1, 10**6], 12)
+        model = cm.Weibull(times, exog, status=status, freq_weights=counts, fixed={"shape": 2000})
+        with pytest.warns(ConvergenceWarning, match="'x1'"):
+            model.fit()

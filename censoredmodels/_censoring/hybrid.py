@@ -23,7 +23,7 @@ class _Rule(NamedTuple):
     t2: float
 
 
-class _ClockScheme(Scheme):
+class ClockScheme(Scheme):
     """Each of these schemes is the unified hybrid rule with some parts left out."""
 
     _count_driven = False
@@ -112,7 +112,7 @@ def _failure(times: Array, rank: int) -> Array:
 
 
 @dataclass(frozen=True)
-class TypeI(_ClockScheme):
+class TypeI(ClockScheme):
     """The test stops at a set time.
 
     Parameters
@@ -135,7 +135,7 @@ class TypeI(_ClockScheme):
 
 
 @dataclass(frozen=True)
-class _Hybrid(_ClockScheme):
+class _Hybrid(ClockScheme):
     n: int
     r: int
     time: float
@@ -187,7 +187,7 @@ class HybridTypeII(_Hybrid):
 
 
 @dataclass(frozen=True)
-class GeneralizedHybridTypeI(_ClockScheme):
+class GeneralizedHybridTypeI(ClockScheme):
     """The test stops at max(x_k, min(x_r, time)), where x_j is the j-th failure.
 
     It ends at x_k in case 1, at `time` in case 2 and at x_r in case 3.
@@ -218,7 +218,7 @@ class GeneralizedHybridTypeI(_ClockScheme):
 
 
 @dataclass(frozen=True)
-class GeneralizedHybridTypeII(_ClockScheme):
+class GeneralizedHybridTypeII(ClockScheme):
     """The test stops at min(max(x_r, t1), t2), where x_r is the r-th failure.
 
     It ends at `t1` in case 1, at x_r in case 2 and at `t2` in case 3.
@@ -249,7 +249,7 @@ class GeneralizedHybridTypeII(_ClockScheme):
 
 
 @dataclass(frozen=True)
-class UnifiedHybrid(_ClockScheme):
+class UnifiedHybrid(ClockScheme):
     """The test stops at max(x_k, min(max(x_r, t1), t2)); x_j is the j-th failure.
 
     ====  =====================  ========

@@ -59,6 +59,9 @@ class Curvature:
         rows = 1 if likelihood.plain else len(likelihood.rows.kind)
         # A search towards infinity stops where the information is about 1e-10 a row.
         curved = values > min(1e-8 * rows, 1e-2) + 1e-15 * values.max(initial=0.0)
+        # Rounding may stop it sooner, where a long step would still gain next to nothing.
+        slopes = (score * unit) @ vectors
+        curved &= (np.abs(slopes) * np.sqrt(rows) < 1e-3 * values) | (slopes**2 > 1e-4 * values)
         root = vectors[:, curved] / np.sqrt(values[curved])
         gain = np.square((score * unit) @ root).sum()
         llf = float(value + likelihood.jacobian[0])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._censoring.hybrid import ClockScheme
 from .._censoring.ranks import in_order
 from .._censoring.rows import EXACT, LEFT, RIGHT, Rows
 from .._errors import EstimationError
@@ -16,7 +17,7 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import Spec
 from .._numeric import Array, quiet, weighted_sum
 from .._simulation.chunks import run_chunks
-from .._simulation.samplers import RandomCensoring, Replay, Sampler
+from .._simulation.samplers import RandomCensoring, Replay, ReplayGivenStop, Sampler
 from .fit import Fit
 
 STATISTICS = ("ks", "cvm", "ad", "cvm_kang")
@@ -82,9 +83,13 @@ def simulate_distances(
 
 
 @quiet
-def null_sampler(fit: Fit) -> Sampler:
+def null_sampler(fit: Fit, statistic: str) -> Sampler:
     """Samples from the fitted distribution, censored as the data were."""
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    if statistic == "cvm_kang" and isinstance(fit.scheme, ClockScheme):
+        # Being off centre, it mostly reflects the number of failures, so that is held.
+        stop = fit.scheme._stop(rows.time[:, rows.kind == EXACT])[0]
+        return ReplayGivenStop(rows, stop, spec, fit.params)
     if fit.implied_scheme is not None:
         return Replay.of(fit.implied_scheme, spec, fit.params)
     obstacles = {

@@ -85,7 +85,7 @@ def _usable(simulated: Array, what: str) -> Array:
 
 def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
     one_of("statistic", name, gof.STATISTICS)
-    spec, sampler = fit.likelihood.spec, gof.null_sampler(fit)
+    spec, sampler = fit.likelihood.spec, gof.null_sampler(fit, name)
     observed = float(gof.distance(name, spec, fit.likelihood.rows, fit.params[None])[0])
     simulated = gof.simulate_distances(
         name, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs
@@ -144,7 +144,9 @@ def gof_power(
     Notes
     -----
     The null is simulated at the median of the estimates under the alternative. That
-    choice matters only where a clock can stop the test or a skew is estimated.
+    choice matters only where a clock can stop the test or a skew is estimated. With a clock,
+    "cvm_kang" has one critical value here, whereas `CensoredResults.gof` finds one for the
+    stop that occurred.
     """
     family, scheme = checked_family(model), checked_scheme(scheme, n_sim)
     one_of("statistic", statistic, gof.STATISTICS)

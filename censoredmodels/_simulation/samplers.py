@@ -45,6 +45,23 @@ class Replay:
         return self.scheme._replay(self.quantile, size, rng)
 
 
+class ReplayGivenStop:
+    """Replays of a clock-driven test that stop when it did, with as many failures."""
+
+    def __init__(self, rows: Rows, stop: float, spec: Spec, params: Array) -> None:
+        self._rows, self._spec, self._params = rows, spec, params
+        self._reached = np.exp(spec.log_tails(params, np.array(stop))[0])
+        self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
+        self.row_count = len(rows.kind)
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Rows:
+        p = self._reached * np.sort(1 - rng.random((size, self._free)))
+        time = self._rows.time.repeat(size, axis=0)
+        time[:, : self._free] = self._spec.quantile(self._params, p)
+        weight = self._rows.counts.repeat(size, axis=0)
+        return replace(self._rows, time=time, weight=weight)
+
+
 @dataclass
 class Resample:
     """Draw whole units, or whole clusters, with replacement: only the counts change."""
