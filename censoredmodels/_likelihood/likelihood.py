@@ -61,10 +61,10 @@ class Likelihood:
     def _typical_value(self) -> Array | None:
         """A central time for each sample: logs need none, and it needs an intercept."""
         rows, design = self.rows, self.rows.design
-        failing = np.flatnonzero(rows.kind[:BLOCK_ROWS] != RIGHT)[:15]
-        if self.spec.log_time or LOCATION not in self.slices or not failing.size:
+        if self.spec.log_time or LOCATION not in self.slices:
             return None
-        if design is not None and design.constant is None:
+        failing = np.flatnonzero(rows.kind[:BLOCK_ROWS] != RIGHT)[:15]
+        if not failing.size or (design is not None and design.constant is None):
             return None
         return np.sort(rows.time[:, failing], axis=1)[:, len(failing) // 2]
 

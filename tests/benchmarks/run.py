@@ -51,7 +51,7 @@ def with_errors(results):
     return results.params
 
 
-def survreg(task, dist, table, repeats=3):
+def survreg(task, dist, table, repeats=2):
     with tempfile.NamedTemporaryFile() as file:
         table.T.tofile(file.name)
         script = Path(__file__).with_name("survreg.R")
@@ -176,14 +176,14 @@ def one_small_fit():
         return np.log([scale, 1 / shape])
 
     peers = {
-        "survreg": survreg("one", "weibull", np.column_stack([time_, status]), 7),
+        "survreg": survreg("one", "weibull", np.column_stack([time_, status]), 40),
         "surpyval": timed(
-            lambda: np.log(surpyval.Weibull.fit(time_, c=1 - status).params) * [1, -1], 7, 10
+            lambda: np.log(surpyval.Weibull.fit(time_, c=1 - status).params) * [1, -1], 30, 10
         ),
         "lifelines": timed(by_lifelines, 5, 5),
         "scipy": timed(by_scipy, 5, 5),
     }
-    report("one Weibull fit, n = 30", timed(work, 7, 200), peers)
+    report("one Weibull fit, n = 30", timed(work, 40, 200), peers)
 
 
 def simulation():
@@ -202,7 +202,7 @@ def simulation():
 def growth():
     print("\n| estimate | rows | ms | at 10x the rows | MB | at 10x the rows |\n|" + "---|" * 6)
     lives, methods = (stats.weibull_min(1.5), ("mle", "amle", "lse", "rank", "inverse", "moments"))
-    jobs = [(f"Weibull, {method}", cm.Weibull, lives, method, 100_000) for method in methods]
+    jobs = [(f"Weibull, {method}", cm.Weibull, lives, method, MILLION) for method in methods]
     jobs += [
         (
             "double Rayleigh MLE",
@@ -221,7 +221,9 @@ def growth():
             def work(family=family, values=values, method=method):
                 return family(values).fit(method).params
 
-            costs.append((1e3 * timed(work, 3)[0], peak_bytes(work) / 1e6))
+            costs.append(
+                (1e3 * timed(work, 3 if size <= MILLION else 1)[0], peak_bytes(work) / 1e6)
+            )
         (ms, mb), (ms_large, mb_large) = costs
         print(
             f"| {label} | {n:,} | {ms:.0f} | {ms_large / ms:.1f}x "
