@@ -1,4 +1,4 @@
-"""Time censoredmodels beside its peers: python -m tests.benchmarks.run [--profile]
+"""Time censoredmodels beside its peers: python -m tests.benchmarks.run
 
 It needs the benchmark extra, and Rscript with the survival package. Each time is the best
 of several, from arrays in memory to standard errors; every peer's estimates are checked.
@@ -222,7 +222,7 @@ def growth():
                 return family(values).fit(method).params
 
             costs.append(
-                (1e3 * timed(work, 3 if size <= MILLION else 1)[0], peak_bytes(work) / 1e6)
+                (1e3 * timed(work, 3 if size <= MILLION else 2)[0], peak_bytes(work) / 1e6)
             )
         (ms, mb), (ms_large, mb_large) = costs
         print(
@@ -243,8 +243,10 @@ def profile():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--profile", action="store_true", help="show where our time goes")
-    if parser.parse_args().profile:
-        return profile()
+    parser.add_argument("--growth", action="store_true", help="only the growth with size")
+    arguments = parser.parse_args()
+    if arguments.profile or arguments.growth:
+        return profile() if arguments.profile else growth()
     warnings.filterwarnings("ignore", module="lifelines|surpyval|autograd")
     packages = ("numpy", "scipy", "pandas", "statsmodels", "lifelines", "surpyval")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
