@@ -32,12 +32,17 @@ class Fit:
     #: The cluster of each row, from 0.
     groups: Array | None = None
 
+    @property
+    def replayed(self) -> Scheme | None:
+        """The scheme that the bootstrap replays; clusters must be resampled instead."""
+        return self.scheme if self.groups is None else None
+
     def bootstrap(self, n_sim: int, rng: Any) -> Array:
         """Estimates from replays of the scheme, or else from resampled units."""
         spec, rows = self.likelihood.spec, self.likelihood.rows
         sampler: Sampler
-        if self.scheme is not None and self.groups is None:
-            sampler = Replay.of(self.scheme, spec, self.params)
+        if self.replayed is not None:
+            sampler = Replay.of(self.replayed, spec, self.params)
         elif rows.has_whole_counts or self.groups is not None:
             sampler = Resample(rows, self.groups)
         else:
@@ -57,8 +62,7 @@ class Fit:
     @property
     def has_pivots(self) -> bool:
         """Whether replayed errors, in units of sigma, hardly depend on the parameters."""
-        replayed = self.scheme is not None and self.groups is None
-        return replayed and SHAPE not in self.likelihood.spec.free
+        return self.replayed is not None and SHAPE not in self.likelihood.spec.free
 
     def changes(self, draws: Array, pivotal: bool) -> Array:
         """Bootstrap estimates as moves away from this one."""
@@ -72,7 +76,7 @@ class Fit:
         that overstates sigma would overstate its own error by as much.
         """
         covariance = Covariance.of_draws(draws)
-        if self.scheme is not None and self.likelihood.spec.free[:2] == (LOCATION, LOG_SIGMA):
+        if self.replayed is not None and self.likelihood.spec.free[:2] == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
         return covariance
 
@@ -91,7 +95,7 @@ def seeded(rng: Any) -> Any:
 
 def successes(draws: Array, what: str) -> Array:
     """The replicates that have an estimate, if there are enough to go on."""
-    kept = draws[~np.isnan(draws).reshape(len(draws), -1).any(1)]
+    kept = draws[~np.isnan(draws).any(1)]
     if len(kept) < max(2, 0.2 * len(draws)):
         raise EstimationError(
             f"Only {len(kept)} of {len(draws)} simulated samples have an estimate, too few "
