@@ -54,6 +54,26 @@ def test_format_1_life_test_still_opens():
     assert_allclose(bare.bse, fresh.bse, rtol=0.1)
 
 
+def test_limits_are_saved_for_the_rows_that_are_kept():
+    model = cm.Normal([0, np.nan, 2, 3, 9], left=0, right=[5, 6, 7, 8, 9], missing="drop")
+    limits = saved_and_loaded(model.fit()).model._table.limits
+    assert {side: list(values) for side, values in limits.items()} == {
+        "left": [0, 0, 0, 0],
+        "right": [5, 7, 8, 9],
+    }
+    assert cm.Normal([1, 2, 4])._table.limits == {}
+
+
+def test_format_1_knows_only_that_there_were_limits():
+    model = cm.Normal([0, 2, 3, 9], left=0)
+    state = model.__getstate__() | {"format_version": 1}
+    del state["table"]["limits"]
+    loaded = object.__new__(cm.Normal)
+    loaded.__setstate__(state)
+    assert (loaded._table.limits, loaded._table.has_limits) == ({}, True)
+    assert_allclose(loaded.fit().params, model.fit().params)
+
+
 def test_a_saved_fit_names_only_public_classes(engine):
     life_test = cm.Weibull([1, 2, 4], scheme=cm.HybridTypeI(5, 4, 6)).fit("lse", positions="hazen")
     for results in (weibull_of_motors("time ~ center(temp) + batch").fit(), life_test):
@@ -68,7 +88,7 @@ def test_a_saved_fit_names_only_public_classes(engine):
 def test_a_newer_format_is_refused():
     state = weibull_of_motors().fit()._results.__getstate__()
     with pytest.raises(cm.DataError, match="Upgrade"):
-        object.__new__(cm.CensoredResults).__setstate__({**state, "format_version": 2})
+        object.__new__(cm.CensoredResults).__setstate__({**state, "format_version": 3})
 
 
 @pytest.mark.parametrize("remove_data", [False, True])

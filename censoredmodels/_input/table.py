@@ -33,6 +33,8 @@ class Table:
     index: pd.Index | None
     #: The names of endog and of the columns of exog and exog_scale, where they had any.
     names: dict[str, Any]
+    #: "left" and "right", where given. Fits saved in format 1 kept only `has_limits`.
+    limits: dict[str, Array]
     has_limits: bool
     #: Which of the caller's rows these are; None if all, in order.
     kept: Array | None
@@ -88,12 +90,13 @@ def read_table(
         upper = None if upper is None else upper[kept]
         columns = {name: column[kept] for name, column in columns.items()}
         index = None if index is None else index[kept]
-    limits = columns.pop("left", None), columns.pop("right", None)
-    has_limits = "left" in arguments or "right" in arguments
+    limits = {side: columns.pop(side) for side in ("left", "right") if side in columns}
     n_dropped = n_given - len(time)
-    table = Table(kind, time, upper, columns, index, names, has_limits, kept, n_given, n_dropped)
-    if has_limits:
-        _apply_limits(table, *limits)
+    table = Table(
+        kind, time, upper, columns, index, names, limits, bool(limits), kept, n_given, n_dropped
+    )
+    if limits:
+        _apply_limits(table, limits.get("left"), limits.get("right"))
     _check_values(table, own_kinds == "bounds")
     return table
 

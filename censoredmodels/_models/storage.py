@@ -3,7 +3,7 @@
 The state holds Python's own types and numpy arrays under the keys used here, in
 `ModelCore.__getstate__` and in `ResultsCore.__getstate__`. Those keys, the fields of
 `Outline` among them, are the format: to change one, raise FORMAT_VERSION and migrate
-older states in `check_version`.
+older states in the `unpack_` functions.
 """
 
 from __future__ import annotations
@@ -25,16 +25,17 @@ from .._input.formula import Formula
 from .._input.table import Table
 from .warn import warn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TABLE_KEYS = (
-    "kind", "time", "upper", "columns", "names", "has_limits", "kept", "n_given", "n_dropped",
+    "kind", "time", "upper", "columns", "names", "limits", "has_limits", "kept", "n_given",
+    "n_dropped",
 )  # fmt: skip
 _FORMULA_KEYS = ("text", "sides", "engine", "n_rows", "offset_column", "relearnable")
 
 
 def check_version(state: dict[str, Any]) -> None:
-    if state.get("format_version") != FORMAT_VERSION:
+    if state.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise DataError(
             f"This was saved in format {state.get('format_version')!r}, but this release "
             f"reads formats up to {FORMAT_VERSION}. Upgrade censoredmodels to open it."
@@ -71,6 +72,7 @@ def pack_table(table: Table) -> dict[str, Any]:
 
 
 def unpack_table(state: dict[str, Any]) -> Table:
+    state = {"limits": {}} | state  # Format 1 did not keep them.
     return Table(index=_unpack_index(state["index"]), **{key: state[key] for key in _TABLE_KEYS})
 
 
