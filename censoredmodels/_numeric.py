@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Pair = tuple[Array, Array]
 LOG_2 = float(np.log(2.0))
+#: Values that differ by less than this share of their size differ only in their last bits.
+ROUNDING = 1e-14
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

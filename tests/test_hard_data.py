@@ -1,5 +1,7 @@
 """Data that breaks other packages: fitted rightly, or refused with its cause."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,9 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import censoredmodels as cm
+from censoredmodels._estimators.methods import Estimator
+from censoredmodels._estimators.outcome import SIGMA_INFINITE, SIGMA_ZERO
+from censoredmodels._likelihood.likelihood import Likelihood
 
 from .oracle import Case, assert_is_maximum
 from .support import TRUTHS, motors, name_of, population, reference
@@ -115,28 +120,65 @@ def test_predictions_and_tests_do_not_suffer_from_a_timestamp():
     )
 
 
+def without_an_mle(family, blur):
+    """Models with the cause that each must name; `blur` is applied to their times."""
+    x, sides = np.arange(1.0, 6), ["left", "right"] * 2
+    as_time = np.exp if family.log_time else np.asarray
+    line, exog = as_time(x / 3), np.column_stack([np.ones(5), x])
+
+    def model(times, *exog, **options):
+        return family(blur(np.array(times, dtype=float)), *exog, **options)
+
+    yield model([3, 5], status=[0, 0]), "no unit has failed.*lower_bound"
+    yield model([3, 5], status=["left"] * 2), "every unit is left censored"
+    yield model([4, 4, 4]), "all tied"
+    yield model([4]), "all tied"
+    yield model([1, 2, 4, 4], status=[0, 0, 1, 0]), "only failure is the last.*lower_bound"
+    yield model([(1, 4), (2, 5), (3, 9)]), "every failure and interval"
+    yield model([(1, 2), (2, 3)], freq_weights=[3, 4]), "every failure and interval"
+    yield model([2, 2], status=sides[:2], freq_weights=[3, 7]), "no spread"
+    yield model(line, exog), "no spread"
+    yield model(np.column_stack([line * 0.95, line * 1.04]), exog), "no spread"
+    yield model(line, offset=x / 3), "no spread"
+    if family.law._vanishes_at_zero:
+        return
+    yield model(line * [1, 0.9, 1, 0.8, 0.7], exog, status=[1, 0, 1, 0, 0]), "no spread"
+    inspected = {"status": sides, "freq_weights": [6, 4, 3, 7]}
+    yield model([1, 1, 2, 2], exog[[0, 0, 1, 1]], **inspected), "no spread"
+    for counts in ([6, 4, 3, 7], [3, 7, 3, 7], np.array([6, 4, 3, 7]) * 10**7):
+        yield model([1, 1, 2, 2], status=sides, freq_weights=counts), "sigma goes to infinity"
+
+
 @pytest.mark.parametrize("family", WITH_SIGMA, ids=name_of)
 def test_no_finite_mle(family):
-    x = np.arange(1.0, 6)
-    line = np.exp(x / 3) if family.log_time else x / 3
-    exog = np.column_stack([np.ones(5), x])
-    causes = [
-        (family(["3+", "5+"]), "no unit has failed"),
-        (family(["<3", "<5"]), "every unit is left censored"),
-        (family([4, 4, 4]), "all tied"),
-        (family([4]), "all tied"),
-        (family(["1+", "2+", "4"]), "only failure is the last"),
-        (family([(1, 4), (2, 5), (3, 9)]), "every failure and interval"),
-        (family(line, exog), "no spread"),
-        (family(np.column_stack([line * 0.95, line * 1.04]), exog), "no spread"),
-        (family(line, offset=x / 3), "no spread"),
-    ]
-    if not family.law._vanishes_at_zero:
-        falling = family(["<1", "1+", "<2", "2+"], freq_weights=[6, 4, 3, 7])
-        causes.append((falling, "sigma goes to infinity"))
-    for model, cause in causes:
-        with pytest.raises(cm.EstimationError, match=cause):
-            model.fit()
+    rng = np.random.default_rng(0)
+
+    def in_the_last_bits(times):
+        return times + np.spacing(times) * rng.integers(-6, 7, times.shape)
+
+    for blur in (np.asarray, in_the_last_bits, in_the_last_bits):
+        for model, cause in without_an_mle(family, blur):
+            with pytest.raises(cm.EstimationError, match=cause):
+                model.fit()
+
+
+@pytest.mark.parametrize("family", WITH_SIGMA, ids=name_of)
+@pytest.mark.parametrize("counts", [[6, 4, 3, 7], [3, 7, 3, 7]], ids=["falling", "level"])
+def test_an_infinite_sigma_is_named_whatever_the_last_bits(family, counts):
+    model = family(["<1", "1+", "<2", "2+"], freq_weights=counts)
+    rows, size = model._likelihood.rows, 10 if family.law._vanishes_at_zero else 300
+    blur = np.spacing(rows.time) * np.random.default_rng(0).integers(-6, 7, (size, 4))
+    batch = Likelihood(model._spec, replace(rows, time=rows.time + blur))
+    assert (Estimator()(batch).outcome == SIGMA_INFINITE).all()
+
+
+def test_a_vanishing_sigma_is_given_up_early():
+    exog = np.column_stack([np.ones(5), np.arange(5)])
+    model = cm.Normal([0, 0.9, 2, 2.8, 3.7], exog, status=[1, 0, 1, 0, 0])
+    found = Estimator()(model._likelihood)
+    # Each step halves sigma, and a double has 53 bits.
+    assert found.outcome == SIGMA_ZERO
+    assert found.iterations < 70
 
 
 def test_the_way_forward_works():

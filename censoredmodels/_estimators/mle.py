@@ -9,13 +9,13 @@ import numpy as np
 
 from .._censoring.rows import EXACT
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._likelihood.spec import LOG_SIGMA, SHAPE
 from .._numeric import Array
 from . import outcome as codes
 from .amle import linearised
+from .diagnosis import estimates_from, fits_perfectly
 from .newton import (
     DEFAULT_ITERATIONS,
-    FLAT,
     PEAK,
     UNFINISHED,
     Ascent,
@@ -56,7 +56,7 @@ def maximum_likelihood(
     doubtful = shared or rows.entry is not None or rows.scale_design is not None
     if doubtful and len(rows.kind) <= _FEW_ROWS:
         _look_around(likelihood, end)
-    return estimates_from(likelihood, end)
+    return estimates_from(likelihood, end, capped=maxiter is not None)
 
 
 def _single_peak(
@@ -71,7 +71,11 @@ def _single_peak(
         start = moved_inside(likelihood, start)
     end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
     # A search that the caller cut short stays as it is.
-    lost = np.flatnonzero((end.state != PEAK) & ((end.state != UNFINISHED) | (not capped)))
+    astray = (end.state != PEAK) & ((end.state != UNFINISHED) | (not capped))
+    if astray.any() and LOG_SIGMA in likelihood.slices:
+        # No other start can beat a perfect fit.
+        astray &= ~(fits_perfectly(likelihood, end) & (end.value > -1e-9))
+    lost = np.flatnonzero(astray)
     if lost.size:
         fresh = rough_start(likelihood)[lost]
         again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=maxiter)
@@ -122,42 +126,3 @@ def default_start(likelihood: Likelihood) -> Array:
             return likelihood.to_working(params)
         return np.where(found, likelihood.to_working(params), rough_start(likelihood))
     return rough_start(likelihood)
-
-
-def estimates_from(likelihood: Likelihood, end: Ascent) -> Estimates:
-    """Name the cause wherever a climb did not end on a peak."""
-    slices = likelihood.slices
-    outcome = np.full(len(end.state), codes.FOUND)
-    if (end.state != PEAK).any():
-        causes = [codes.FOUND, codes.NO_OPTIMUM, codes.ZERO_LIKELIHOOD]
-        outcome = np.array([*causes, codes.OUT_OF_ITERATIONS])[end.state]
-        flat = end.state == FLAT
-        drift = np.nan_to_num(end.step / likelihood.unit(end.point))
-        if LOCATION in slices:
-            outcome[flat] = codes.LOCATION_INFINITE
-        if SHAPE in slices:
-            outcome[flat & (np.abs(end.point[:, -1]) > 2)] = codes.SHAPE_INFINITE
-        if LOG_SIGMA in slices:
-            rise = np.ravel(likelihood.typical_log_sigma(drift))
-            cause = np.where(rise > 0, codes.SIGMA_INFINITE, codes.SIGMA_ZERO)
-            # Sigma creeps along with a runaway skew, so there it must move in earnest.
-            least = np.where(outcome == codes.SHAPE_INFINITE, 0.1, 1e-3)
-            sigma_moving = flat & (np.abs(drift[:, slices[LOG_SIGMA]]).max(1) > least)
-            outcome = np.where(sigma_moving, cause, outcome)
-            # Only a vanishing sigma makes every interval certain.
-            outcome[flat & (np.abs(end.value) < 1e-9)] = codes.SIGMA_ZERO
-    if LOG_SIGMA in slices:
-        outcome[_sigma_is_rounding(likelihood, end.point)] = codes.SIGMA_ZERO
-    return Estimates(likelihood.to_params(end.point), outcome, end.iterations)
-
-
-def _sigma_is_rounding(likelihood: Likelihood, working: Array) -> Array:
-    """A sigma as small as the rounding of the data is a perfect fit in disguise."""
-    slices, design = likelihood.slices, likelihood.rows.scale_design
-    log_sigma = working[:, slices[LOG_SIGMA]]
-    if design is not None:
-        log_sigma = log_sigma @ design.basis.T @ design.matrix.T
-    rounding = 1e-15 * (np.abs(likelihood.centre) + 100 * likelihood.spec.log_time)
-    if LOCATION in slices:
-        rounding = rounding + 1e-12 * np.abs(working[:, slices[LOCATION]]).max(1)
-    return np.exp(log_sigma.min(1)) <= rounding

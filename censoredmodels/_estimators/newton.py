@@ -10,7 +10,7 @@ import numpy as np
 
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._likelihood.spec import SHAPE
-from .._numeric import Array
+from .._numeric import ROUNDING, Array, Pair
 
 PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
 DEFAULT_ITERATIONS = 400
@@ -124,6 +124,8 @@ def _climb(
         if enough is not None:
             at_peak = concave & (gain < enough)
         ended = at_peak | stuck | ~(gain > 1e-13)
+        if stretch is not None and end.iterations > 10:
+            ended |= _sigma_is_lost(geometry, point, stretch)
         out_of_time = end.iterations == maxiter
         if out_of_time or ended.any():
             state = np.where(at_peak, PEAK, np.where(ended, FLAT, UNFINISHED))
@@ -148,6 +150,12 @@ def _climb(
     return end
 
 
+def _sigma_is_lost(geometry: Likelihood, point: Array, stretch: int) -> Array:
+    """Whether sigma has sunk into the rounding of the location, where a climb only crawls."""
+    size = np.abs(geometry.centre).min() + geometry.spec.log_time
+    return np.exp(point[:, stretch]) < ROUNDING * (size + np.abs(point[:, :stretch]).sum(1))
+
+
 def _move(point: Array, step: Array, stretch: int | None) -> Array:
     """Step along a straight line in (location / sigma, 1 / sigma).
 
@@ -162,16 +170,24 @@ def _move(point: Array, step: Array, stretch: int | None) -> Array:
     return moved
 
 
+def slope_and_information(
+    gradient: Array, hessian: Array, unit: Array, stretch: int | None
+) -> Pair:
+    """The first derivatives, and minus the second, in `unit`s along the paths of `_move`."""
+    slope = gradient * unit
+    information = hessian * -unit[:, None] * unit[:, :, None]
+    if stretch is not None:
+        # Those paths are curved, which adds the slope to the Hessian.
+        information[:, : stretch + 1, stretch] -= slope[:, : stretch + 1]
+        information[:, stretch, :stretch] -= slope[:, :stretch]
+    return slope, information
+
+
 def _newton_step(
     gradient: Array, hessian: Array, unit: Array, stretch: int | None, hold_first: bool
 ) -> tuple[Array, Array]:
     """An uphill step in `unit`s, and whether the objective is concave at each point."""
-    slope = gradient * unit
-    information = hessian * -unit[:, None] * unit[:, :, None]
-    if stretch is not None:
-        # The path that `_move` takes is curved, which adds the slope to the Hessian.
-        information[:, : stretch + 1, stretch] -= slope[:, : stretch + 1]
-        information[:, stretch, :stretch] -= slope[:, :stretch]
+    slope, information = slope_and_information(gradient, hessian, unit, stretch)
     if hold_first:
         information[:, 0], information[:, :, 0], slope[:, 0] = 0.0, 0.0, 0.0
         information[:, 0, 0] = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._censoring.rows import INTERVAL, LEFT, RIGHT, Rows
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
-from .._numeric import Array
+from .._numeric import ROUNDING, Array
 
 (
     FOUND,
@@ -30,7 +30,9 @@ from .._numeric import Array
 REASONS = {
     NO_FAILURES: (
         "no unit has failed, so the likelihood keeps rising as life goes to infinity. "
-        "Check the status coding (1 or True means failed), or wait for a failure"
+        "Check the status coding (1 or True means failed). If it is right, "
+        "model.lower_bound() gives one sample a lower confidence bound, which needs no "
+        "failure; hold any shape or spread with fixed="
     ),
     ALL_LEFT: (
         "every unit is left censored, so the likelihood keeps rising as the "
@@ -41,7 +43,8 @@ REASONS = {
         "last time, or one value or line passes through every failure and interval (of "
         "some group, if sigma has covariates), so the fit keeps improving as sigma goes "
         "to 0. Fix the spread at a known value with fixed={{{spread!r}: ...}}, or use "
-        "fewer covariates or more data"
+        "fewer covariates or more data. With the spread fixed, model.lower_bound() gives "
+        "one sample a lower confidence bound, even from one failure or none"
     ),
     SIGMA_INFINITE: (
         "the fit keeps improving as sigma goes to infinity, as when the share failed "
@@ -114,6 +117,6 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
     lowest = np.where(has_upper, upper, np.inf).min(1, initial=np.inf)
     free_intercept = rows.design is None or rows.design.spans_constant
     if LOG_SIGMA in spec.free and rows.offset is None and free_intercept:
-        outcome = np.where(highest <= lowest, SIGMA_ZERO, outcome)
+        outcome = np.where(highest <= lowest + ROUNDING * np.abs(lowest), SIGMA_ZERO, outcome)
     outcome = np.where(highest == -np.inf, ALL_LEFT, outcome)
     return np.where(lowest == np.inf, NO_FAILURES, outcome)

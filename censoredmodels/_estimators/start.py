@@ -12,21 +12,26 @@ from .._numeric import Array, Pair
 
 def rough_start(likelihood: Likelihood) -> Array:
     """Least squares that takes censored values as exact, in working parameters."""
+    working, scatter = line_and_scatter(likelihood)
+    if SHAPE in likelihood.slices:
+        working[:, -1] = 1.0
+    if LOG_SIGMA in likelihood.slices:
+        _stretch(likelihood, working, np.where(scatter > 0, scatter / 2, 1.0))
+    return moved_inside(likelihood, working)
+
+
+def line_and_scatter(likelihood: Likelihood) -> Pair:
+    """Working parameters of the least squares line, and the scatter about it if sigma is free."""
     rows, slices = likelihood.rows, likelihood.slices
     working = np.zeros((rows.n_samples, likelihood.size))
-    n_rows = max(len(rows.kind), 1)
     if LOCATION in slices:
         for block in likelihood.blocks():
             y, columns = block.y, block.columns[LOCATION]
             total = y.sum(0)[:, None] if columns is None else (columns @ y).T
-            working[:, slices[LOCATION]] += total / n_rows
-    if SHAPE in slices:
-        working[:, -1] = 1.0
-    if LOG_SIGMA in slices:
-        low, high = _standardised_range(likelihood, working, every_end=True)
-        reach = np.maximum(np.abs(low), np.abs(high))
-        _stretch(likelihood, working, np.where(reach > 0, reach / 2, 1.0))
-    return moved_inside(likelihood, working)
+            working[:, slices[LOCATION]] += total / len(rows.kind)
+    if LOG_SIGMA not in slices:
+        return working, np.full(len(working), np.nan)
+    return working, np.abs(_standardised_range(likelihood, working, every_end=True)).max(0)
 
 
 def moved_inside(likelihood: Likelihood, working: Array) -> Array:
