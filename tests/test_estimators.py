@@ -174,12 +174,21 @@ def test_huge_counts_are_not_expanded():
 
 def test_turnbull_positions_of_inspection_data_are_isotonic_regression():
     wheels, data = cm.datasets.load_turbine(), as_bounds("turbine")
-    cdf = optimize.isotonic_regression(wheels.failed / wheels.inspected, weights=wheels.inspected).x
-    z = stats.norm.ppf((432 * cdf + 0.5) / 433)
-    slope, intercept = np.polyfit(z, np.log(wheels.hours), 1, w=np.sqrt(wheels.failed))
-    results = cm.LogNormal(data[["lower", "upper"]], freq_weights=data["count"]).fit("rank")
-    assert_allclose(results.natural_params, [intercept, slope], rtol=1e-6)
-    assert_allclose(results.bse, results.model.fit().bse, rtol=0.6)
+
+    def by_hand(counts):
+        failed, inspected = counts[:11], counts[:11] + counts[11:]
+        cdf = optimize.isotonic_regression(failed / inspected, weights=inspected).x
+        z = stats.norm.ppf((432 * cdf + 0.5) / 433)
+        weight = np.sqrt(failed) * (cdf < 1)
+        slope, intercept = np.polyfit(z, np.log(wheels.hours), 1, w=weight)
+        return intercept, np.log(slope)
+
+    counts = data["count"].to_numpy()
+    results = cm.LogNormal(data[["lower", "upper"]], freq_weights=counts).fit("rank")
+    assert_allclose(results.params, by_hand(counts), rtol=1e-6)
+    resamples = np.random.default_rng(0).multinomial(432, counts / 432, 2000)
+    # Two spreads of 2,000 draws of kurtosis up to 5 differ by 3.2%, as a standard error.
+    assert_allclose(results.bse, np.std([by_hand(c) for c in resamples], axis=0), rtol=0.1)
 
 
 def test_rank_regression_and_least_squares_by_hand():

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._numeric import Array, Pair
-from .rows import EXACT, LEFT, RIGHT, Rows, last_time
-from .turnbull import turnbull
+from .rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
+from .turnbull import turnbull, without_slivers
 
 # Up to this many tied failures are ranked one by one; more share this many positions.
 MOST_TIE_POSITIONS = 2048
@@ -72,6 +72,8 @@ class Positions:
     step: Array
     #: The weight of each row as a point of the probability plot.
     plotted: Array
+    #: The number of gaps of a multiply Type-II sample, (samples or 1, 1); 0 for any other.
+    gaps: Array
 
     @property
     def point_time(self) -> Array:
@@ -85,6 +87,16 @@ class Positions:
     @property
     def mean_point(self) -> Array:
         return self.first_point + self.step * (self.weight - 1) / 2
+
+    @property
+    def beyond_all(self) -> Pair:
+        """Whether no unit lies below a row's lower end, and none above its upper end.
+
+        The position of such an end says only that it is far out, and not how far.
+        """
+        edge = 0.75 / (self.weight.sum(1, keepdims=True) + 1)
+        found = self.kind >= LEFT
+        return found & (self.at_lower < edge), found & (self.at_upper > 1 - edge)
 
     def average(self, function: Callable[[Array], Array], most: int) -> Array:
         """The mean of `function` over each row's tied positions, without expanding rows.
@@ -131,22 +143,20 @@ def plotting_positions(rows: Rows) -> Positions:
     ahead = np.where(exact, step, np.where(right & (time > last_failure), half_step, 0))
     at_lower = np.where(kind == LEFT, 0.0, 1 - before + ahead)
     at_upper = np.where(right, 1.0, 1 - after + step)
-    return Positions(
-        kind, ordered.time, rows.upper, weight, at_lower, at_upper, step * exact, weight * exact
-    )
+    ends, gaps = (at_lower, at_upper, step * exact), (kind == INTERVAL).sum(1, keepdims=True)
+    return Positions(kind, ordered.time, rows.upper, weight, *ends, weight * exact, gaps)
 
 
 def _turnbull_positions(rows: Rows) -> Positions:
     each = [_turnbull_sample(rows.samples(slice(i, i + 1))) for i in range(rows.n_samples)]
-    at_lower, at_upper, step, plotted = np.stack(each, axis=1)
-    return Positions(
-        rows.kind[None], rows.time, rows.upper, rows.counts, at_lower, at_upper, step, plotted
-    )
+    at_lower, at_upper, step, plotted, gaps = np.stack(each, axis=1)
+    found = (at_lower, at_upper, step, plotted, gaps[:, :1])
+    return Positions(rows.kind[None], rows.time, rows.upper, rows.counts, *found)
 
 
 def _turnbull_sample(rows: Rows) -> Array:
     """Positions (n F + 1/2) / (n + 1), which are rank / (n + 1) where ranks are known."""
-    (lower,), (upper,) = rows.bounds()
+    lower, upper = without_slivers(*(end[0] for end in rows.bounds()))
     weight, exact = rows.counts[0], rows.kind == EXACT
     units = weight.sum()
     estimate = turnbull(lower, upper, weight)
@@ -178,5 +188,19 @@ def _turnbull_sample(rows: Rows) -> Array:
             np.where(rows.kind == RIGHT, 1.0, at_upper),
             exact * jump * units / (units + 1),
             plotted * weight,
+            np.full(len(weight), _count_gaps(rows.kind, lower, upper, weight)),
         ]
     )
+
+
+def _count_gaps(kind: Array, lower: Array, upper: Array, weight: Array) -> int:
+    """How many gaps the intervals fill, if each runs from one observed failure to the next."""
+    exact, closed = ((kind == code) & (weight > 0) for code in (EXACT, INTERVAL))
+    times = np.unique(lower[exact])
+    # Times that are mostly tied were read on a grid, so they are no order statistics.
+    if weight[exact].sum() >= 2 * len(times):
+        return 0
+    place = np.searchsorted(times, lower[closed])
+    times = np.append(times, [np.nan, np.nan])
+    neighbours = (times[place] == lower[closed]) & (times[place + 1] == upper[closed])
+    return len(np.unique(place)) if neighbours.all() else 0

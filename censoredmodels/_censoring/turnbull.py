@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from .._errors import EstimationError
-from .._numeric import Array
+from .._numeric import ROUNDING, Array, Pair
 
 
 @dataclass
@@ -25,6 +25,19 @@ class Turnbull:
         if not inclusive:
             count = count - ((count > 0) & (self.lower[count - 1] == time))
         return np.append(0.0, self.mass.cumsum())[count]
+
+
+def without_slivers(lower: Array, upper: Array) -> Pair:
+    """The ends, with those that differ only in their last bits made equal.
+
+    Intervals such as (t - 0.1, t] overlap by rounding, and Turnbull's estimate would put
+    all its mass in the overlaps.
+    """
+    values, place = np.unique(np.append(lower, upper), return_inverse=True)
+    size = np.minimum(np.abs(values[1:]), np.abs(values[:-1]))
+    distinct = np.append(True, np.diff(values) > ROUNDING * size)
+    low, high = values[distinct][distinct.cumsum() - 1][place].reshape(2, -1)
+    return low, np.where((low == high) & (lower < upper), upper, high)
 
 
 def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = None) -> Turnbull:

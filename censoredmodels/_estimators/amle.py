@@ -8,16 +8,20 @@ from .._censoring.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
 from .._censoring.rows import EXACT, INTERVAL, LEFT, Rows
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .._numeric import Array, weighted_sum
+from .._numeric import Array, Pair, weighted_sum
 from . import outcome as codes
 from .lse import least_squares
 from .moments import moments
 from .outcome import Estimates
+from .rank import plotted_line
 
 EXPANSIONS = ("score", "product")
 
 # Stands in for z = 0 where the score has a pole; a power of 2 keeps 1 / z exact.
 _NEAR_ZERO = 2.0**-13
+# Each gap that is expanded whole loses up to a failure from the scale equation, so that
+# more than this many would bias sigma by over a standard error.
+_MOST_GAPS = 10
 
 
 def approximate_mle(
@@ -63,12 +67,16 @@ def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Ar
     gap_term: Array | float = 0.0
     if positions.upper is not None:
         closed = np.flatnonzero(positions.kind[0] == INTERVAL)
-        y_upper = positions.upper[:, closed]
-        y_upper = y_upper if spec.scale_only else spec.transform(y_upper)
-        lower_end, upper_end, cross = _interval_coefficients(spec, positions, closed, expansion)
+        inspected = (positions.gaps == 0) | (positions.gaps > _MOST_GAPS)
+        y_lower, y_upper = _interval_ends(spec, positions, closed)
+        lower_end, upper_end, cross = _interval_coefficients(
+            spec, positions, closed, expansion, inspected
+        )
         coefficients[:, :, closed] = lower_end
+        y = np.broadcast_to(y, (len(y_lower), y.shape[1])).copy()
+        y[:, closed] = y_lower
         if expansion == "score":
-            gap_term = -weighted_sum(weight[:, closed], cross * (y_upper - y[:, closed]) ** 2)
+            gap_term = -weighted_sum(weight[:, closed], cross * (y_upper - y_lower) ** 2)
         coefficients = np.concatenate([coefficients, upper_end], axis=2)
         y, weight = np.hstack([y, y_upper]), np.hstack([weight, weight[:, closed]])
     terms = coefficients * weight
@@ -143,14 +151,39 @@ def _coefficients(spec: Spec, positions: Positions, expansion: str, tie_position
     return np.where(exact, coefficients, _tangents(z, psi, psi - b * z, b, expansion))
 
 
+def _interval_ends(spec: Spec, positions: Positions, closed: Array) -> Pair:
+    """The intervals' ends; one far beyond all the data is drawn in, to where tangents hold."""
+    ends = (positions.time[:, closed], positions.point_time[:, closed])
+    low, high = ends if spec.scale_only else map(spec.transform, ends)
+    bottom, top = (outer[:, closed] for outer in positions.beyond_all)
+    if not (bottom | top).any():
+        return low, high
+    location, log_sigma = (part[:, None] for part in plotted_line(spec, positions))
+    z = spec.law_at().ppf(np.array([positions.at_lower[:, closed], positions.at_upper[:, closed]]))
+    line = location + np.exp(log_sigma) * z
+    line = np.exp(line) if spec.scale_only else line
+    return (
+        np.where(bottom, np.fmax(low, line[0] + np.minimum(high - line[1], 0)), low),
+        np.where(top, np.fmin(high, line[1] + np.maximum(low - line[0], 0)), high),
+    )
+
+
 def _interval_coefficients(
-    spec: Spec, positions: Positions, closed: Array, expansion: str
+    spec: Spec, positions: Positions, closed: Array, expansion: str, inspected: Array
 ) -> tuple[Array, Array, Array]:
-    """Those of the intervals' two ends, and the mixed derivative that couples them."""
+    """Those of the intervals' two ends, and the mixed derivative that couples them.
+
+    The width of a gap between order statistics follows from its ranks, and that of an
+    inspection interval does not. So the latter's log(width / sigma) is kept as it is,
+    and only the log of its mean density is expanded.
+    """
     p = np.array([positions.at_lower[:, closed], positions.at_upper[:, closed]])
     z, density, slope, _ = _local_shape(spec, p)
     psi = density / (p - p[::-1])
+    of_width = inspected / (z - z[::-1])
     cross = -psi[0] * psi[1]
     b = psi * (slope - psi) + cross
+    psi, cross = psi - of_width, cross - of_width[0] ** 2
     ends = _tangents(z, psi, psi - b * z - cross * (z[::-1] - z), b, expansion)
+    ends[2, 0] += inspected
     return ends[:, 0], ends[:, 1], cross

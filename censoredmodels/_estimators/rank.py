@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._censoring.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
-from .._censoring.rows import Rows
+from .._censoring.rows import LEFT, Rows
 from .._errors import DataError, one_of
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, weighted_sum
@@ -74,7 +74,7 @@ def plotted_line(
         return np.array([z, z * z])
 
     z, z_square = points.average(powers, tie_positions)
-    weight = points.plotted / points.plotted.sum(1, keepdims=True)
+    weight = _line_weights(points)
     y = spec.transform(points.point_time)
     if LOCATION in spec.free:
         mean_y, mean_z = weighted_sum(weight, y), weighted_sum(weight, z)
@@ -91,3 +91,14 @@ def plotted_line(
     else:
         log_sigma = np.array([spec.held[LOG_SIGMA]])
     return mean_y - np.exp(log_sigma) * mean_z, log_sigma
+
+
+def _line_weights(points: Positions) -> Array:
+    """Shares of the points. Where F has reached 1 they count only if no line does without."""
+    weight = points.plotted
+    if (points.kind >= LEFT).any():
+        inner = np.where(points.beyond_all[1], 0.0, weight)
+        lowest = np.where(inner > 0, points.mean_point, np.inf).min(1, keepdims=True)
+        enough = ((inner > 0) & (points.mean_point > lowest + 1e-6)).any(1, keepdims=True)
+        weight = np.where(enough, inner, weight)
+    return weight / weight.sum(1, keepdims=True)
