@@ -197,6 +197,7 @@ def test_bad_formulas_are_named(engine, formula, options, message):
         cm.Weibull.from_formula(formula, frame, status="status", **options)
 
 
+@pytest.mark.filterwarnings("ignore:1 row was dropped because (status|freq_weights) is blank")
 def test_missing_values_of_any_type_keep_the_rows_aligned(engine):
     clean = motors().assign(count=np.arange(40) % 3 + 1, rig=np.arange(40) % 5)
     holes = clean.convert_dtypes()

@@ -105,6 +105,27 @@ def _read_cell(name: str, cell: Any) -> tuple[float, int] | None:
     return float(match[3]), LEFT if match[1] else RIGHT if match[2] or match[4] else EXACT
 
 
+def about_cells(cells: Any, header: Any) -> str:
+    """The likely reason why these cells are not numbers."""
+    texts = [str(cell).strip() for cell in cells[:50]]
+    if str(header).strip() in texts:
+        return "The header is repeated among the data: remove that row."
+    if any(re.fullmatch(r"[<>+-]?[\d.,]*\d,\d[\d.,]*\+?", text) for text in texts):
+        return (
+            "A comma may be a decimal point or a thousands separator: read the file with "
+            'decimal="," or thousands=",".'
+        )
+    if all(text.startswith("#") or not re.search(r"\d", text) for text in texts):
+        return (
+            "Remove any row of units, totals or notes, and name the words that mean missing "
+            "with na_values= when reading the file."
+        )
+    return (
+        "Write numbers with a decimal point and without thousands separators or units. A "
+        'censored time may be marked as "120+", ">120" or "<0.5".'
+    )
+
+
 def marked_numbers(name: str, values: Any, index: Any) -> tuple[Array, Array | None]:
     """A private copy as floats, NaN where blank, and the kinds that marks give, if any."""
     column = as_column(name, values)
@@ -115,14 +136,9 @@ def marked_numbers(name: str, values: Any, index: Any) -> tuple[Array, Array | N
     codes, cells = distinct(name, column)
     read = [_read_cell(name, cell) for cell in cells]
     unreadable = np.array([item is None for item in read] + [False])[codes]
-    reject(
-        unreadable,
-        index,
-        f"{name} cannot be read as a number",
-        "Write numbers with a decimal point and without thousands separators or units. A "
-        'censored time may be marked as "120+", ">120" or "<0.5".',
-        column,
-    )
+    if unreadable.any():
+        remedy = about_cells(column[unreadable], getattr(values, "name", None))
+        reject(unreadable, index, f"{name} cannot be read as a number", remedy, column)
     parsed = np.array([*read, (np.nan, EXACT)], dtype=float)[codes]
     kinds = parsed[:, 1].astype(np.int8)
     return parsed[:, 0].copy(), kinds if kinds.any() else None
@@ -136,8 +152,25 @@ def plain_numbers(name: str, values: Any, index: Any) -> Array:
     return column
 
 
+def as_pandas(values: Any) -> Any:
+    """A table with named columns as a DataFrame, whatever holds it; anything else as it is."""
+    design = getattr(values, "design_info", None) or getattr(values, "model_spec", None)
+    if isinstance(values, (pd.DataFrame, pd.Series)):
+        return values
+    if design is not None and np.shape(values)[1:] == (len(design.column_names),):
+        return pd.DataFrame(np.asarray(values), columns=list(design.column_names))
+    if hasattr(values, "schema") and hasattr(values, "to_dict"):
+        return pd.DataFrame({name: np.asarray(values[name]) for name in values.columns})
+    if hasattr(values, "to_frame") and getattr(values, "name", None):
+        return pd.DataFrame({values.name: np.asarray(values)})
+    if getattr(getattr(values, "dtype", None), "names", None):
+        return pd.DataFrame(np.atleast_1d(values))
+    return values.to_pandas() if hasattr(values, "column_names") else values
+
+
 def matrix(name: str, values: Any, index: Any) -> tuple[Array, list[str] | None]:
     """A private copy of a table of covariates, and its column names if it has any."""
+    values = as_pandas(values)
     if isinstance(values, pd.Series):
         values = values.to_frame("x1" if values.name is None else values.name)
     names = None

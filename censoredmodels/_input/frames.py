@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import ast
+import copy
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+import types
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,20 +16,13 @@ import pandas as pd
 
 from .._errors import DataError
 from .._numeric import Array
-from .columns import plain_numbers
-from .engines import as_data_error, current_engine, spelling_advice
-from .formula import Formula
-from .table import read_table
-from .variables import (
-    as_series,
-    cleaned,
-    column_of,
-    has_wildcard,
-    is_factor,
-    normal_name,
-    numeric_text,
-    references,
-)
+from . import advice
+from .columns import as_pandas, plain_numbers, reject
+from .engines import ENGINES, current_engine
+from .factors import Factor, blank_rows
+from .formula import Formula, parse, required
+from .table import complete_rows, read_table
+from .variables import Inputs, as_series, column_of, take
 
 _SIDES = re.compile(r"""((?:"[^"]*"|'[^']*'|`[^`]*`|[^~"'`])*)~(.*)""", re.DOTALL)
 
@@ -40,8 +36,6 @@ class Resolved:
     formula: Formula
     kept: Array
     n_dropped: int
-    #: Columns of text that became factors although all their values are numbers.
-    numeric_text: list[str]
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -69,7 +63,8 @@ def resolve(
     drop_cols: Any,
     per_row: Mapping[str, Any],
     missing: str,
-    environment: Mapping[str, Any],
+    scope: Mapping[str, Any],
+    warn: Callable[[str], None],
 ) -> Resolved:
     match = _SIDES.fullmatch(text) if isinstance(text, str) else None
     if match is None or not match[1].strip():
@@ -79,58 +74,146 @@ def resolve(
         if not isinstance(scale_text, str):
             raise DataError(f"scale_formula must be text such as '~ load'; got {scale_text!r}.")
         sides["exog_scale"] = scale_text.strip().removeprefix("~")
-    if any(map(has_wildcard, sides.values())):
-        raise DataError('A formula cannot use "." for all other columns; name each covariate.')
+    engine, codes = current_engine(), []
+    for side in sides.values():
+        advice.check_operators(side, warn)
+        codes += [code for product in parse(side, engine, data).products for code in product]
     rows = _subset_rows(subset, data)
-    endog = _response(match[1].strip(), data, environment).iloc[rows]
+    endog, undefined = _response(match[1].strip(), engine, data, scope)
+    endog, undefined = endog.iloc[rows], undefined[rows]
     arguments = {
         name: _argument(name, value, data, rows)
         for name, value in per_row.items()
         if value is not None
     }
-    used, variables = references(" + ".join(sides.values()), data, environment)
-    columns = {name: cleaned(name, column.iloc[rows]) for name, column in used.items()}
-    kept = _complete_rows(endog, arguments, columns, missing)
-    n_dropped = len(endog) - len(kept)
-    kept = _without_empty_levels(kept, arguments.get("freq_weights"), columns, sides)
-    index = endog.index[kept]
-    for name, column in columns.items():
-        if isinstance(column, pd.Categorical):
-            column = column[kept].remove_unused_categories()
-            # Booleans were categories only to hold their missing values.
-            columns[name] = np.asarray(column) if column.categories.dtype == bool else column
-        else:
-            columns[name] = column[kept]
-    formula = Formula(text, sides, current_engine(), columns, len(kept), variables)
-    formula.remedy = spelling_advice(data.columns)
+    factors, inputs, variables = _gather(codes, engine, data, rows, scope)
+    gaps = {
+        f"The covariate {name!r}": blank_rows(inputs.columns[name]) for name in required(factors)
+    }
+    table = read_table(endog, arguments, missing, warn, gaps)
+    kept = np.arange(len(endog)) if table.kept is None else table.kept
+    undefined[kept] = False
+    if undefined.any():
+        warn(advice.undefined_response(match[1], undefined, endog.index))
+
+    def evaluate(kept: Array) -> tuple[Formula, dict[str, Any], Array]:
+        learnt = inputs if len(kept) == len(endog) else inputs.take(kept)
+        formula = Formula(text, sides, engine, replace(learnt, is_fitted=True), variables)
+        values = formula.evaluate()
+        gaps = {f"The term {code!r}": blank_rows(value) for code, value in values.items()}
+        formula.rows = complete_rows(gaps, learnt.index, missing)
+        return formula, values, kept if formula.rows is None else kept[formula.rows]
+
+    formula, values, fitted = evaluate(kept)
+    n_dropped = len(endog) - len(fitted)
+    empty = _of_empty_levels(arguments.get("freq_weights"), kept, values)
+    if empty.any():
+        formula, values, fitted = evaluate(kept[~empty])
+    for code, factor in formula.factors.items():
+        if isinstance(values[code], pd.Categorical):
+            advice.check_levels(factor.bare or code, values[code], factor.declared, warn)
+    values = formula.learn(values)
     if isinstance(per_row.get("offset"), str):
         formula.offset_column = per_row["offset"]
-    arguments = {
-        name: value.iloc[kept] if hasattr(value, "iloc") else value
-        for name, value in arguments.items()
+    cut = slice(None) if len(fitted) == len(endog) else fitted
+    arguments = {k: v.iloc[cut] if hasattr(v, "iloc") else v for k, v in arguments.items()}
+    for side in sides:
+        arguments[side] = _design(formula, side, values, endog.index[cut])
+    if drop_cols is not None:
+        arguments["exog"] = arguments["exog"].drop(columns=_known_columns(drop_cols, formula))
+    return Resolved(endog.iloc[cut], arguments, formula, np.arange(len(data))[rows][cut], n_dropped)
+
+
+def _gather(
+    codes: list[str], engine: str, data: pd.DataFrame, rows: Any, scope: Mapping[str, Any]
+) -> tuple[dict[str, Factor], Inputs, dict[str, Any]]:
+    """The factors, the columns that they read, and their other variables."""
+    columns: dict[str, Any] = {}
+    variables: dict[str, Any] = {}
+    for code in codes:
+        with advice.as_data_error(code, data=data):
+            factor = Factor(code, ENGINES[engine], data.columns, scope)
+        for name in factor.unknown:
+            raise advice.unknown_name(name, data)
+        own = {label: column_of(data, label, "The formula") for label in factor.reads.values()}
+        own |= _per_row_variables(factor, own, data)
+        if factor.bare is not None and not own:
+            raise advice.unknown_name(factor.bare, data, scope.get(factor.bare))
+        advice.check_caret(factor.tree, own)
+        columns |= own
+        variables |= factor.variables
+    variables = {
+        name: value if callable(value) or isinstance(value, types.ModuleType) else copy.copy(value)
+        for name, value in variables.items()
+        if name not in columns or callable(value)
     }
-    arguments["exog"] = formula.fitted_matrix("exog", index, _known_columns(drop_cols, formula))
-    if "exog_scale" in sides:
-        arguments["exog_scale"] = formula.fitted_matrix("exog_scale", index)
-    positions = np.arange(len(data))[rows][kept]
-    doubtful = [
-        name
-        for name, column in columns.items()
-        if used[name].dtype != "category" and numeric_text(name, column, sides.values())
-    ]
-    return Resolved(endog.iloc[kept], arguments, formula, positions, n_dropped, doubtful)
+    factors = {code: Factor(code, ENGINES[engine], columns, variables) for code in codes}
+    cut = {name: take(column, rows) for name, column in columns.items()}
+    return factors, Inputs.of(cut, data.index[rows]), variables
+
+
+def _per_row_variables(factor: Factor, own: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
+    """The caller's arrays that pair with the data's rows, unlike `df` in `x - df.x.mean()`."""
+    found, index = {}, data.index
+    for name, value in factor.variables.items():
+        is_array = isinstance(value, list) or (hasattr(value, "__array__") and np.ndim(value))
+        if is_array and len(value) == len(data):
+            found[name] = value
+    if found and factor.bare is None and len(data) > 1:
+        try:
+            factor.cells(Inputs.of(own, index).take(slice(1, None)), _evaluate_once(factor))
+            return {}
+        except DataError:
+            pass
+    for name, value in found.items():
+        if isinstance(value, (pd.Series, pd.DataFrame)) and not value.index.equals(index):
+            if value.index.is_unique and index.isin(value.index).all():
+                value = value.loc[index]
+            elif value.ndim == 2:
+                as_series(name, value.iloc[:, 0], index)
+        if np.ndim(value) == 1:
+            value = as_series(name, value, index)
+        found[name] = value if hasattr(value, "iloc") else np.asarray(value)
+    return found
+
+
+def _evaluate_once(factor: Factor) -> Callable[..., Any]:
+    """Plain Python, which allows more than the engines do but remembers no transform."""
+
+    def run(source: str, columns: Any, variables: Any, state: Any) -> Any:
+        scope = {**factor.engine.builtins(), **variables, **columns}
+        return eval(source, scope | {"Q": scope.__getitem__})
+
+    return run
+
+
+def _design(formula: Formula, side: str, values: Any, index: pd.Index) -> pd.DataFrame:
+    terms, text = formula.terms(side), formula.sides[side]
+    with advice.as_data_error(text):
+        matrix = terms.matrix(values, len(index))
+    if not np.isfinite(matrix.sum()):
+        reject(
+            np.asarray(~np.isfinite(matrix).all(1)),
+            index,
+            f"The formula {text.strip()!r} is not finite",
+            "Check for infinite covariates, for logs of 0 and for divisions by 0.",
+        )
+    return pd.DataFrame(matrix, index=index, columns=terms.column_names, copy=False)
 
 
 def _known_columns(drop_cols: Any, formula: Formula) -> list[str]:
-    names = [] if drop_cols is None else [drop_cols] if isinstance(drop_cols, str) else drop_cols
+    names = [drop_cols] if isinstance(drop_cols, str) else drop_cols
     design = pd.DataFrame(columns=formula.terms("exog").column_names)
     return [column_of(design, name, "drop_cols").name for name in names]
 
 
 def _subset_rows(subset: Any, data: pd.DataFrame) -> Array | slice:
-    """Positions from a boolean mask or from index labels."""
+    """Positions from a boolean mask or index labels, or a function that gives them."""
     if subset is None:
         return slice(None)
+    if callable(subset):
+        with advice.as_data_error("subset"):
+            subset = subset(data)
     if np.ndim(subset) == 1 and pd.api.types.infer_dtype(subset) == "boolean":
         mask = plain_numbers("subset", as_series("subset", subset, data.index), None)
         rows = np.flatnonzero(mask == 1)
@@ -150,10 +233,11 @@ def _argument(name: str, value: Any, data: pd.DataFrame, rows: Array | slice) ->
     if np.isscalar(value):
         return value
     if name == "exog_scale" and np.ndim(value) == 2:
-        table = pd.DataFrame(value)
+        named = as_pandas(value)
+        table = pd.DataFrame(named)
         own_index = isinstance(value, pd.DataFrame)
         columns = {
-            label if own_index else f"x{label}": as_series(
+            label if isinstance(named, pd.DataFrame) else f"x{label}": as_series(
                 name, column if own_index else column.to_numpy(), data.index
             ).array
             for label, column in table.items()
@@ -162,11 +246,13 @@ def _argument(name: str, value: Any, data: pd.DataFrame, rows: Array | slice) ->
     return as_series(name, value, data.index).iloc[rows]
 
 
-def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> Any:
-    """The left side, evaluated here so that text and blank bounds reach the model."""
+def _response(text: str, engine: str, data: pd.DataFrame, scope: Any) -> tuple[Any, Array]:
+    """The left side, and the rows in which it makes NaN of values that are there.
+
+    The engine does not code it, so that text and blank bounds reach the model.
+    """
     if text in data.columns:
-        return column_of(data, text, "The formula")
-    columns, variables = references(text, data, environment)
+        return column_of(data, text, "The formula"), np.zeros(len(data), dtype=bool)
 
     def interval(lower: Any, upper: Any) -> pd.DataFrame:
         ends = [
@@ -176,53 +262,33 @@ def _response(text: str, data: pd.DataFrame, environment: Mapping[str, Any]) -> 
             for end in (lower, upper)
         ]
         labels = [end.name or label for end, label in zip(ends, ("lower", "upper"), strict=True)]
-        return pd.concat([end.reset_index(drop=True) for end in ends], axis=1, keys=labels)
+        bounds = pd.concat([end.reset_index(drop=True) for end in ends], axis=1, keys=labels)
+        return bounds.set_axis(data.index)
 
-    names = {normal_name(name): column for name, column in columns.items()}
-    helpers = {
-        "Interval": interval,
-        "I": lambda value: value,
-        "Q": lambda name: columns[name] if name in columns else column_of(data, name, "Q"),
-    }
-    with as_data_error(text, spelling_advice(data.columns)):
-        source = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", text)
-        tree = ast.parse(source, mode="eval")
-        if isinstance(tree.body, ast.BinOp) or (
-            text.startswith("Surv(") and "Surv" not in variables
-        ):
-            raise DataError(
-                f"The left side {text!r} cannot be used. Write Interval(lower, upper) for two "
-                "bounds, I(...) for arithmetic, and give a failure indicator as status=."
-            )
-        value = eval(compile(tree, "<formula>", "eval"), {**variables, **names, **helpers})
-    if isinstance(value, pd.DataFrame):
-        return value.set_axis(data.index)
-    return as_series(f"The left side {text!r}", value, data.index).rename(text)
+    scope = ChainMap({"Interval": interval}, scope)
+    factors, inputs, _ = _gather([text], engine, data, slice(None), scope)
+    factor, inputs.is_fitted = factors[text], True
+    if isinstance(factor.tree, ast.BinOp):
+        raise DataError(
+            f"The left side {text!r} cannot be used. Write Interval(lower, upper) for two "
+            "bounds, I(...) for arithmetic, and give a failure indicator as status=."
+        )
+    value = factor.cells(inputs, _evaluate_once(factor))
+    undefined = np.asarray(np.reshape(np.asarray(pd.isna(value)), (len(data), -1)).all(1))
+    for column in inputs.columns.values():
+        undefined &= ~blank_rows(column)
+    if np.ndim(value) == 2:
+        return pd.DataFrame(value).set_axis(data.index), undefined
+    return pd.Series(getattr(value, "array", value), data.index, name=text), undefined
 
 
-def _complete_rows(
-    endog: Any, arguments: Mapping[str, Any], columns: Mapping[str, Any], missing: str
-) -> Array:
-    """The rows with no missing value, by the same rules as the constructor's."""
-    gaps = {}
-    for name, column in columns.items():
-        if (blank := pd.isna(column)).any():
-            gaps[f"The covariate {name!r}"] = blank
-    table = read_table(endog, arguments, missing, gaps)
-    return np.arange(len(endog)) if table.kept is None else table.kept
-
-
-def _without_empty_levels(
-    kept: Array, counts: Any, columns: Mapping[str, Any], sides: Mapping[str, str]
-) -> Array:
-    """Leave out rows of count 0 whose factor level no unit has, like an unused level."""
-    if not isinstance(counts, pd.Series):
-        return kept
-    counted = plain_numbers("freq_weights", counts, None)[kept] > 0
-    known = np.ones(len(kept), dtype=bool)
-    if counted.any() and not counted.all():
-        for name, column in columns.items():
-            if is_factor(name, column, sides.values()):
-                codes = pd.factorize(column[kept])[0]
-                known &= np.isin(codes, codes[counted])
-    return kept[known]
+def _of_empty_levels(counts: Any, kept: Array, values: Mapping[str, Any]) -> Array:
+    """Rows of count 0 whose factor level no unit has, which go like an unused level."""
+    empty = np.zeros(len(kept), dtype=bool)
+    if isinstance(counts, pd.Series):
+        counted = plain_numbers("freq_weights", counts, None)[kept] > 0
+        for value in values.values() if counted.any() and not counted.all() else ():
+            if value.ndim == 1 and value.dtype.kind not in "if":
+                codes = pd.factorize(value)[0]
+                empty |= ~np.isin(codes, codes[counted])
+    return empty

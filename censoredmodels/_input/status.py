@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numbers
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from .._censoring.rows import EXACT, LEFT, RIGHT
 from .._errors import DataError, listing
 from .._numeric import Array
-from .columns import BLANKS, as_column, distinct, name_rows
+from .columns import BLANKS, about_cells, as_column, distinct, name_rows
 
 MISSING, _UNKNOWN = -1, -2
 
@@ -22,6 +24,14 @@ _WORDS = {
     LEFT: "left, left censored",
 }
 LABELS = {word: kind for kind, words in _WORDS.items() for word in words.split(", ")}
+
+# The names of columns in which 1 means censored, as words in lower case.
+_FLAG = re.compile(
+    r"\b(?:(?:is|left|right|[lr])?(?:cens|cnsr)\w*|susp|suspen\w+|alive|running|surviv(?:ed|ors?)"
+    r"|withdrawn|unfailed|no[nt]? ?(?:detect|fail)\w*|undetected|nd|bdl|bll?o?q|bql|blod"
+    r"|(?:below|under|lt) ?(?:l?lo[dq]|m?dl|rl|limit|detect\w*)|less ?than)\b"
+)
+_NOT_A_FLAG = re.compile(r"\b(?:(?:not|non|un) (?:cens|susp)|(?:fail\w*|event) or\b)")
 
 
 def _normal_form(cell: Any) -> str:
@@ -49,6 +59,9 @@ def read_status(values: Any, index: Any) -> Array:
         kinds = [_UNKNOWN if w == "f" else k for w, k in zip(words, kinds, strict=True)]
     kind = np.array([*kinds, MISSING], dtype=np.int8)[codes]
     if (kind == _UNKNOWN).any():
+        header = getattr(values, "name", None)
+        if header is not None and header in list(cells):
+            raise DataError(f"status cannot be read. {about_cells([header], header)}")
         example = listing([cells[kinds.index(_UNKNOWN)]])
         raise DataError(
             f"status has an ambiguous or unknown coding. Values seen: {listing(cells, 12)}; "
@@ -58,3 +71,22 @@ def read_status(values: Any, index: Any) -> Array:
             'values to the labels "failed", "censored" and "left" with Series.map.'
         )
     return kind
+
+
+def warn_of_reversed_flag(argument: str, values: Any, warn: Callable[[str], None]) -> None:
+    """Warn if `values` are ones and zeros under a name that makes 1 mean censored."""
+    name = getattr(values, "name", None)
+    if not isinstance(name, str):
+        return
+    words = re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    if not _FLAG.search(words) or _NOT_A_FLAG.search(words):
+        return
+    cells = {_normal_form(cell) for cell in distinct(argument, as_column(argument, values))[1]}
+    if cells <= {"0", "1", "true", "false"}:
+        taken = "failed" if argument == "status" else "the limit"
+        warn(
+            f"The {argument} column is named {name!r}, but 1 or True is read as {taken}. If it "
+            f'marks values below a limit, pass status=np.where(df[{name!r}], "left", "exact"); '
+            f'if units that have not failed, status=np.where(df[{name!r}], "censored", '
+            '"failed"). Otherwise rename it.'
+        )

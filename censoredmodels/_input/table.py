@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +10,24 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, last_time
+from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT
 from .._errors import DataError, one_of
 from .._numeric import Array
-from .columns import as_array, index_of, marked_numbers, matrix, plain_numbers, reject
+from .columns import as_array, index_of, marked_numbers, matrix, name_rows, plain_numbers, reject
+from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
 
 NUMERIC = ("left", "right", "removals", "entry", "freq_weights", "offset")
 PER_ROW = ("status", *NUMERIC)
 _MATRICES = ("exog", "exog_scale")
+_IF_BLANK = {
+    "status": "If these units have not failed, fill in 0 or 'censored'.",
+    "freq_weights": "If each is a single unit, fill in 1.",
+    "removals": "If no unit was withdrawn there, fill in 0.",
+    "left": "Where there is no limit, fill in -np.inf.",
+    "right": "Where there is no limit, fill in np.inf.",
+    "entry": "For a unit that was seen from new, fill in 0.",
+}
 
 
 @dataclass
@@ -51,6 +60,7 @@ def read_table(
     endog: Any,
     arguments: Mapping[str, Any],
     missing: str,
+    warn: Callable[[str], None],
     other_blanks: Mapping[str, Array] | None = None,
 ) -> Table:
     """`arguments` are the other per-row arguments; None stands for not given."""
@@ -65,6 +75,7 @@ def read_table(
     kind, time, upper, own_kinds = _read_endog(endog, index)
     names: dict[str, Any] = {"endog": _endog_name(endog)}
     blanks = {"endog": np.isnan(time), **(other_blanks or {})}
+    refuse_flags_as_limits(arguments)
     columns: dict[str, Array] = {}
     for name, values in arguments.items():
         if name in _MATRICES:
@@ -84,19 +95,29 @@ def read_table(
                 "endog, which already say how each row is censored. Leave status out."
             )
         kind = columns.pop("status")
-    kept, n_given = _complete_rows(blanks, index, missing), len(time)
+        if "left" in columns:
+            # A laboratory often reports no value for what it could not detect.
+            undetected = blanks["endog"] & (kind == LEFT) & np.isfinite(columns["left"])
+            time[undetected], blanks["endog"][undetected] = columns["left"][undetected], False
+    kept, n_given = complete_rows(blanks, index, missing), len(time)
     if kept is not None:
+        _warn_of_dropped_rows(blanks, kind, index, warn)
         kind, time = kind[kept], time[kept]
         upper = None if upper is None else upper[kept]
         columns = {name: column[kept] for name, column in columns.items()}
         index = None if index is None else index[kept]
-    limits = {side: columns.pop(side) for side in ("left", "right") if side in columns}
+    limits: dict[str, Array] = {
+        side: columns.pop(side) for side in ("left", "right") if side in columns
+    }
     n_dropped = n_given - len(time)
     table = Table(
         kind, time, upper, columns, index, names, limits, bool(limits), kept, n_given, n_dropped
     )
     if limits:
-        _apply_limits(table, limits.get("left"), limits.get("right"))
+        left, right = limits.get("left"), limits.get("right")
+        if left is not None and right is not None:
+            reject(left >= right, table.labels, "left is not below right", "Check the limits.")
+        censor_at_limits(kind, time, upper, limits, "status" in arguments, table.labels)
     _check_values(table, own_kinds == "bounds")
     return table
 
@@ -204,7 +225,7 @@ def _blank_rows(name: str, column: Array) -> Array:
     return blank
 
 
-def _complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Array | None:
+def complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Array | None:
     blanks = {name: blank for name, blank in blanks.items() if blank.any()}
     if not blanks:
         return None
@@ -216,21 +237,32 @@ def _complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Arr
         reject(blanks[name], index, f"{name} is missing", remedy)
     kept = np.flatnonzero(~np.logical_or.reduce(list(blanks.values())))
     if not kept.size:
-        raise DataError(f"No row is left: every row lacks a value in {', '.join(blanks)}.")
+        names = ", ".join(name[0].lower() + name[1:] for name in blanks)
+        raise DataError(f"No row is left: every row lacks a value in {names}.")
     return kept
 
 
-def _apply_limits(table: Table, left: Array | None, right: Array | None) -> None:
-    kind, time = table.kind, table.time
-    if left is not None and right is not None:
-        reject(left >= right, table.labels, "left is not below right", "Check the limits.")
-    upper = last_time(kind, time, table.upper)
-    if left is not None:
-        below = (kind != RIGHT) & (upper <= left)
-        kind[below], time[below] = LEFT, left[below]
-    if right is not None:
-        above = (kind != LEFT) & (time >= right)
-        kind[above], time[above] = RIGHT, right[above]
+def _warn_of_dropped_rows(
+    blanks: Mapping[str, Array], kind: Array, index: Any, warn: Callable[[str], None]
+) -> None:
+    """A blank in how a row is censored is seldom there by chance, so dropping it biases."""
+
+    def tell(rows: Array, cause: str, remedy: str) -> None:
+        if count := int(rows.sum()):
+            dropped = f"{count:,} rows were" if count > 1 else "1 row was"
+            warn(f"{dropped} dropped because {cause}: {name_rows(rows, index)}. {remedy}")
+
+    others = {name: blank for name, blank in blanks.items() if name not in _IF_BLANK}
+    usable = ~np.logical_or.reduce(list(others.values()))
+    for name in filter(_IF_BLANK.__contains__, blanks):
+        tell(blanks[name] & usable, f"{name} is blank", _IF_BLANK[name])
+    if "status" in blanks:
+        survivors = (kind == RIGHT) & blanks["endog"][kind == RIGHT].all()
+        tell(
+            blanks["endog"] & ((kind == LEFT) | survivors),
+            "they are censored but have no value",
+            "Give survivors the time last seen, and non-detects their limit or left=.",
+        )
 
 
 def _check_values(table: Table, open_ends: bool) -> None:

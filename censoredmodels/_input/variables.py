@@ -1,54 +1,97 @@
-"""Find the variables that a formula names, and bring them into a form it can read."""
+"""The columns that a formula reads: a private copy, in forms that both engines take."""
 
 from __future__ import annotations
 
-import copy
-import numbers
-import re
-import types
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing
-from .columns import plain_numbers, refuse_dates, reject
+from .advice import about_column
+from .columns import plain_numbers, reject
 from .table import require_same_index
 
-_TOKEN = re.compile(
-    r"""Q\(\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\)
-    | `(?P<ticked>[^`]*)`
-    | "[^"]*" | '[^']*'
-    | (?P<before>\.|(?<![=!<>])=\s*)?(?<!\w)(?P<name>[^\W\d][\w\u0300-\u036f]*)
-      (?P<after>\s*\(|\s*=(?!=))?""",
-    re.VERBOSE,
-)
+
+@dataclass
+class Inputs:
+    #: Arrays by name. A matrix or frame from the caller's scope has two dimensions.
+    columns: dict[str, Any]
+    index: pd.Index
+    #: The columns that are Categoricals only here, for speed: a formula sees plain cells.
+    plain: list[str]
+    #: Whether these are the rows of a fit, and not new ones or a part of them.
+    is_fitted: bool = False
+
+    @classmethod
+    def of(cls, given: dict[str, Any], index: pd.Index) -> Inputs:
+        columns, plain = {}, []
+        for name, column in given.items():
+            values = columns[name] = readable(column) if column.ndim == 1 else column.copy()
+            if (
+                isinstance(values, pd.Categorical)
+                and column.dtype != "category"
+                and not _is_flag(values)
+            ):
+                blank = [cell for cell in values.categories if _is_blank(cell)]
+                columns[name] = values.remove_categories(blank) if blank else values
+                plain.append(name)
+        return cls(columns, index.copy(deep=True), plain)
+
+    def take(self, rows: Any) -> Inputs:
+        columns = {name: take(column, rows) for name, column in self.columns.items()}
+        return Inputs(columns, self.index[rows], self.plain)
+
+    def series(self, name: str) -> Any:
+        """A column as the user gave it; a copy, since a formula's function may write to it."""
+        values = self.columns[name]
+        if values.ndim > 1:
+            return values.copy()
+        cells = np.asarray(values, dtype=object) if name in self.plain else values
+        cells = pd.array(values.astype(object), dtype="boolean") if _is_flag(values) else cells
+        return pd.Series(cells, self.index, name=name, copy=True)
 
 
-def references(
-    text: str, data: pd.DataFrame, environment: Mapping[str, Any]
-) -> tuple[dict[str, pd.Series], dict[str, Any]]:
-    """The columns, and the other variables of the caller, that `text` names."""
-    columns: dict[str, pd.Series] = {}
-    variables: dict[str, Any] = {"np": np}
-    for token in _TOKEN.finditer(text):
-        name = token["quoted"] or token["ticked"] or token["name"]
-        after = (token["after"] or "").strip()
-        if name is None or token["before"] == "." or after == "=":
-            continue
-        if _label(data, name) is not None and not after:
-            columns[name] = column_of(data, name, "The formula")
-        elif name in environment and (callable(environment[name]) or not after):
-            value = environment[name]
-            is_array = isinstance(value, (list, np.ndarray, pd.Series, pd.DataFrame))
-            if is_array and not token["before"] and np.shape(value)[:1] == (len(data),):
-                columns[name] = as_series(name, value, data.index)
-            else:
-                shared = callable(value) or isinstance(value, types.ModuleType)
-                variables[name] = value if shared else copy.copy(value)
-    return columns, variables
+def readable(column: pd.Series) -> Any:
+    """A copy as int64, float or bool, or as a Categorical of labels; dates stay as they are."""
+    if column.dtype == "category" or column.dtype.kind in "mM":
+        return take(column.array.copy(), slice(None))
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "boolean":
+        codes = np.nan_to_num(plain_numbers("", column, None), nan=-1).astype(np.int8)
+        return take(pd.Categorical.from_codes(codes, [False, True]), slice(None))
+    if kind == "integer" and not column.hasnans and column.abs().max() < 2**63:
+        return column.to_numpy(dtype=np.int64, copy=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        return plain_numbers("", column, None)
+    try:
+        return column.array.copy() if kind == "period" else as_levels(column)
+    except TypeError:
+        return column.to_numpy(copy=True)
+
+
+def as_levels(values: Any) -> pd.Categorical:
+    codes, levels = pd.factorize(values, sort=True)
+    return pd.Categorical.from_codes(
+        codes, pd.Index(list(levels), dtype=object, tupleize_cols=False)
+    )
+
+
+def take(values: Any, rows: Any) -> Any:
+    values = getattr(values, "iloc", values)[rows]
+    return np.asarray(values) if _is_flag(values) and not values.isna().any() else values
+
+
+def _is_flag(values: Any) -> bool:
+    """Booleans are categories only for as long as some are missing."""
+    return isinstance(values, pd.Categorical) and values.categories.dtype == bool
+
+
+def _is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
 
 
 def normal_name(name: Any) -> str:
@@ -56,28 +99,18 @@ def normal_name(name: Any) -> str:
     return unicodedata.normalize("NFKC", str(name))
 
 
-def with_normal_names(text: str) -> str:
-    return _TOKEN.sub(lambda token: normal_name(token[0]) if token["name"] else token[0], text)
-
-
-def has_wildcard(text: str) -> bool:
-    """Whether a formula has the term ".", which R reads as all other columns."""
-    return bool(re.search(r"(?<![\w)\]])\.(?!\w)", _TOKEN.sub("x", text)))
-
-
-def _label(data: pd.DataFrame, name: str) -> Any:
-    if name in data.columns:
+def label_of(labels: Any, name: Any) -> Any:
+    if name in labels:
         return name
-    texts = (label for label in data.columns if isinstance(label, str))
+    texts = (label for label in labels if isinstance(label, str))
     return next((label for label in texts if normal_name(label) == normal_name(name)), None)
 
 
 def column_of(data: pd.DataFrame, name: str, user: str) -> pd.Series:
-    label = _label(data, name)
+    label = label_of(data.columns, name)
     if label is None:
         raise DataError(
-            f"{user} names the column {name!r}, which the data lacks. Its columns are "
-            f"{listing(data.columns)}."
+            f"{user} names the column {name!r}, which the data lacks. {about_column(name, data)}"
         )
     if np.ndim(data[label]) != 1:
         raise DataError(f"{user} names {name!r}, which several columns of the data share.")
@@ -93,79 +126,34 @@ def as_series(name: str, values: Any, index: pd.Index) -> pd.Series:
     if isinstance(values, pd.Series):
         require_same_index(name, values.index, "the data", index)
         return values
-    return pd.Series(values, index=index)
+    # A polars Series has a name too.
+    return pd.Series(values, index=index, name=getattr(values, "name", None) or None)
 
 
-def cleaned(name: str, column: pd.Series) -> Any:
-    """A copy as numpy numbers or as a Categorical, which both engines read, and fast."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.array.copy()
-    present = column.dropna()
-    if len(present):
-        refuse_dates(f"The covariate {name!r}", present.iloc[0])
-    kind = pd.api.types.infer_dtype(present)
-    complete = len(present) == len(column)
-    if kind == "boolean" and complete:
-        return column.to_numpy(dtype=bool, copy=True)
-    if kind == "boolean":
-        return pd.Categorical(column.astype(object), categories=[False, True])
-    if kind == "integer" and complete and present.abs().max() < 2**63:
-        return column.to_numpy(dtype=np.int64, copy=True)
-    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        return plain_numbers(name, column, None)
-    try:
-        codes, levels = pd.factorize(column, sort=True)
-    except TypeError:
-        raise DataError(f"The covariate {name!r} must hold numbers or labels.") from None
-    is_number = np.array([isinstance(level, numbers.Number) for level in levels] + [True])
-    if is_number[:-1].any():
-        reject(
-            ~is_number[codes],
-            column.index,
-            f"The covariate {name!r} mixes numbers with text",
-            "Convert it with pd.to_numeric, or with .astype(str) for a factor.",
-            column,
-        )
-    factor = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
-    return factor.remove_categories([level for level in levels if _is_blank(level)])
+def with_levels(name: str, values: Any, levels: Iterable[Any], index: pd.Index) -> pd.Categorical:
+    """`values` as a Categorical of exactly these levels."""
+    values = values if isinstance(values, pd.Categorical) else as_levels(values)
+    places = {level: place for place, level in enumerate(levels)}
+    recoded = [places.get(level, -1 if _is_blank(level) else -2) for level in values.categories]
+    codes = np.array([*recoded, -1])[values.codes]
+    problem = f"The factor {name!r} has a level that the fit has not seen"
+    reject(codes == -2, index, problem, f"The fitted levels are {listing(places)}.", values)
+    return pd.Categorical.from_codes(codes, levels)
 
 
-def _is_blank(cell: Any) -> bool:
-    return isinstance(cell, str) and not cell.strip()
-
-
-def numeric_text(name: str, column: Any, sides: Iterable[str]) -> bool:
-    """Whether a column of numbers stored as text is about to be taken as a factor."""
-    if not isinstance(column, pd.Categorical) or _is_coded(name, sides):
-        return False
-    levels = pd.Series(column.categories)
-    return len(levels) > 2 and bool(pd.to_numeric(levels, errors="coerce").notna().all())
-
-
-def _is_coded(name: str, sides: Iterable[str]) -> bool:
-    return bool(re.search(rf"\bC\(\W*(Q\(.)?{re.escape(name)}(?!\w)", " ".join(sides)))
-
-
-def is_factor(name: str, column: Any, sides: Iterable[str]) -> bool:
-    """Whether the formulas take a cleaned column as levels."""
-    return isinstance(column, pd.Categorical) or column.dtype == bool or _is_coded(name, sides)
-
-
-def like_fitted(name: str, column: pd.Series, fitted: Any) -> Any:
-    """New values of a covariate in the form in which it was fitted."""
-    if not isinstance(fitted, pd.Categorical):
-        values = cleaned(name, column)
-        if isinstance(values, pd.Categorical):
-            values = plain_numbers(f"The covariate {name!r}", column, column.index)
+def like_fitted(name: str, values: Any, fitted: Inputs, index: pd.Index) -> Any:
+    """New values of a column in the type in which it was fitted, if they can have it."""
+    old, covariate = fitted.columns[name], f"The covariate {name!r}"
+    if isinstance(old, pd.Categorical):
+        is_label = name in fitted.plain and isinstance(values, pd.Categorical)
+        if is_label:
+            return values
+        return with_levels(name, values, old.categories, index).set_ordered(old.ordered)
+    if old.dtype.kind not in "biuf" or old.dtype == values.dtype:
         return values
-    codes = fitted.categories.get_indexer(column.astype(object))
-    unknown = (codes < 0) & column.notna().to_numpy()
-    unknown[unknown] = [not _is_blank(cell) for cell in column[unknown]]
-    reject(
-        unknown,
-        column.index,
-        f"The factor {name!r} has a level that the fit has not seen",
-        f"The fitted levels are {listing(fitted.categories)}.",
-        column,
-    )
-    return pd.Categorical.from_codes(codes, dtype=fitted.dtype)
+    values = plain_numbers(covariate, values, index)
+    if old.dtype == bool:
+        remedy = "It was fitted as True and False."
+        reject(np.abs(values * (1 - values)) > 0, index, f"{covariate} is neither", remedy, values)
+    same = values.astype(old.dtype)
+    return same if (same == values).all() else values

@@ -7,12 +7,13 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._censoring.schemes import Scheme
 from .._errors import DataError, known_keywords
+from .._input.advice import noting_shifted_columns
 from .._input.frames import as_frame, resolve
+from .._input.status import warn_of_reversed_flag
 from .._input.table import PER_ROW, read_table
 from .._numeric import Array, quiet
 from .core import ModelCore
@@ -42,7 +43,7 @@ class CensoredModel(ModelCore):
         1 or True for a failure, 0 or False for a right-censored unit; or labels such as
         ``"failed"``, ``"suspended"`` and ``"left"``.
     left, right : float or array_like, optional
-        Limits: a value at or beyond one is censored there.
+        Limits: a value at or beyond one, up to rounding, is censored there.
     scheme : Scheme, optional
         The life test that was run; `endog` then holds the observed failure times alone.
     removals : array_like, optional
@@ -107,8 +108,10 @@ class CensoredModel(ModelCore):
             "offset": offset,
             "exog_scale": exog_scale,
         }
-        self._build(read_table(endog, arguments, missing), scheme, fixed)
-        _warn_of_reversed_status(status)
+        table = read_table(endog, arguments, missing, _doubt)
+        for name in ("status", "left", "right"):
+            warn_of_reversed_flag(name, arguments[name], _doubt)
+        self._build(table, scheme, fixed)
 
     @classmethod
     def from_formula(
@@ -133,8 +136,9 @@ class CensoredModel(ModelCore):
             Such as ``"time ~ temp"`` or ``"Interval(last_ok, found) ~ load"``.
         data : DataFrame or dict
             The columns that the formula and the other arguments name.
-        subset : array_like, optional
-            A boolean mask or index labels of the rows to use.
+        subset : array_like or callable, optional
+            A boolean mask or index labels of the rows to use, or a function of the data
+            that returns them.
         drop_cols : list of str, optional
             Columns to leave out of the design.
         scale_formula : str, optional
@@ -157,23 +161,26 @@ class CensoredModel(ModelCore):
         data = as_frame(data)
         per_row = {name: kwargs.pop(name, None) for name in (*PER_ROW, "exog_scale")}
         environment = _environment(eval_env)
-        found = quiet(resolve)(
-            formula, scale_formula, data, subset, drop_cols, per_row, missing, environment
-        )
-        model = cls(found.endog, **found.arguments, **kwargs)
-        model._attach_formula(found, data)
-        for name in found.numeric_text:
-            warn(
-                f"The covariate {name!r} holds numbers as text, and is taken as a factor. Convert "
-                f"it with pd.to_numeric for a slope, or write C({name}) to keep the factor.",
-                ValueWarning,
+        with noting_shifted_columns(data):
+            found = quiet(resolve)(
+                formula,
+                scale_formula,
+                data,
+                subset,
+                drop_cols,
+                per_row,
+                missing,
+                environment,
+                _doubt,
             )
+            model = cls(found.endog, **found.arguments, **kwargs)
+        model._attach_formula(found, data)
         return model
 
     @quiet
     def fit(
         self,
-        method: str = "mle",
+        method: Any = "mle",
         start_params: Any = None,
         cov_type: str | None = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
@@ -189,7 +196,8 @@ class CensoredModel(ModelCore):
         ----------
         method : str
             "mle", "amle", "lse", "rank", "inverse" or "moments"; or the name of a
-            statsmodels optimizer, such as "bfgs" or "nm", which finds the MLE.
+            statsmodels optimizer, such as "bfgs" or "nm", which finds the MLE. As in
+            statsmodels, start values may come first instead, and then the method.
         start_params : array_like or str, optional
             Where the search for the MLE starts: values of `params`, or a method's name.
         cov_type : {"nonrobust", "HC0", "cluster", "bootstrap"}
@@ -219,6 +227,8 @@ class CensoredModel(ModelCore):
         EstimationError
             If the method is not defined for these data, or has no finite estimate.
         """
+        if not isinstance(method, str) and isinstance(start_params, (str, type(None))):
+            method, start_params = start_params or "mle", method
         search = {"maxiter": maxiter, "callback": callback}
         results = fit_model(self, method, start_params, cov_type, cov_kwds, search, options)
         results.use_t = use_t
@@ -260,14 +270,5 @@ def _environment(eval_env: Any) -> Mapping[str, Any]:
     return ChainMap(frame.f_locals, frame.f_globals)
 
 
-def _warn_of_reversed_status(status: Any) -> None:
-    name = str(status.name).lower() if isinstance(status, pd.Series) else ""
-    if (
-        name.removeprefix("is_") in ("censored", "suspended", "alive", "running", "survived")
-        and status.dtype.kind in "biuf"
-    ):
-        warn(
-            f"The status column is named {status.name!r}, but 1 or True is read as failed. "
-            "If it marks the censored units, pass its opposite; if not, rename it.",
-            ValueWarning,
-        )
+def _doubt(message: str) -> None:
+    warn(message, ValueWarning)

@@ -55,11 +55,14 @@ class ModelCore(Family, GenericLikelihoodModel):
         if table is not None and table.upper is not None:
             bounds = Rows(table.kind, table.time, table.upper).bounds()
             endog = np.column_stack(bounds)
-        exog = columns["exog"] if "exog" in columns else np.ones((len(endog), 1))
+        exog = columns.get("exog")
+        exog = np.ones((len(endog), len(outline.columns["exog"]))) if exog is None else exog
         if outline.labelled:
             index = None if table is None else table.index
-            exog = pd.DataFrame(exog, index=index, copy=False)
+            exog = pd.DataFrame(exog, index, outline.columns["exog"], copy=False)
         GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
+        if "exog" in outline.named and not outline.labelled:
+            self.data.orig_exog = pd.DataFrame(exog, columns=outline.columns["exog"], copy=False)
         self.data.xnames, self.data.ynames = names, outline.endog_name
         self.nparams = len(names)
         k_exog = len(outline.columns["exog"]) if LOCATION in spec.free else 0
@@ -165,15 +168,19 @@ class ModelCore(Family, GenericLikelihoodModel):
         else:
             self._build(storage.unpack_table(state["table"]), scheme, state["fixed"])
         if state["formula"] is not None:
-            self._use_formula(storage.unpack_formula(state["formula"]))
+            self._use_formula(storage.unpack_formula(state))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         # Nothing in a model changes after it is built, and a formula may not pickle.
         return self
 
     def _checked(self, params: Any, name: str = "params") -> Array:
-        if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
-            params = params[self.exog_names]
+        names = self.exog_names
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            params = params[names]
+        labels = params.index if isinstance(params, pd.Series) else ()
+        if any(a != b and a in names for a, b in zip(labels, names, strict=False)):
+            raise DataError(f"{name} must be one number for each of {listing(names)}, so labelled.")
         try:
             values = np.array(params, dtype=float, ndmin=1)
         except (TypeError, ValueError):

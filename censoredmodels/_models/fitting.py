@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
+from .._censoring.rows import RIGHT
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
 from .._estimators.amle import expansion_point
@@ -107,22 +108,48 @@ def _search(
         for listener in listeners:
             listener(likelihood.to_params(working)[0])
 
-    callback = report if listeners else None
+    callback, steps = report if listeners else None, 0
     if method in OPTIMIZERS and likelihood.size:
         _raise_unless_found(model, "mle", degeneracy(model._spec, likelihood.rows)[0])
-        working, content = optimize(likelihood, method, start, maxiter, callback, options)
+        working, content, steps = optimize(likelihood, method, start, maxiter, callback, options)
         params = likelihood.to_params(working)
         if maxiter is not None and not content:
-            return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), maxiter)
+            return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), steps)
         start, maxiter, callback = params[0], None, None
-    return Estimator()(likelihood, start, maxiter=maxiter, callback=callback)
+    found = Estimator()(likelihood, start, maxiter=maxiter, callback=callback)
+    return Estimates(found.params, found.outcome, steps + found.iterations)
 
 
 def _raise_unless_found(model: ModelCore, method: str, outcome: int) -> None:
     if outcome != codes.FOUND:
         reason = codes.REASONS[outcome].format(spread=model._name_of(LOG_SIGMA) or "scale")
+        if outcome != codes.NO_FAILURES:
+            reason = _sigma_without_failures(model) or reason
         what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
         raise EstimationError(f"There is no {what} for this {type(model).__name__}: {reason}.")
+
+
+def _sigma_without_failures(model: ModelCore) -> str | None:
+    """The reason, if a group that has a sigma of its own has no failure to measure it by."""
+    rows = model._likelihood.rows
+    if rows.scale_design is None:
+        return None
+    matrix = rows.scale_design.matrix
+    of_levels = [len(np.unique(column)) <= 3 for column in matrix.T]
+    groups = np.unique(matrix[:, of_levels], axis=0, return_inverse=True)[1].ravel()
+    idle = np.flatnonzero(np.bincount(groups, rows.kind != RIGHT)[groups] == 0)
+    if not idle.size:
+        return None
+    row = idle[0] if model._source is None else model._source[idle[0]]
+    if (formula := model._formula) is not None and "exog_scale" in formula.sides:
+        cells = {k: v[row] for k, v in formula.columns.items() if k in formula.reads("exog_scale")}
+    else:
+        cells = dict(zip(model._outline.columns["exog_scale"], matrix[idle[0]], strict=True))
+    group = ", ".join(f"{name} = {listing([cell])}" for name, cell in cells.items())
+    return (
+        f"the group with {group} has no failures, so nothing determines its sigma. Merge it "
+        "with another group in scale_formula or exog_scale, or leave its rows out"
+    )
 
 
 def _judge_maximum(model: ModelCore, found: Estimates, capped: bool) -> tuple[Curvature, bool]:

@@ -16,7 +16,7 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 from .._errors import DataError, EstimationError, listing, one_of
 from .._estimators.methods import Estimator
 from .._estimators.outcome import FOUND
-from .._input.engines import as_data_error
+from .._input.advice import as_data_error
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, quiet
 from .comparable import fingerprint, is_nested
@@ -100,7 +100,7 @@ class Hypotheses(ResultsCore):
         owner = {}
         for side, prefix in (("exog", ""), ("exog_scale", "log_sigma_")):
             if formula is not None and side in formula.sides:
-                for term, columns in formula.terms(side).terms().items():
+                for term, columns in formula.columns_by_term(side).items():
                     owner.update({prefix + column: prefix + term for column in columns})
         terms: dict[str, list[str]] = {}
         for name in names:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import DataError, known_keywords, one_of
 from .._inference.predictions import OF_TIME, WHICH, Setting, prediction
-from .._input.columns import as_array, index_of, matrix, plain_numbers
+from .._input.columns import as_array, as_pandas, index_of, matrix, plain_numbers
 from .._input.frames import as_frame
 from .._input.table import require_same_index
 from .._input.variables import column_of
@@ -38,7 +38,9 @@ def setting_for(
         return (Setting(model._spec, model._slices, params, [np.ones((1, 1))] * 3), None, None)
     frame = None
     if exog is not None and (formula is not None or isinstance(exog, Mapping)):
-        one_row = isinstance(exog, pd.Series) and formula and exog.name not in formula.columns
+        one_row = (
+            isinstance(exog, pd.Series) and formula and exog.name not in formula.inputs.columns
+        )
         frame = given["exog"] = as_frame(exog.to_dict() if one_row else exog, "exog")
     columns: dict[str, Array] = {}
     for name in dict.fromkeys([*needed, *(["offset"] if offset is not None else [])]):
@@ -74,9 +76,12 @@ def _ready(model: ModelCore, name: str, values: Any) -> Array:
     if name == "offset":
         return plain_numbers(name, np.atleast_1d(values), None)
     names = model._outline.columns[name]
-    if isinstance(values, pd.Series) and set(names) <= set(values.index):
-        values = values.to_frame().T
-    if isinstance(values, pd.DataFrame) and name in model._outline.named:
+    values, named = as_pandas(values), name in model._outline.named
+    if isinstance(values, pd.Series):
+        one_unit = named and len(names) > 1 and any(isinstance(key, str) for key in values.index)
+        if one_unit or set(names) <= set(values.index):
+            values = values.to_frame().T
+    if isinstance(values, pd.DataFrame) and (named or set(names) == set(values.columns)):
         values = values.rename(columns=str)
         values = pd.DataFrame({n: column_of(values, n, "The model").array for n in names})
     ready, _ = matrix(name, np.atleast_1d(values) if np.isscalar(values) else values, None)

@@ -23,6 +23,7 @@ from .._censoring import hybrid, schemes
 from .._errors import DataError
 from .._input.formula import Formula
 from .._input.table import Table
+from .._input.variables import Inputs
 from .warn import warn
 
 FORMAT_VERSION = 2
@@ -31,7 +32,10 @@ _TABLE_KEYS = (
     "kind", "time", "upper", "columns", "names", "limits", "has_limits", "kept", "n_given",
     "n_dropped",
 )  # fmt: skip
-_FORMULA_KEYS = ("text", "sides", "engine", "n_rows", "offset_column", "relearnable")
+_FORMULA_KEYS = (
+    "text", "sides", "engine", "rows", "offset_column", "relearnable", "column_names",
+    "term_names", "dependent",
+)  # fmt: skip
 
 
 def check_version(state: dict[str, Any]) -> None:
@@ -81,7 +85,7 @@ def pack_formula(formula: Formula) -> dict[str, Any]:
         name: {"codes": c.codes, "levels": _pack_index(c.categories), "ordered": c.ordered}
         if isinstance(c, pd.Categorical)
         else c
-        for name, c in formula.columns.items()
+        for name, c in formula.inputs.columns.items()
     }
     variables: dict[str, str | bytes] = {}
     for name, value in formula.variables.items():
@@ -96,10 +100,18 @@ def pack_formula(formula: Formula) -> dict[str, Any]:
                 ValueWarning,
             )
     state = {key: getattr(formula, key) for key in _FORMULA_KEYS}
+    state |= {"index": _pack_index(formula.inputs.index), "plain": formula.inputs.plain}
     return state | {"columns": columns, "variables": variables}
 
 
-def unpack_formula(state: dict[str, Any]) -> Formula:
+def unpack_formula(model: dict[str, Any]) -> Formula:
+    """The formula in the state of a model."""
+    state = model["formula"]
+    if model["format_version"] == 1:
+        # Its formulas saw text as categories and rows without labels.
+        state = state | {"plain": [], "index": {"values": range(state["n_rows"]), "name": None}}
+        state |= {"rows": None, "dependent": None, "term_names": {}}
+        state["column_names"] = dict(model["outline"]["columns"])
     columns = {
         name: pd.Categorical.from_codes(c["codes"], _unpack_index(c["levels"]), c["ordered"])
         if isinstance(c, dict)
@@ -111,6 +123,5 @@ def unpack_formula(state: dict[str, Any]) -> Formula:
         with suppress(ImportError, AttributeError):
             is_module = isinstance(value, str)
             variables[name] = importlib.import_module(value) if is_module else pickle.loads(value)
-    return Formula(
-        columns=columns, variables=variables, **{key: state[key] for key in _FORMULA_KEYS}
-    )
+    inputs = Inputs(columns, _unpack_index(state["index"]), state["plain"], bool(model["table"]))
+    return Formula(inputs=inputs, variables=variables, **{key: state[key] for key in _FORMULA_KEYS})
