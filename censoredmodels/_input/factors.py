@@ -97,7 +97,7 @@ class Factor:
                 if getattr(getattr(value, "dtype", None), "kind", "") not in ("i", "u"):
                     return value
                 met_integers = True
-                return value.astype(float if pd.isna(np.asarray(value)).any() else kind)
+                return value.astype(np.dtype(float if pd.isna(np.asarray(value)).any() else kind))
 
             wide = {name: widen(column) for name, column in columns.items()} | {WIDEN: widen}
             variables = self.variables | {WIDEN: lambda value, _: value}

@@ -274,7 +274,7 @@ def _response(text: str, engine: str, data: pd.DataFrame, scope: Any) -> tuple[A
             "bounds, I(...) for arithmetic, and give a failure indicator as status=."
         )
     value = factor.cells(inputs, _evaluate_once(factor))
-    undefined = np.asarray(np.reshape(np.asarray(pd.isna(value)), (len(data), -1)).all(1))
+    undefined = np.array(pd.isna(value) if np.ndim(value) == 1 else pd.isna(value).all(axis=1))
     for column in inputs.columns.values():
         undefined &= ~blank_rows(column)
     if np.ndim(value) == 2:
