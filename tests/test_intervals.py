@@ -6,7 +6,8 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
 
-from .studies.coverage import coverage
+from .studies.coverage import tails
+from .studies.designs import DESIGNS, normal_covariates
 from .support import TRUTHS, motors, name_of, population, weibull_of_motors
 
 DROP = stats.chi2(1).ppf(0.95) / 2
@@ -95,7 +96,24 @@ def test_a_profile_end_that_does_not_exist_is_infinite():
     assert heavy.get_prediction().conf_int(method="profile")[0, 1] == np.inf
 
 
-@pytest.mark.parametrize("method", ["wald", "profile", "bootstrap", "exact"])
+def test_a_profile_does_not_depend_on_the_covariance():
+    # The last unit is alone in its group, so its residual gives the sandwich nothing.
+    model = cm.LogNormal([3, 5, 6, 11, 14, 19, 25.0], np.eye(2)[[0] * 6 + [1]])
+    wanted = model.fit().conf_int(method="profile")
+    assert_allclose(model.fit(cov_type="HC0").conf_int(method="profile"), wanted)
+    assert_allclose(model.fit(cov_type="bootstrap").conf_int(method="profile"), wanted)
+    assert np.ptp(wanted[1]) > 1
+
+
+def test_a_profile_does_not_collapse_where_the_gradient_vanishes():
+    # The exponential's density at t is greatest when the scale is t.
+    results = cm.Exponential([1.0, 2, 6]).fit()
+    scales = results.natural_conf_int(method="profile").iloc[0]
+    bounds = results.get_prediction(which="pdf", t=3).conf_int(method="profile")[0]
+    assert_allclose(bounds, [stats.expon.pdf(3, scale=scales).min(), np.exp(-1) / 3], rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["wald", "profile", "bootstrap", "exact", "calibrated", "auto"])
 def test_one_sided_bounds_and_repeats(method):
     results = cm.Weibull(TIMES, scheme=SCHEME).fit()
     life, survival = (
@@ -114,7 +132,7 @@ def test_one_sided_bounds_and_repeats(method):
     shown = results.natural_conf_int(method=method).iloc[0, 1]
     text = str(cm.Weibull(TIMES, scheme=SCHEME).fit().summary(ci_method=method))
     assert f"{shown:.6g}" in text
-    assert ("use ci_method='exact'" in text) == (method == "wald")
+    assert ("ci_method='auto'" in text) == (method == "wald")
 
 
 def test_chi_square_intervals():
@@ -136,7 +154,8 @@ def test_chi_square_intervals():
 
 
 def test_simulated_pivots_give_the_normals_textbook_intervals():
-    results, spread = cm.Normal(TIMES).fit(), TIMES.std(ddof=1)
+    # Moments give the MLE here, but have their pivots simulated.
+    results, spread = cm.Normal(TIMES).fit("moments"), TIMES.std(ddof=1)
     found = results.natural_conf_int(method="exact", n_sim=200_000)
     assert_allclose(
         found.loc["loc"], stats.t(4, TIMES.mean(), spread / 5**0.5).interval(0.95), rtol=0.02
@@ -151,6 +170,25 @@ def test_simulated_pivots_give_the_normals_textbook_intervals():
     assert_allclose(TIMES.mean() - bound[0, 0], factor * spread, rtol=0.01)
 
 
+def coverage(family, scheme, samples, estimator="mle", fixed=None):
+    """The share of exact intervals that hold each free parameter, B10 and its reliability."""
+    dist, rng, exact = population(family), np.random.default_rng(1), {"method": "exact"}
+    free = {name: value for name, value in TRUTHS[family].items() if name not in (fixed or {})}
+    b10 = dist.ppf(0.1)
+    truth, hits = np.array([*free.values(), b10, 0.9]), 0
+    for _ in range(samples):
+        results = family(scheme.sample(dist, rng), scheme=scheme, fixed=fixed).fit(estimator)
+        lower, upper = np.vstack(
+            [
+                results.natural_conf_int(n_sim=4000, **exact).loc[list(free)],
+                results.get_prediction(which="quantile", q=0.1).conf_int(n_sim=4000, **exact),
+                results.get_prediction(which="sf", t=b10).conf_int(n_sim=4000, **exact),
+            ]
+        ).T
+        hits = hits + ((lower <= truth) & (truth <= upper))
+    return hits / samples
+
+
 @pytest.mark.parametrize(
     ("family", "scheme", "options"),
     [
@@ -163,7 +201,7 @@ def test_simulated_pivots_give_the_normals_textbook_intervals():
     ids=name_of,
 )
 def test_exact_intervals_cover(family, scheme, options):
-    covered = coverage(family, scheme, "exact", 400, seed=1, n_sim=4000, **options)
+    covered = coverage(family, scheme, 400, **options)
     assert_allclose(covered, 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 400))
 
 
@@ -173,12 +211,13 @@ def test_where_no_exact_interval_exists():
         weibull_of_motors("time ~ 1").fit(),
         cm.Weibull(TIMES, scheme=cm.TypeI(10, 9)).fit(),
         cm.Weibull(TIMES, right=100).fit(),
+        cm.Weibull(TIMES, exog_scale=normal_covariates(5, 1)).fit(),
         cm.Weibull(TIMES).fit("moments"),
         cm.SkewDoubleRayleigh(TIMES - 4, fixed={"loc": 0, "scale": 2}).fit(),
         cm.Weibull(TIMES).fit().get_prediction(which="mean"),
     ]
     for fit in fits:
-        with pytest.raises(cm.EstimationError, match="method='profile' or method='bootstrap'"):
+        with pytest.raises(cm.EstimationError, match="Use method='auto'"):
             fit.conf_int(method="exact")
     with pytest.raises(cm.EstimationError, match="method='mle'"):
         cm.Weibull(TIMES).fit("lse").conf_int(method="profile")
@@ -202,24 +241,50 @@ def test_the_bootstrap_replays_the_scheme():
 
 
 def test_resampled_units_give_bias_corrected_percentiles():
-    results = weibull_of_motors("time ~ 1").fit()
+    results = cm.Weibull(np.random.default_rng(0).weibull(2, 200), right=1.2).fit()
     draws = results.bootstrap(2000)[2][:, 1]
-    bias = stats.norm.ppf((draws < results.params["log_sigma"]).mean())
+    bias = stats.norm.ppf((draws < results.params[1]).mean())
     levels = stats.norm.cdf(2 * bias + stats.norm.ppf([0.025, 0.975]))
-    assert_allclose(
-        results.conf_int(method="bootstrap").iloc[1], np.quantile(draws, levels), atol=0.01
-    )
+    assert_allclose(results.conf_int(method="bootstrap")[1], np.quantile(draws, levels), atol=0.002)
 
 
 def test_the_bootstrap_covers_where_a_clock_stops_the_test():
-    scheme = cm.HybridTypeII(10, 5, population(cm.Weibull).median())
-    assert (coverage(cm.Weibull, scheme, "bootstrap", 150, seed=1) > 0.86).all()
+    missed, told, _ = tails(DESIGNS["hybrid"], "bootstrap", 150, 1, ["B10"])
+    assert told == 0
+    for shares in missed.values():
+        assert shares.max() <= stats.binom.isf(0.002, 150, 0.025) / 150
 
 
-def test_bootstrap_samples_without_an_estimate_are_reported():
-    results = cm.Weibull([2, 5], scheme=cm.TypeI(10, 6)).fit()
-    with pytest.warns(EstimationWarning, match=r"\d+ of 2000 simulated samples have no estimate"):
-        results.conf_int(method="bootstrap")
+def concerns(results, **options):
+    with pytest.warns(EstimationWarning) as seen:
+        results.conf_int(method="bootstrap", **options)
+    assert all("method='auto'" in str(warning.message) for warning in seen)
+    return " ".join(str(warning.message) for warning in seen)
+
+
+def test_a_bootstrap_that_may_not_hold_says_why():
+    rng = np.random.default_rng(0)
+    assert "only 17 failures for 3" in concerns(weibull_of_motors().fit(), n_sim=199)
+    timed = cm.Weibull([2, 4, 5], scheme=cm.TypeI(10, 6)).fit("amle")
+    assert "simulated samples have no estimate" in concerns(timed)
+    crowded = cm.Normal(rng.normal(size=60), normal_covariates(60, 15)).fit()
+    assert "the most extreme of its draws" in concerns(crowded, n_sim=199)
+    assert "edge" in concerns(cm.HalfTriangular(rng.triangular(0, 0, 1, 150)).fit(), n_sim=199)
+    tied = cm.Exponential([1, 2], freq_weights=[1, 1]).fit()
+    assert "no width" in concerns(tied, alpha=0.7)
+    clustered = cm.Weibull(rng.weibull(2, 200)).fit(
+        "mle", None, "cluster", {"groups": [1, 2] * 100}
+    )
+    assert "only 2 clusters" in concerns(clustered, n_sim=199)
+
+
+def test_a_bootstrap_that_loses_many_samples_gives_no_interval():
+    for results in (
+        cm.Exponential(["400", "1000+"], freq_weights=[1, 19]).fit(),
+        cm.Exponential([400], scheme=cm.TypeI(20, 1000)).fit("amle"),
+    ):
+        with pytest.raises(cm.EstimationError, match=r"far too short.*method='auto'"):
+            results.conf_int(method="bootstrap")
 
 
 @pytest.mark.parametrize(
@@ -262,7 +327,7 @@ def test_a_life_cannot_end_before_the_age_reached():
 
 
 def test_simulations_that_cannot_give_an_interval_say_so():
-    for method in ("exact", "bootstrap"):
+    for method in ("exact", "bootstrap", "calibrated"):
         with pytest.warns(EstimationWarning, match="Raise n_sim"):
             cm.Weibull(TIMES, scheme=SCHEME).fit().conf_int(method=method, n_sim=20)
     with pytest.raises(cm.EstimationError, match="all alike"):

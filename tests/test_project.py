@@ -69,7 +69,9 @@ def test_the_readmes_analysis(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["fan_life.py", str(tmp_path / "plot.png")])
     runpy.run_path(ROOT / "docs/examples/fan_life.py")
     plt.close("all")
-    assert "-135.1527" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "-135.1527" in printed
+    assert "'auto' chose 'calibrated'" in printed
     assert (tmp_path / "plot.png").stat().st_size > 10_000
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from .._errors import DataError, real_number
 from .._numeric import Array
 from .rows import EXACT, RIGHT, Rows
-from .schemes import Scheme, successive_failures
+from .schemes import QuantileFunction, Scheme, successive_failures
+
+_FIRST_DRAWS = 200
 
 
 class _Rule(NamedTuple):
@@ -38,9 +40,19 @@ class ClockScheme(Scheme):
     def _most_failures(self) -> int:
         return self.n if self._rule.t1 > -np.inf else min(self._rule.r, self.n)
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        at_risk = self.n - np.arange(self._most_failures, dtype=float)
-        return successive_failures(at_risk, size, rng)
+    def _typical_failures(self, quantile: QuantileFunction) -> int:
+        return self._draw(quantile, 1, np.random.default_rng(0)).shape[1]
+
+    def _draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
+        # In batches of growing length, so that the cost follows the failures and not n.
+        times, reached = np.empty((size, 0)), np.zeros((size, 1))
+        while (drawn := times.shape[1]) < self._most_failures:
+            ranks = np.arange(drawn, min(max(2 * drawn, _FIRST_DRAWS), self._most_failures))
+            p = reached + (1 - reached) * successive_failures(float(self.n) - ranks, size, rng)
+            times, reached = np.hstack([times, quantile(p)]), p[:, -1:]
+            if not (times[:, -1] <= self._stop(times)).any():
+                break
+        return times
 
     def _stop(self, times: Array) -> Array:
         k, r, t1, t2 = self._rule

@@ -67,6 +67,19 @@ class Rows:
     def last_time(self) -> Array:
         return last_time(self.kind, self.time, self.upper)
 
+    @property
+    def failures(self) -> Array:
+        """The units of each sample that are known to have failed."""
+        return self.counts @ (self.kind != RIGHT)
+
+    def settings(self) -> Array:
+        """A code from 0 for each row, which rows with the same covariates share."""
+        parts = [design.matrix for design in (self.design, self.scale_design) if design]
+        parts += [] if self.offset is None else [self.offset]
+        if not parts:
+            return np.zeros(len(self.kind), dtype=int)
+        return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
+
     def bounds(self) -> Pair:
         """Each row's lower and upper end; open ends are infinite."""
         lower = np.where(self.kind == LEFT, -np.inf, self.time)

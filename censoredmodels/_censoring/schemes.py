@@ -55,21 +55,25 @@ class Scheme(ABC):
     def _most_failures(self) -> int:
         """The largest number of failure times that the test can record."""
 
+    def _typical_failures(self, quantile: QuantileFunction) -> int:
+        """About how many failure times one replay draws."""
+        return self._most_failures
+
     @property
     def _is_progressive(self) -> bool:
         """Whether a fixed number of first failures is seen, and survivors leave at them."""
         return False
 
     @abstractmethod
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        """The failure times of `size` tests of uniform lives."""
+    def _draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
+        """The ordered failure times of `size` tests, at least up to the stop."""
 
     @abstractmethod
     def _rows(self, times: Array) -> Rows:
         """The censored rows of a batch of ordered failure times."""
 
     def _replay(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Rows:
-        return self._rows(quantile(self._draw(size, rng)))
+        return self._rows(self._draw(quantile, size, rng))
 
     def _observe(self, times: Array) -> Rows:
         """The rows of one test's ordered times, if it could have produced them."""
@@ -128,12 +132,12 @@ class _RankScheme(Scheme):
     def _is_progressive(self) -> bool:
         return bool(self._ranks[-1] == len(self._ranks))
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+    def _draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
         if self._is_progressive:
-            return successive_failures(self.n + 1.0 - self._ranks, size, rng)
+            return quantile(successive_failures(self.n + 1.0 - self._ranks, size, rng))
         gaps = np.diff(self._ranks, prepend=0, append=self.n + 1)
         sums = rng.standard_gamma(gaps, (size, len(gaps))).cumsum(1)
-        return sums[:, :-1] / sums[:, -1:]
+        return quantile(sums[:, :-1] / sums[:, -1:])
 
     def _rows(self, times: Array) -> Rows:
         ranks = self._ranks
@@ -287,9 +291,9 @@ class ProgressiveTypeII(Scheme):
     def _is_progressive(self) -> bool:
         return True
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+    def _draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
         leaving = np.array(self.removals) + 1.0
-        return successive_failures(leaving[::-1].cumsum()[::-1], size, rng)
+        return quantile(successive_failures(leaving[::-1].cumsum()[::-1], size, rng))
 
     def _rows(self, times: Array) -> Rows:
         return _interleaved(times, np.zeros(self.m), np.array(self.removals))

@@ -13,7 +13,9 @@ from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
-from .._simulation.samplers import Replay, Resample, Sampler, simulate_estimates
+from .._simulation.readings import Rounding
+from .._simulation.replay import Conditions, ReplayAt, Replayer, replayer
+from .._simulation.samplers import Resample, Sampler, simulate_estimates
 from .covariance import Covariance
 
 # Inference on a fit is repeatable unless the caller supplies the randomness.
@@ -27,10 +29,32 @@ class Fit:
     params: Array
     #: The scheme that was declared, or that a table of removals spells out.
     scheme: Scheme | None
-    #: The same, but also Complete(n) for a plain uncensored sample.
-    implied_scheme: Scheme | None
+    conditions: Conditions
     #: The cluster of each row, from 0.
     groups: Array | None = None
+    #: Whether the covariance is the sandwich, and whether the search ended before its time.
+    robust: bool = False
+    stopped_early: bool = False
+
+    @property
+    def failures(self) -> float:
+        return float(self.likelihood.rows.failures[0])
+
+    def replayer(self, rounding: Rounding | None = None) -> Replayer:
+        likelihood = self.likelihood
+        return replayer(likelihood.spec, likelihood.rows, self.params, self.conditions, rounding)
+
+    def require_profile(self) -> None:
+        if self.estimator.name != "mle" or self.stopped_early:
+            raise EstimationError(
+                "A profile holds only at the maximum of the likelihood. Fit with method='mle', "
+                "or ask for intervals by method='auto'."
+            )
+        if self.groups is not None:
+            raise EstimationError(
+                "A profile takes the units as independent. For clusters, use "
+                "method='wald' or method='bootstrap'."
+            )
 
     @property
     def replayed(self) -> Scheme | None:
@@ -42,7 +66,7 @@ class Fit:
         spec, rows = self.likelihood.spec, self.likelihood.rows
         sampler: Sampler
         if self.replayed is not None:
-            sampler = Replay.of(self.replayed, spec, self.params)
+            sampler = ReplayAt(self.replayer(), self.params)
         elif rows.has_whole_counts or self.groups is not None:
             sampler = Resample(rows, self.groups)
         else:
@@ -85,7 +109,7 @@ def implied_changes(spec: Spec, errors: Array) -> Array:
     """Where the truth would lie if the estimate had each of these simulated errors."""
     changes = -errors
     if spec.free == (LOCATION, LOG_SIGMA):
-        changes[:, 0] *= np.exp(changes[:, 1])
+        changes[:, :-1] *= np.exp(changes[:, -1:])
     return changes
 
 

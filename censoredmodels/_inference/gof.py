@@ -1,111 +1,102 @@
-"""Distances between a fitted distribution and the Kaplan-Meier estimate."""
+"""Tests of fit: a distance, and its distribution over replays of the test."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._censoring.hybrid import ClockScheme
-from .._censoring.ranks import in_order
-from .._censoring.rows import EXACT, LEFT, RIGHT, Rows
+from .._censoring.rows import EXACT, LEFT, Rows
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import Spec
-from .._numeric import Array, quiet, weighted_sum
+from .._likelihood.spec import LOCATION, Spec
+from .._numeric import Array, quiet
 from .._simulation.chunks import run_chunks
-from .._simulation.samplers import RandomCensoring, Replay, ReplayGivenStop, Sampler
+from .._simulation.readings import Rounding
+from .._simulation.replay import ReplayAt
+from .._simulation.samplers import ReplayGivenStop, Sampler
+from .distances import ranked_distance, spread_distance
 from .fit import Fit
 
 STATISTICS = ("ks", "cvm", "ad", "cvm_kang")
 
-
-@quiet
-def distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Array:
-    """The statistic of each sample, summed over its observed failures."""
-    ordered = in_order(rows)
-    before, after = (1 - survival for survival in ordered.survival())
-    log_cdf, log_sf = spec.log_tails(params[:, None], ordered.time)
-    cdf, failing = np.exp(log_cdf), ordered.weight * (ordered.kind == EXACT)
-    jump = (after - before) * (failing > 0)
-    units, middle = ordered.at_risk[:, 0], (before + after) / 2
-    if statistic == "ks":
-        gap = np.maximum(after - cdf, cdf - before)
-        value = np.where(failing > 0, gap, 0.0).max(1)
-    elif statistic == "cvm":
-        value = units * weighted_sum(jump, (cdf - middle) ** 2 + jump**2 / 12)
-    elif statistic == "ad":
-        # Twice the divergence of each level of a jump from the fitted F, integrated.
-        cross = weighted_sum(jump, middle * log_cdf + (1 - middle) * log_sf)
-        entropy = _entropy_integral(after) - _entropy_integral(before)
-        value = 2 * units * ((entropy * (failing > 0)).sum(1) - cross)
-    else:
-        seen = failing.sum(1, keepdims=True)
-        failed = (ordered.weight * (ordered.kind != RIGHT)).cumsum(1)
-        squares = (cdf - (failed - failing / 2) / seen) ** 2 + (failing / seen) ** 2 / 12
-        value = weighted_sum(failing, squares)
-    return np.where(np.isnan(params).any(1), np.nan, value)
+Distance = Callable[[Spec, Rows, Array], Array]
 
 
-def _entropy_integral(v: Array) -> Array:
-    """An antiderivative of v log v + (1 - v) log(1 - v)."""
-    return (special.xlogy(v * v, v) - special.xlogy((1 - v) ** 2, 1 - v) - v) / 2
+def distance_for(statistic: str, rows: Rows) -> Distance:
+    """The statistic in the form that suits these rows, and so their replays."""
+    unranked = (rows.kind >= LEFT).any() and not rows.ordered
+    if not (unranked or rows.has_covariates or rows.entry is not None):
+        if statistic != "cvm_kang" or rows.failures[0]:
+            return partial(ranked_distance, statistic)
+    elif statistic != "cvm_kang":
+        return partial(spread_distance, statistic)
+    raise EstimationError(
+        "'cvm_kang' needs the ranked failures of one sample. Use 'ks', 'cvm' or 'ad'."
+    )
 
 
 def _chunk(
-    statistic: str,
+    distance: Distance,
     spec: Spec,
     estimator: Estimator,
     sampler: Sampler,
+    start: Array | None,
     size: int,
     rng: np.random.Generator,
 ) -> Array:
     rows = sampler(size, rng)
-    params = estimator(Likelihood(spec, rows)).or_nan()
-    return np.column_stack([distance(statistic, spec, rows, params), params])
+    params = estimator(Likelihood(spec, rows), start).or_nan()
+    return np.column_stack([distance(spec, rows, params), params])
 
 
 def simulate_distances(
-    statistic: str,
+    distance: Distance,
     spec: Spec,
     estimator: Estimator,
     sampler: Sampler,
     n_sim: int,
     rng: Any,
     n_jobs: int | None,
+    start: Array | None = None,
 ) -> Array:
-    """Rows of the statistic and the estimates that it was measured from."""
-    job = partial(_chunk, statistic, spec, estimator, sampler)
+    """Rows of the statistic and the estimates that it was measured from, NaN if none."""
+    job = partial(_chunk, distance, spec, estimator, sampler, start)
     return run_chunks(job, n_sim, sampler.row_count, rng, n_jobs)
 
 
 @quiet
 def null_sampler(fit: Fit, statistic: str) -> Sampler:
-    """Samples from the fitted distribution, censored as the data were."""
+    """Samples from the fitted distribution, censored and rounded as the data were."""
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
-    if statistic == "cvm_kang" and isinstance(fit.scheme, ClockScheme):
-        # Being off centre, it mostly reflects the number of failures, so that is held.
-        stop = fit.scheme._stop(rows.time[:, rows.kind == EXACT])[0]
-        return ReplayGivenStop(rows, stop, spec, fit.params)
-    if fit.implied_scheme is not None:
-        return Replay.of(fit.implied_scheme, spec, fit.params)
-    obstacles = {
-        "covariates or an offset": rows.has_covariates,
-        "late entry": rows.entry is not None,
-        "left- or interval-censored rows outside a scheme": (rows.kind >= LEFT).any(),
-        "counts that are not whole numbers": not rows.has_whole_counts,
-    }
-    for obstacle, present in obstacles.items():
-        if present:
-            raise EstimationError(
-                f"The tests of fit do not cover {obstacle}. They need one sample under a "
-                "scheme or with right censoring. Use graphics.plot_residuals, or rank "
-                "families with compare()."
-            )
-    return RandomCensoring(rows, spec, fit.params)
+    exact = rows.kind == EXACT
+    rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.log_time)
+    if isinstance(fit.scheme, ClockScheme) and (LOCATION in spec.free or statistic == "cvm_kang"):
+        # The number of failures is held: a free location takes up what it says of the fit,
+        # and it sets the size of every statistic, of the off-centre one most of all.
+        stop = fit.scheme._stop(rows.time[:, exact])[0]
+        return ReplayGivenStop(rows, stop, spec, fit.params, rounding)
+    return ReplayAt(fit.replayer(rounding), fit.params)
+
+
+@quiet
+def has_unexplained_ties(rows: Rows, sampler: Sampler) -> bool:
+    """Whether the failures take far fewer values than a replay of as many would."""
+
+    def values_and_failures(rows: Rows) -> tuple[int, float]:
+        seen = (rows.kind == EXACT) & (rows.counts[0] > 0)
+        return len(np.unique(rows.time[0, seen])), rows.counts[0, seen].sum()
+
+    values, failures = values_and_failures(rows)
+    if values > 0.9 * failures - 3:
+        return False
+    replayed, of = values_and_failures(sampler(1, np.random.default_rng(0)))
+    expected = replayed * min(1.0, failures / max(of, 1.0))
+    return values < 0.9 * expected - 2 * np.sqrt(expected)
 
 
 def critical_value(null: Array, alpha: float) -> float:

@@ -1,75 +1,25 @@
-"""Wald, profile, bootstrap and exact intervals for any quantity."""
+"""Intervals for any quantity, by each method."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._errors import one_of, probability
+from .._errors import one_of
 from .._numeric import Array, quiet
+from . import advice, bootstrap, calibration, pivots
 from .covariance import Covariance
-from .fit import Fit, successes
-from .percentiles import bootstrap_limits, percentiles
-from .pivots import chi_square_limits, pivotal_changes, refusal, require_pivotal, why_not_exact
-from .profile import Profile, profile_limits
+from .fit import Fit
+from .profile import Profile
 from .quantities import Quantity
+from .request import Request
 
-METHODS = ("wald", "profile", "bootstrap", "exact")
-SIDES = ("two-sided", "lower", "upper")
-BOOTSTRAP_REPLICATES, PIVOT_REPLICATES = 2000, 20_000
-
-
-@dataclass
-class Request:
-    """What the user asked for. `concerns` collects what they should be warned of."""
-
-    alpha: float
-    method: str
-    side: str = "two-sided"
-    n_sim: int | None = None
-    rng: Any = None
-    concerns: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.alpha = probability("alpha", self.alpha)
-        one_of("side", self.side, SIDES)
-
-    @property
-    def probabilities(self) -> Array:
-        tail = self.alpha / 2 if self.side == "two-sided" else self.alpha
-        return np.array([tail, 1 - tail])
-
-    def bounds(self, natural: Callable[[Array], Array], limits: Array) -> Array:
-        """(quantities, 2) from link limits; a one-sided bound ends where the range does."""
-        ends = natural(np.array([[-np.inf], [np.inf]]) + np.zeros(limits.shape[1]))
-        falling = ends[0] > ends[1]
-        bounds = natural(limits)
-        bounds, ends = (np.where(falling, part[::-1], part) for part in (bounds, ends))
-        if self.side != "two-sided":
-            open_end = int(self.side == "lower")
-            bounds[open_end] = np.where(np.isnan(bounds[open_end]), np.nan, ends[open_end])
-        return bounds.T
-
-    def note_failures(self, draws: Array, what: str) -> Array:
-        kept = successes(draws, what)
-        if len(kept) < 0.99 * len(draws):
-            self.concerns.append(
-                f"{len(draws) - len(kept)} of {len(draws)} simulated samples have no "
-                f"estimate and were left out of {what}, which may therefore understate "
-                "the uncertainty."
-            )
-        return kept
-
-    def note_resolution(self, n_draws: int) -> None:
-        if self.probabilities[0] * (n_draws + 1) < 1:
-            self.concerns.append(
-                f"{n_draws:,} simulated samples cannot resolve a tail of "
-                f"{self.probabilities[0]:g}, so the interval is too short. Raise n_sim."
-            )
+METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
 
 
 def link_errors(quantity: Quantity, covariance: Covariance) -> Array:
@@ -78,86 +28,142 @@ def link_errors(quantity: Quantity, covariance: Covariance) -> Array:
     return np.where(quantity.certain, 0.0, covariance.standard_errors(gradient))
 
 
-def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
-    step = max(1, 2_000_000 // draws)
-    parts = range(0, max(quantity.size, 1), step)
-    return np.hstack([limits(quantity.part(slice(i, i + step))) for i in parts])
-
-
 @quiet
 def intervals(
     quantities: list[Quantity],
     request: Request,
     covariance: Callable[[], Covariance],
     fit: Callable[[], Fit],
-    bootstrap: Callable[[int, Any], Array],
+    draws: Callable[[int, Any], Array],
     degrees_of_freedom: float | None = None,
 ) -> Array:
     """Bounds (all quantities, 2). The callables are used only if the method needs them."""
-    probabilities = request.probabilities
-    one_of("method", request.method, METHODS)
-    if request.method == "wald":
-        deviates = special.ndtri(probabilities)
-        if degrees_of_freedom is not None:
-            deviates = special.stdtrit(degrees_of_freedom, probabilities)
-        limits = [
-            quantity.centre + deviates[:, None] * link_errors(quantity, covariance())
-            for quantity in quantities
-        ]
-    elif request.method == "profile":
-        limits = _profile(quantities, request, covariance(), fit())
-    elif request.method == "exact":
-        limits = _exact(quantities, request, fit())
-    else:
-        n_sim = BOOTSTRAP_REPLICATES if request.n_sim is None else request.n_sim
-        draws = request.note_failures(bootstrap(n_sim, request.rng), "the bootstrap")
-        pivotal = fit().has_pivots
-        changes = fit().changes(draws, pivotal)
-        request.note_resolution(len(changes))
 
-        def of_part(part: Quantity) -> Array:
-            return bootstrap_limits(part.linked(changes), part.centre, probabilities, pivotal)
+    def limits_by(method: str) -> list[Array]:
+        if method == "wald":
+            return _wald(quantities, request, covariance(), degrees_of_freedom)
+        if not fit().params.size:
+            return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
+        if method == "bootstrap":
+            return _bootstrap(quantities, request, fit(), draws)
+        of_fit = {"exact": _exact, "calibrated": _calibrated, "profile": _profile}
+        return of_fit[method](quantities, request, fit())
 
-        limits = [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
-    pairs = zip(quantities, limits, strict=True)
+    limits = None
+    if one_of("method", request.method, METHODS) == "auto":
+        *preferred, request.method = advice.candidates(fit(), request)
+        if (groups := fit().groups) is not None:
+            degrees_of_freedom = groups.max()
+        if preferred:
+            with suppress(pivots.NotExactError):
+                limits, request.method = limits_by("exact"), "exact"
+        if request.method == "profile" and (doubt := advice.profile_doubt(fit())):
+            request.note(doubt)
+    pairs = zip(quantities, limits or limits_by(request.method), strict=True)
     return np.vstack([np.empty((0, 2)), *(request.bounds(q.natural, x) for q, x in pairs)])
 
 
-def _profile(
-    quantities: list[Quantity], request: Request, covariance: Covariance, fit: Fit
+def _wald(
+    quantities: list[Quantity], request: Request, covariance: Covariance, freedom: float | None
 ) -> list[Array]:
-    depth = special.ndtri(request.probabilities[0]) ** 2 / 2
-    profile = Profile(fit.likelihood, fit.params, depth)
+    p = request.probabilities[:, None]
+    deviates = special.ndtri(p) if freedom is None else special.stdtrit(freedom, p)
+    return [q.centre + deviates * link_errors(q, covariance) for q in quantities]
+
+
+def _one_by_one(
+    quantity: Quantity, request: Request, limit: Callable[[Quantity, int], float]
+) -> Array:
+    """Each wanted limit of each distinct quantity, from its side: -1 or 1."""
+    first, which = quantity.distinct()
+    quantity = quantity.part(first)
+    limits = np.tile(quantity.centre, (2, 1))
+    for end, i in np.argwhere(request.wanted(quantity.natural, quantity.size)):
+        limits[end, i] = limit(quantity.part(slice(i, i + 1)), 2 * end - 1)
+    return limits[:, which]
+
+
+def _note_if_lost(profile: Profile, request: Request) -> None:
+    if profile.lost:
+        request.note(
+            "The profile likelihood could not be followed all the way to a limit, so that "
+            "limit is approximate. Look at it with graphics.plot_profile."
+        )
+
+
+def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
+    fit.require_profile()
+    deviate = special.ndtri(request.probabilities[1])
+    profile = Profile(fit.likelihood, fit.params, deviate**2 / 2)
     limits = [
-        profile_limits(profile, quantity, link_errors(quantity, covariance), request.probabilities)
+        _one_by_one(quantity, request, lambda one, side: profile.limit(one, side * deviate))
         for quantity in quantities
     ]
-    if profile.lost:
-        request.concerns.append(
-            "The profile likelihood could not be followed all the way to a limit, so that "
-            "limit is approximate. Check it with method='bootstrap'."
-        )
+    _note_if_lost(profile, request)
     return limits
 
 
+def _calibrated(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
+    fit.require_profile()
+    tail = request.probabilities[0]
+    # A far tail needs more replays, to put as many beyond the cutoff.
+    default = int(np.clip(np.ceil(10 / tail) - 1, calibration.REPLAYS, 99_999))
+    replays = calibration.Calibration(fit, request.replicates(default), request.rng)
+    limits = [
+        _one_by_one(quantity, request, lambda one, side: replays.limit(one, side, tail))
+        for quantity in quantities
+    ]
+    request.note_resolution(replays.fewest)
+    _note_if_lost(replays.profile, request)
+    return limits
+
+
+def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
+    first, which = quantity.distinct()
+    parts = np.array_split(first, 1 + len(first) * draws // 2_000_000)
+    return np.hstack([limits(quantity.part(part)) for part in parts if len(part)])[:, which]
+
+
+def _bootstrap(
+    quantities: list[Quantity], request: Request, fit: Fit, draws: Callable[[int, Any], Array]
+) -> list[Array]:
+    is_mle = fit.estimator.name == "mle"
+    if is_mle and fit.replayed is not None and not fit.conditions.count_driven:
+        # Under a clock, errors at the estimate are no guide to those at a limit.
+        return _calibrated(quantities, request, fit)
+    better = "method='auto'" if is_mle else "the MLE, with method='auto'"
+    pivotal = fit.has_pivots
+    changes = fit.changes(draws(request.replicates(bootstrap.REPLICATES), request.rng), pivotal)
+    changes = bootstrap.usable_changes([fit], changes, request, better)
+
+    def of_part(part: Quantity) -> Array:
+        moves = part.gradient(len(fit.params)).any(1) | (not part.pivotal)
+        varies = request.wanted(part.natural, part.size) & moves & ~np.asarray(part.certain)
+        values = part.linked(changes)
+        return bootstrap.bootstrap_limits(values, part.centre, request, pivotal, varies, better)
+
+    return [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
+
+
 def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
-    if reason := why_not_exact(fit):
-        raise refusal(reason)
+    if reason := pivots.why_not_exact(fit):
+        raise pivots.NotExactError(reason)
     probabilities = request.probabilities
-    if not fit.params.size:
-        return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
-    closed = [chi_square_limits(fit, quantity, probabilities) for quantity in quantities]
-    if all(limits is not None for limits in closed):
-        return [limits for limits in closed if limits is not None]
-    n_sim = PIVOT_REPLICATES if request.n_sim is None else request.n_sim
-    draws = pivotal_changes(fit, n_sim, request.rng)
+    if pivots.has_closed_form(fit):
+        closed = partial(pivots.closed_form_limits, fit, probabilities=probabilities)
+        return [_in_parts(quantity, 1000, closed) for quantity in quantities]
+    if len(fit.params) > 1:
+        for quantity in quantities:
+            pivots.require_pivotal(quantity, None)
+    draws = pivots.pivotal_changes(fit, request.replicates(pivots.REPLICATES), request.rng)
     # Whether an estimate exists is free of the parameters too, so the rest stay exact.
     changes = draws[~np.isnan(draws[:, 0])]
-    request.note_resolution(len(changes))
 
     def of_part(part: Quantity) -> Array:
         values = part.linked(changes)
-        require_pivotal(part, values if changes.shape[1] == 1 else None)
-        return percentiles(values, probabilities[:, None])
+        pivots.require_pivotal(part, values)
+        return bootstrap.percentiles(values, probabilities[:, None])
 
-    return [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
+    limits = [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
+    request.note_resolution(len(changes))
+    return limits

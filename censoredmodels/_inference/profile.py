@@ -8,19 +8,22 @@ with no constraint to solve, for coefficients and predictions alike.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
-from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, climb
+from .._censoring.rows import pick
+from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, Objective, climb
 from .._estimators.peaks import between, find_peaks
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._numeric import Array
+from .covariance import Curvature
 from .quantities import Quantity
 
 
 @dataclass
-class _Point:
+class Point:
     working: Array
     #: The quantity's link value and the log-likelihood there.
     value: float
@@ -37,6 +40,26 @@ class _Hill:
     walls: Array | None
 
 
+def penalised(
+    likelihood: Likelihood, quantity: Quantity, origin: Array, target: float, slack: float
+) -> Objective:
+    """The log-likelihood less half the square of the quantity's miss, in units of `slack`.
+
+    `quantity` takes changes of the working parameters from each sample's `origin`.
+    """
+
+    def objective(working: Array, samples: Array | None) -> Evaluation:
+        height, score, hessian = likelihood(working, samples)
+        start = origin if samples is None else pick(origin, samples)
+        value, gradient, bend = quantity.local(working - start)
+        miss, gradient = (value - target) / slack, gradient / slack
+        bend = gradient[:, None] * gradient[..., None] + (miss / slack)[:, None, None] * bend
+        height = np.where(np.isfinite(bend).all((1, 2)), height - miss**2 / 2, -np.inf)
+        return height, score - miss[:, None] * gradient, hessian - bend
+
+    return objective
+
+
 class Profile:
     """The profiles of one fit. `lost` tells whether any limit could not be followed."""
 
@@ -47,6 +70,7 @@ class Profile:
         self.height = float(likelihood(self._top)[0][0])
         self._hills = [_Hill(self._top, self.height, None)]
         self.lost = False
+        self._covariance = Curvature.at(likelihood, params).covariance()
         if likelihood.spec.law._vanishes_at_zero:
             found = find_peaks(likelihood, self._top, DEFAULT_ITERATIONS, depth)
             end, walls = found.ascent, found.walls
@@ -59,48 +83,67 @@ class Profile:
                 for i in high[distinct]
             ] or self._hills
 
-    def _point(self, quantity: Quantity, working: Array, settled: bool = True) -> _Point:
+    def _point(self, quantity: Quantity, working: Array, settled: bool = True) -> Point:
         value = quantity.linked(working - self._top)[0, 0]
-        return _Point(working, value, self._likelihood(working)[0][0], settled)
+        return Point(working, value, self._likelihood(working)[0][0], settled)
 
     def _pull(
-        self, quantity: Quantity, hill: _Hill, start: _Point, target: float, slack: float
-    ) -> _Point:
+        self, quantity: Quantity, hill: _Hill, start: Point, target: float, slack: float
+    ) -> Point:
         """The point of the profile that lies within about `slack` of `target`."""
         likelihood = self._likelihood
-
-        def penalised(working: Array, _: Array | None) -> Evaluation:
-            height, score, hessian = likelihood(working)
-            value, gradient, bend = quantity.local((working - self._top)[0])
-            miss, gradient = (value - target) / slack, gradient / slack
-            bend = np.outer(gradient, gradient) + miss / slack * bend
-            height = np.where(np.isfinite(bend).all(), height - miss**2 / 2, -np.inf)
-            return height, score - miss * gradient, hessian - bend
-
-        objective = penalised if hill.walls is None else between(penalised, hill.walls)
+        objective = penalised(likelihood, quantity, self._top, target, slack)
+        objective = objective if hill.walls is None else between(objective, hill.walls)
         end = climb(objective, start.working, likelihood, maxiter=100, enough=1e-11)
         return self._point(quantity, end.point, end.state[0] != UNFINISHED)
 
-    def limit(self, quantity: Quantity, deviate: float, scale: float) -> float:
+    def scale(self, quantity: Quantity) -> float:
+        """A single quantity's rough error, by the likelihood alone; 0 if it cannot move."""
+        root, centre = self._covariance.root, quantity.centre[0]
+        if np.any(quantity.certain) or np.isnan(centre):
+            return 0.0
+        error = self._covariance.standard_errors(quantity.gradient(len(root)))[0]
+        if np.isnan(error):
+            return 1.0
+        # Where the gradient vanishes, the quantity still moves at second order.
+        rise = np.abs(quantity.linked(np.vstack([root.T, -root.T]) / 4) - centre)
+        return float(max(error, rise[np.isfinite(rise)].max(initial=0.0)))
+
+    def limit(self, quantity: Quantity, deviate: float, _: Any = None) -> float:
         """The link value at which the signed root of the deviance equals `deviate`."""
-        quantity = quantity.in_basis(self._likelihood.basis)
+        return self.point(quantity, deviate).value
+
+    def point(self, quantity: Quantity, deviate: float) -> Point:
+        """The point of the profile at that limit."""
+        scale, quantity = self.scale(quantity), quantity.in_basis(self._likelihood.basis)
         cutoff, side = self.height - deviate**2 / 2, np.sign(deviate)
-        limits = []
-        for hill in (hill for hill in self._hills if hill.height > cutoff):
+        top, points = self._point(quantity, self._top), []
+        for hill in (hill for hill in self._hills if hill.height > cutoff and scale):
             starts = [self._point(quantity, hill.top)]
             if not quantity.pivotal:
                 # Such a quantity may have several branches, a pole, or no value at all.
                 rim = self._rim(quantity, hill, cutoff)
                 if quantity.unbounded_within(np.vstack([hill.top, rim]) - self._top, side):
-                    return side * np.inf
+                    return replace(top, value=side * np.inf)
                 inward = hill.top + 0.97 * (rim - hill.top)
                 starts += [self._point(quantity, point[None]) for point in inward]
-            limits += [
-                self._follow(quantity, hill, start, cutoff, side * scale).value
+            points += [
+                self._follow(quantity, hill, start, cutoff, side * scale)
                 for start in starts
                 if start.height > cutoff and np.isfinite(start.value)
             ]
-        return side * max((side * limit for limit in limits), default=side * quantity.centre[0])
+        return max(points, key=lambda point: side * point.value, default=top)
+
+    def at(self, quantity: Quantity, value: float) -> Point:
+        """The highest point at which the quantity's link has this value."""
+        scale, quantity = self.scale(quantity), quantity.in_basis(self._likelihood.basis)
+        points = []
+        for hill in self._hills:
+            point = self._point(quantity, hill.top)
+            for slack in (1.0, 1 / 30, 1e-3):
+                point = self._pull(quantity, hill, point, value, slack * scale)
+            points.append(point)
+        return max(points, key=lambda p: p.height - ((p.value - value) / (1e-3 * scale)) ** 2)
 
     def _rim(self, quantity: Quantity, hill: _Hill, cutoff: float) -> Array:
         """The points at which each of the quantity's predictors reaches its own limits."""
@@ -112,8 +155,8 @@ class Profile:
         return np.vstack(points)
 
     def _follow(
-        self, quantity: Quantity, hill: _Hill, start: _Point, cutoff: float, step: float
-    ) -> _Point:
+        self, quantity: Quantity, hill: _Hill, start: Point, cutoff: float, step: float
+    ) -> Point:
         """Walk downhill in growing steps, then close in on the cutoff."""
         allowed = np.sqrt(2 * (hill.height - cutoff))
         inside, step = start, step * 1.2 * allowed
@@ -173,16 +216,3 @@ class Profile:
                         break
             curves.append(np.array(sorted((p.value, p.height - self.height) for p in points)))
         return curves
-
-
-def profile_limits(
-    profile: Profile, quantity: Quantity, scales: Array, probabilities: Array
-) -> Array:
-    """Link values (probabilities, quantities); `scales` are rough standard errors."""
-    limits = np.tile(quantity.centre, (len(probabilities), 1))
-    for i in np.flatnonzero((scales != 0) & ~np.isnan(quantity.centre)):
-        single, scale = quantity.part(slice(i, i + 1)), scales[i] if scales[i] > 0 else 1.0
-        for j, deviate in enumerate(special.ndtri(probabilities)):
-            if deviate:
-                limits[j, i] = profile.limit(single, deviate, scale)
-    return limits

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -40,13 +41,23 @@ class Quantity:
     #: Takes the link's arguments, and changes sign where the link falls to -inf.
     pole: Callable[..., Array] | None = None
 
-    def part(self, which: slice) -> Quantity:
+    def part(self, which: Array | slice) -> Quantity:
         return replace(
             self,
             loadings=[item and (item[0], pick(item[1], which)) for item in self.loadings],
             columns=tuple(pick(column, which) for column in self.columns),
-            size=len(range(self.size)[which]),
+            size=len(range(self.size)[which] if isinstance(which, slice) else which),
+            certain=pick(np.atleast_1d(self.certain), which),
         )
+
+    def distinct(self) -> Pair:
+        """One of each set of equal quantities, and which of those each quantity equals."""
+        if self.size == 1:
+            return np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+        parts = [*self.columns, *(item[1] for item in self.loadings if item), np.zeros(self.size)]
+        table = np.column_stack([part for part in parts if len(part) == self.size])
+        _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        return first, which.ravel()
 
     def in_basis(self, basis: Array) -> Quantity:
         """The same quantities for changes c that move the parameters by basis @ c."""
@@ -98,32 +109,40 @@ class Quantity:
         """The size of the derivative of `natural` at the estimate."""
         return self.back_slope(self.centre, *self.columns)
 
-    def local(self, change: Array) -> tuple[float, Array, Array]:
-        """Value, gradient and Hessian of a single quantity's link at one `change`."""
-        moves = np.array([np.ravel(move)[0] for move in self._moves(change[None])])
-        jacobian = np.zeros((3, len(change)))
-        for predictor, item in enumerate(self.loadings):
-            if item is not None:
-                jacobian[predictor, item[0]] = item[1][0]
+    def local(self, change: Array) -> tuple[Array, Array, Array]:
+        """Value, gradient and Hessian of a single quantity's link at each row of `change`."""
+        moves = self._moves(change)
+        free = [(i, item) for i, item in enumerate(self.loadings) if item is not None]
+        offsets, first, second = _stencil(len(free))
+        jacobian = np.zeros((len(change), len(free), change.shape[1]))
         # The location's natural step follows sigma.
-        steps = _STEP * np.array([np.exp(moves[1]), 1.0, 1.0])
-        grid = self.link(*(moves + _STENCIL * steps).T, *self.columns)
-        cube = np.broadcast_to(grid, 27).reshape(3, 3, 3)
-        first, second = _differences(cube)
-        scaled = jacobian / steps[:, None]
-        return cube[1, 1, 1], first @ scaled, scaled.T @ second @ scaled
+        steps = (_STEP * np.exp(moves[1]), _STEP, _STEP)
+        for column, (i, (place, loading)) in enumerate(free):
+            jacobian[:, column, place] = loading / steps[i]
+            moves[i] = moves[i] + offsets[:, column] * steps[i]
+        grid = np.broadcast_to(self.link(*moves, *self.columns), (len(change), len(offsets)))
+        rise = grid - grid[:, :1]
+        bend = jacobian.swapaxes(1, 2) @ np.tensordot(rise, second, 1) @ jacobian
+        return grid[:, 0], ((rise @ first)[:, None] @ jacobian)[:, 0], bend
 
 
-_STENCIL = np.array(list(product((-1.0, 0.0, 1.0), repeat=3)))
+def coefficient(params: Array, index: int, predictor: int, unit: float) -> Quantity:
+    """One parameter of a predictor, whose natural step is `unit`."""
+    loading = (slice(index, index + 1), np.array([[1 / unit]]))
+    return Quantity(
+        [loading if i == predictor else None for i in range(3)],
+        lambda *moves: moves[predictor],
+        lambda value: params[index] + unit * value,
+        lambda value: unit + 0 * value,
+        (),
+        1,
+    )
 
 
-def _differences(cube: Array) -> Pair:
-    """Central first and second differences at the middle of a 3 x 3 x 3 grid."""
-    first, second = np.empty(3), np.empty((3, 3))
-    for i in range(3):
-        plane = np.moveaxis(cube, (i, (i + 1) % 3), (0, 1))[:, :, 1]
-        first[i] = (plane[2, 1] - plane[0, 1]) / 2
-        second[i, i] = plane[2, 1] - 2 * plane[1, 1] + plane[0, 1]
-        mixed = (plane[2, 2] - plane[2, 0] - plane[0, 2] + plane[0, 0]) / 4
-        second[i, (i + 1) % 3] = second[(i + 1) % 3, i] = mixed
-    return first, second
+@cache
+def _stencil(size: int) -> tuple[Array, Array, Array]:
+    """A grid about 0, and its weights in the central first and second differences."""
+    offsets = np.array(list(product((0.0, -1.0, 1.0), repeat=size)))
+    moved = np.count_nonzero(offsets, axis=1)[:, None, None]
+    weight = np.where(np.eye(size), moved == 1, (moved == 2) / 4)
+    return offsets, offsets * (moved[:, 0] == 1) / 2, offsets[:, None] * offsets[..., None] * weight

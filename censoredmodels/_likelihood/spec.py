@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._censoring.rows import Rows
 from .._numeric import Array
 from ..laws import Law
 
@@ -74,3 +75,25 @@ class Spec:
         z = (self.transform(time) - location) * np.exp(-log_sigma)
         law = self.law_at(shape)
         return law.logcdf(z), law.logsf(z)
+
+    def of_rows(self, rows: Rows, params: Array) -> tuple[Array, Array, Law]:
+        """The location, sigma and law of each row, for parameters (..., all of them)."""
+        designs = (rows.design, rows.scale_design, None)
+        values: list[Any] = list(self.held)
+        for i, part in self.slices([1 if x is None else x.width for x in designs]).items():
+            design = designs[i]
+            values[i] = params[..., part] if design is None else params[..., part] @ design.matrix.T
+        location = values[LOCATION] if rows.offset is None else values[LOCATION] + rows.offset
+        return location, np.exp(values[LOG_SIGMA]), self.law_at(values[SHAPE])
+
+    def hazard_of_rows(self, rows: Rows, params: Array, time: Array) -> Array:
+        """Each row's cumulative hazard at its own `time`, which may be infinite."""
+        location, sigma, law = self.of_rows(rows, params)
+        z = (self.transform(time.clip(0) if self.log_time else time) - location) / sigma
+        return np.where(np.isinf(z), z.clip(0), -law.logsf(z))
+
+    def life_of_rows(self, rows: Rows, params: Array, hazard: Array) -> Array:
+        """The inverse of `hazard_of_rows`."""
+        location, sigma, law = self.of_rows(rows, params)
+        z = np.where(hazard < 0.5, law.ppf(-np.expm1(-hazard)), law.isf(np.exp(-hazard)))
+        return self.untransform(location + sigma * z)

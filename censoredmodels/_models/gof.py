@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, InvalidTestWarning
 
 from .._censoring.schemes import Scheme
 from .._errors import DataError, frozen_distribution, generator, one_of, probability
 from .._inference import gof
+from .._inference.distances import ranked_distance
 from .._inference.fit import Fit, seeded, successes
 from .._numeric import Array, quiet
 from .._simulation.samplers import Replay
@@ -83,12 +85,26 @@ def _usable(simulated: Array, what: str) -> Array:
     return kept
 
 
+@quiet
 def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
     one_of("statistic", name, gof.STATISTICS)
-    spec, sampler = fit.likelihood.spec, gof.null_sampler(fit, name)
-    observed = float(gof.distance(name, spec, fit.likelihood.rows, fit.params[None])[0])
+    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    distance, sampler = gof.distance_for(name, rows), gof.null_sampler(fit, name)
+    if fit.groups is not None:
+        warn(
+            "The test of fit takes the units as independent, so dependence within the clusters "
+            "can make it reject a right model. Judge by graphics.plot_residuals.",
+            InvalidTestWarning,
+        )
+    if gof.has_unexplained_ties(rows, sampler):
+        warn(
+            "The failures have more ties than rounding explains, which alone can make the test "
+            "reject. If they were found at inspections, give them as intervals.",
+            InvalidTestWarning,
+        )
+    observed = float(distance(spec, rows, fit.params[None])[0])
     simulated = gof.simulate_distances(
-        name, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs
+        distance, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs, fit.params
     )
     null = np.sort(_usable(simulated, "the test")[:, 0])
     # A statistic that cannot vary must count as tied with its own replicates.
@@ -158,7 +174,8 @@ def gof_power(
     estimator = checked_method(spec, scheme, fit_options)
 
     def simulated(sampler: Replay) -> Array:
-        values = gof.simulate_distances(statistic, spec, estimator, sampler, n_sim, rng, n_jobs)
+        distance = partial(ranked_distance, statistic)
+        values = gof.simulate_distances(distance, spec, estimator, sampler, n_sim, rng, n_jobs)
         return _usable(values, "the power")
 
     under_alternative = simulated(Replay(scheme, quantile))

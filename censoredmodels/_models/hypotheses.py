@@ -18,6 +18,7 @@ from .._estimators.methods import Estimator
 from .._estimators.outcome import FOUND
 from .._input.advice import as_data_error
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import SHAPE
 from .._numeric import Array, quiet
 from .comparable import fingerprint, is_nested
 from .results_core import ResultsCore
@@ -29,6 +30,13 @@ def unwrapped(name: str, results: Any) -> Any:
     if not isinstance(results, ResultsCore):
         raise DataError(f"{name} must be the results of a censoredmodels fit; got {results!r}.")
     return results
+
+
+def _warn_if_robust(*fits: ResultsCore) -> None:
+    if any(fit.cov_type in ("HC0", "cluster") for fit in fits):
+        warn(
+            "The likelihood ratio ignores the robust covariance; use wald_test.", InvalidTestWarning
+        )
 
 
 class Hypotheses(ResultsCore):
@@ -65,7 +73,22 @@ class Hypotheses(ResultsCore):
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear constraints one by one, as statsmodels' `t_test` does."""
-        return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+        rows, values = self._constraints(r_matrix)
+        self._warn_of_zero_skew(rows, values)
+        return super().t_test((rows, values), cov_p=cov_p, use_t=use_t)
+
+    def _warn_of_zero_skew(self, rows: Array, values: Array) -> None:
+        if SHAPE not in self.model._slices or not rows[:, -1].any():
+            return
+        # The values nearest to the estimate that the hypothesis allows.
+        miss = rows @ self.params - np.ravel(values)
+        null = self.params - np.linalg.lstsq(rows, miss, rcond=None)[0]
+        if not abs(null[-1]) > self.bse[-1]:
+            warn(
+                "A Wald test rejects a skew at or near 0 far too often, because the information "
+                "vanishes there. Use pvalues, or compare_lr_test with a fit that fixes the skew.",
+                InvalidTestWarning,
+            )
 
     def wald_test(
         self,
@@ -78,6 +101,7 @@ class Hypotheses(ResultsCore):
     ) -> Any:
         """Test linear constraints jointly, as statsmodels' `wald_test` does."""
         rows, values = self._constraints(r_matrix)
+        self._warn_of_zero_skew(rows, values)
         if cov_p is None and invcov is None:
             root = self._covariance.project(rows)
             if np.isnan(root).any():
@@ -107,6 +131,13 @@ class Hypotheses(ResultsCore):
             terms.setdefault(owner.get(name, name), []).append(name)
         return terms
 
+    def _mentions(self, term: str, part: str) -> bool:
+        """As in statsmodels, by substring; but never within a name that the user did not write."""
+        if part == term or part.startswith("log_sigma"):
+            return part in term
+        ours = ("Intercept", "const", "log_sigma", self.model._name_of(SHAPE))
+        return term not in ours and part in term.removeprefix("log_sigma_")
+
     def _selector(self, names: Sequence[str]) -> Array:
         """A row for each name; that of a column left out by drop_cols is zero."""
         return np.equal.outer(np.array(names), np.array(self.model.exog_names)).astype(float)
@@ -129,11 +160,17 @@ class Hypotheses(ResultsCore):
             if len(names) > 1 or not skip_single
         ]
         for part in combine_terms or ():
-            names = [name for term in terms if part in term for name in terms[term]]
+            names = [name for term in terms if self._mentions(term, part) for name in terms[term]]
+            if not names:
+                raise DataError(f"combine_terms has {part!r}, found in none of {listing(terms)}.")
             tests.append((part, self._selector(names)))
         table = []
-        for _, constraint in (tests := [*tests, *(extra_constraints or ())]):
+        skew = self.model._name_of(SHAPE) if SHAPE in self.model._slices else None
+        for name, constraint in (tests := [*tests, *(extra_constraints or ())]):
             freedom = len(self._constraints(constraint)[0])
+            if name == skew and np.array_equal(constraint, self._selector([name])):
+                table.append(((self.tvalues[-1] / 2) ** 2, self.pvalues[-1], freedom))
+                continue
             try:
                 test = self.wald_test(constraint)
                 table.append((float(test.statistic), float(test.pvalue), freedom))
@@ -214,6 +251,8 @@ class Hypotheses(ResultsCore):
         """The chi-square p-value of `llr`; NaN with no covariates or no constant."""
         freedom, statistic = len(self.params) - len(self.model._spec.free), self.llr
         nested = all(self.model._outline.constants)
+        if nested and freedom:
+            _warn_if_robust(self)
         return float(stats.chi2.sf(statistic, freedom)) if nested else np.nan
 
     def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
@@ -247,10 +286,6 @@ class Hypotheses(ResultsCore):
                 "restricted is a special case of this model. The test holds only if it is.",
                 InvalidTestWarning,
             )
-        if {self.cov_type, restricted.cov_type} & {"HC0", "cluster"}:
-            warn(
-                "The likelihood ratio ignores the robust covariance; use wald_test.",
-                InvalidTestWarning,
-            )
+        _warn_if_robust(self, restricted)
         statistic = max(statistic, 0.0)
         return statistic, float(stats.chi2.sf(statistic, freedom)), freedom

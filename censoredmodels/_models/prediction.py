@@ -9,7 +9,8 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._errors import known_keywords
-from .._inference.intervals import Request, link_errors
+from .._inference.intervals import link_errors
+from .._inference.request import Request
 from .._numeric import Array, quiet
 from .query import Query
 from .results_core import ResultsCore

@@ -11,9 +11,9 @@ import pandas as pd
 
 from .._censoring.rows import KIND_NAMES, Rows
 from .._errors import EstimationError, known_keywords, one_of
-from .._inference.intervals import Request
-from .._inference.predictions import Setting, coefficient
-from .._inference.quantities import Quantity
+from .._inference.predictions import Setting
+from .._inference.quantities import Quantity, coefficient
+from .._inference.request import Request
 from .._inference.residuals import residuals
 from .._numeric import Array, quiet
 from .._simulation.chunks import replicate_count
@@ -48,10 +48,13 @@ class CensoredResults(Hypotheses):
         return [p for p in self.model.parameters if p._predictor not in hidden]
 
     def _coefficient(self, index: int) -> Quantity:
-        covariance, unit = self._known_covariance, 1.0
-        if covariance is not None:
-            unit = float(np.linalg.norm([*covariance.root[index], *covariance.flat[index]]))
-        return coefficient(self.params, index, unit if 0 < unit < np.inf else 1.0)
+        unit = 1.0
+        if self.model._kept_table is not None:
+            likelihood = self.model._likelihood
+            steps = likelihood.unit(likelihood.to_working(self.params[None]))
+            unit = float(np.linalg.norm(likelihood.basis[index] * steps))
+        predictor = next(i for i, part in self.model._slices.items() if index < part.stop)
+        return coefficient(self.params, index, predictor, unit if 0 < unit < np.inf else 1.0)
 
     def _natural_quantity(self, parameter: Parameter) -> Quantity:
         part = self.model._slices[parameter._predictor]
@@ -86,6 +89,7 @@ class CensoredResults(Hypotheses):
             errors.append(0.0 if part is None else slope * self.bse[part.start])
         return self._by_natural_name(errors)
 
+    @quiet
     def conf_int(
         self,
         alpha: float = 0.05,
@@ -102,15 +106,17 @@ class CensoredResults(Hypotheses):
         ----------
         alpha : float
             One minus the confidence level.
-        method : {"wald", "profile", "bootstrap", "exact"}
-            "profile" needs the MLE, and gives infinity for an end that does not exist.
-            "bootstrap" replays the scheme or resamples the units. "exact" needs one sample from a
-            test that is driven by failure counts.
+        method : {"wald", "auto", "exact", "calibrated", "profile", "bootstrap"}
+            "auto" takes the best that applies. "exact" needs uncensored data or a test that
+            failure counts drive. "calibrated" is the profile with its cutoffs found by
+            replaying the test; both need the MLE, and give infinity for an end that does not
+            exist. "bootstrap" replays the scheme or resamples the units.
         side : {"two-sided", "lower", "upper"}
             "lower" gives a one-sided lower bound at the full level, paired with the top
             of the range; "upper" likewise.
         n_sim : int, optional
-            Replicates: by default 2,000 for "bootstrap" and 20,000 for "exact".
+            Replicates: by default 999 for "calibrated", 2,000 for "bootstrap" and 20,000 for
+            "exact".
         rng : int or numpy.random.Generator, optional
             By default a fixed seed, so that a repeat gives the same bounds.
 
@@ -120,9 +126,12 @@ class CensoredResults(Hypotheses):
             The lower and upper end of each parameter's interval.
         """
         known_keywords("conf_int", unknown, ("alpha", "method", "side", "n_sim", "rng"))
-        quantities = [self._coefficient(i) for i in range(len(self.params))]
-        return self._intervals(quantities, Request(alpha, method, side, n_sim, rng))
+        return self._coefficient_bounds(Request(alpha, method, side, n_sim, rng))
 
+    def _coefficient_bounds(self, request: Request) -> Array:
+        return self._intervals([self._coefficient(i) for i in range(len(self.params))], request)
+
+    @quiet
     def natural_conf_int(
         self, alpha: float = 0.05, method: str = "wald", **options: Any
     ) -> pd.DataFrame:
@@ -309,16 +318,17 @@ class CensoredResults(Hypotheses):
     def gof(
         self, statistic: str = "ks", n_sim: int = 1999, rng: Any = None, n_jobs: int | None = 1
     ) -> GofResult:
-        """Test whether one sample comes from the fitted family.
+        """Test whether the data come from the fitted model.
 
-        The null distribution comes from replaying the scheme, or the pattern of right
-        censoring, and estimating again by this fit's own method.
+        The null distribution comes from replaying the test, with its covariates, censoring
+        and rounding, and estimating again by this fit's own method.
 
         Parameters
         ----------
         statistic : {"ks", "cvm", "ad", "cvm_kang"}
             Kolmogorov-Smirnov, Cramér-von Mises, Anderson-Darling, or the Cramér-von Mises
-            statistic of Kang, Cho and Choi, which loses its power under censoring.
+            statistic of Kang, Cho and Choi, which needs one sample of ranked failures and
+            loses its power under censoring.
         n_sim : int
             The number of simulated samples.
         rng : int or numpy.random.Generator, optional
@@ -348,8 +358,8 @@ class CensoredResults(Hypotheses):
             Other names for the response, the parameters and the table.
         alpha : float
             One minus the confidence level.
-        ci_method : {"wald", "profile", "bootstrap", "exact"}
-            The intervals to print.
+        ci_method : str
+            The intervals to print: a `method` of `conf_int`. A note says which "auto" chose.
 
         Returns
         -------
@@ -383,7 +393,6 @@ class CensoredResults(Hypotheses):
         if self.model._kept_table is None:
             return
         self._fingerprint()
-        self._has_exact_intervals()
         for name in ("bse", "llnull"):
             with suppress(EstimationError):
                 getattr(self, name)

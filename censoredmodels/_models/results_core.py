@@ -15,14 +15,25 @@ from .._estimators.methods import Estimator
 from .._estimators.rank import PositionRule
 from .._inference.covariance import Covariance, Curvature
 from .._inference.fit import Fit, seeded
-from .._inference.intervals import Request, intervals
-from .._inference.pivots import why_not_exact
+from .._inference.intervals import intervals
 from .._inference.quantities import Quantity
+from .._inference.request import Request
+from .._likelihood.spec import SHAPE
 from .._numeric import Array, quiet
+from .._simulation.replay import Conditions
 from . import storage
 from .core import ModelCore
 from .cov_options import CovarianceChoice
 from .warn import warn
+
+
+def conditions_of(model: ModelCore) -> Conditions:
+    table, scheme, source = model._table, model._implied_scheme, model._source
+    if scheme is not None:
+        return Conditions(scheme, scheme._count_driven)
+    censored = table.has_limits or table.kind.any() or model._outline.late_entries
+    limits = {side: x if source is None else x[source] for side, x in table.limits.items()}
+    return Conditions(None, not censored and model._outline.whole_counts, limits)
 
 
 class ResultsCore(GenericLikelihoodModelResults):
@@ -114,8 +125,10 @@ class ResultsCore(GenericLikelihoodModelResults):
             self._estimator,
             self.params,
             model._replayed_scheme,
-            model._implied_scheme,
+            conditions_of(model),
             self._covariance_choice.groups,
+            self.cov_type == "HC0",
+            self.mle_retvals["stopped_early"],
         )
 
     @quiet
@@ -148,8 +161,6 @@ class ResultsCore(GenericLikelihoodModelResults):
             warn(concern, EstimationWarning)
 
     def _intervals(self, quantities: list[Quantity], request: Request) -> Array:
-        if request.method == "profile":
-            self._require_profile()
         bounds = intervals(
             quantities,
             request,
@@ -183,9 +194,15 @@ class ResultsCore(GenericLikelihoodModelResults):
 
     @property
     def pvalues(self) -> Array:
-        """Two-sided p-values of `tvalues`."""
+        """Two-sided p-values of `tvalues`.
+
+        A skew's is that of half its t value: the density moves with skew * abs(skew), so it
+        is that whose estimate is normal about 0.
+        """
         law = stats.t(self.df_resid_inference) if self.use_t else stats.norm
-        return 2 * law.sf(np.abs(self.tvalues))
+        sizes = np.abs(self.tvalues)
+        sizes[self.model._slices.get(SHAPE, slice(0))] /= 2
+        return 2 * law.sf(sizes)
 
     @property
     def score_obsv(self) -> Array:
@@ -203,18 +220,8 @@ class ResultsCore(GenericLikelihoodModelResults):
                 f"{what} holds only at the maximum of the likelihood. Fit with method='mle'."
             )
 
-    def _has_exact_intervals(self) -> bool:
-        if "exact" not in self._kept:
-            self._kept["exact"] = why_not_exact(self._fit()) is None
-        return self._kept["exact"]
-
     def _require_profile(self) -> None:
-        self._require_mle("A profile, unlike method='bootstrap',")
-        if self.cov_type == "cluster":
-            raise EstimationError(
-                "A profile takes the units as independent. For clusters, use "
-                "method='wald' or method='bootstrap'."
-            )
+        self._fit().require_profile()
 
     def _curvature(self) -> Curvature:
         self._require_mle("A covariance from the score")

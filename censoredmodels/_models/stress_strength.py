@@ -10,10 +10,10 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, frozen_distribution, generator, one_of
+from .._inference import bootstrap
 from .._inference.fit import seeded
-from .._inference.intervals import BOOTSTRAP_REPLICATES, Request
 from .._inference.overlap import Overlap, closed_form
-from .._inference.percentiles import bootstrap_limits
+from .._inference.request import Request
 from .._numeric import Array, quiet
 from .query import setting_for
 from .results_core import ResultsCore
@@ -125,20 +125,22 @@ class StressStrength:
         if method != "bootstrap" or not self._fits:
             limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
             return request.bounds(special.expit, limits)[0]
-        rng, n_sim = generator(seeded(rng)), BOOTSTRAP_REPLICATES if n_sim is None else n_sim
+        rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
         fits = self._fits.values()
         pivotal = all(fit._fit().has_pivots for fit in fits)
         each = [fit._fit().changes(fit._bootstrap_draws(n_sim, rng), pivotal) for fit in fits]
-        changes = request.note_failures(np.hstack(each), "the bootstrap")
-        request.note_resolution(len(changes))
-        ResultsCore._warn_of(request)
+        better = "method='delta' as a check, and a scheme if the test had one"
+        records = [fit._fit() for fit in fits]
+        changes = bootstrap.usable_changes(records, np.hstack(each), request, better)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
             self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
             for part in np.array_split(changes, 1 + len(changes) // 200)
         ]
         draws = np.concatenate(logits)[:, None]
-        limits = bootstrap_limits(draws, np.array([self._centre]), request.probabilities, pivotal)
+        centre, wanted = np.array([self._centre]), request.wanted(special.expit, 1)
+        limits = bootstrap.bootstrap_limits(draws, centre, request, pivotal, wanted, better)
+        ResultsCore._warn_of(request)
         return request.bounds(special.expit, limits)[0]
 
 

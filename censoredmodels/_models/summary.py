@@ -14,12 +14,16 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from .._errors import DataError, listing
 from .._estimators.methods import TITLES
-from .._likelihood.spec import LOCATION
+from .._inference import advice
+from .._inference.request import Request
+from .._likelihood.spec import LOCATION, SHAPE
+from .._numeric import quiet
+from .markup import ClassicSummary, FrameSummary
 
-# With fewer failures than this, Wald intervals are noticeably too short.
-_FEW_FAILURES = 30
 _INTERVALS = {
+    "wald": "Wald's",
     "profile": "from the profile likelihood",
+    "calibrated": "from the profile likelihood, calibrated by replays of the test",
     "bootstrap": "from the bootstrap",
     "exact": "exact, from pivots",
 }
@@ -32,6 +36,7 @@ def _count(value: float) -> str:
 class Report:
     """The facts of a summary, ready for either style."""
 
+    @quiet
     def __init__(
         self, results: Any, yname: Any, xname: Any, title: Any, alpha: float, ci_method: str
     ) -> None:
@@ -42,10 +47,18 @@ class Report:
         if len(self._names) != len(results.params):
             raise DataError(f"xname must have one name for each of {listing(model.exog_names)}.")
         self._title = title or f"{type(model).__name__} Results"
-        bounds = results.conf_int(alpha, ci_method)
+        request = Request(alpha, ci_method)
+        bounds = results._coefficient_bounds(request)
+        self._used = request.method
         self._coefficients = (results.params, results.bse, results.tvalues, results.pvalues, bounds)
-        natural = results.natural_conf_int(alpha, ci_method)
-        natural.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        ends = [
+            np.sort(p._value(bounds[part.start]))
+            if (part := model._slices.get(p._predictor))
+            else [np.nan, np.nan]
+            for p in results._natural()
+        ]
+        levels = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        natural = pd.DataFrame(np.array(ends).reshape(-1, 2), results.natural_params.index, levels)
         natural.insert(0, "estimate", results.natural_params)
         natural.insert(1, "std err", results.natural_bse)
         cells = natural.map("{:.6g}".format)
@@ -93,7 +106,10 @@ class Report:
         if failed := results._kept.get("bootstrap_failed"):
             notes.append(f"{failed:,} bootstrap samples had no estimate and were left out.")
         if self._ci_method != "wald":
-            notes.append(f"Intervals are {_INTERVALS[self._ci_method]}; z and P>|z| are Wald's.")
+            chosen = f"'auto' chose {self._used!r}. " if self._ci_method == "auto" else ""
+            notes.append(f"{chosen}Intervals are {_INTERVALS[self._used]}; z and P>|z| are Wald's.")
+        if SHAPE in model._slices:
+            notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
         if not outline.whole_counts:
             notes.append("freq_weights are fractional, but are taken as counts of units.")
         return notes + self._cautions()
@@ -107,34 +123,20 @@ class Report:
             cautions.append(f"No finite estimate exists for {unbounded}; ignore its value.")
         if results.llf == -np.inf:
             cautions.append("This estimate makes an observed time impossible; use the MLE.")
-        if law._vanishes_at_zero and LOCATION in model._spec.free:
-            if model._outline.varying:
-                cautions.append(
-                    "This is the highest peak found from many starts, with no guarantee."
-                )
-            doubt = "Wald theory does not hold for the location, whose information is infinite"
-        elif law.upper_limit < np.inf:
-            doubt = "Wald theory does not hold for a scale that lies near the edge of the data"
-        elif failures < _FEW_FAILURES and self._ci_method == "wald":
-            doubt = f"With only {_count(failures)} failures, Wald intervals are too short"
-        else:
-            return cautions
-        if len(results.params):
-            advice = f"; use ci_method={self._better()}" if self._ci_method == "wald" else ""
-            cautions.append(f"{doubt}{advice}.")
+        if law._vanishes_at_zero and LOCATION in model._spec.free and model._outline.varying:
+            cautions.append("This is the highest peak found from many starts, with no guarantee.")
+        n_params, remedy = len(results.params), ""
+        if self._ci_method == "wald" and results.cov_type != "cluster":
+            remedy = "; use ci_method='auto'"
+        if reason := advice.irregularity(model._spec):
+            cautions.append(f"Wald theory does not hold for {reason}{remedy}.")
+        elif n_params and self._used == "wald" and advice.too_few_for_wald(failures, n_params):
+            shortage = advice.shortage(failures, n_params)
+            cautions.append(f"With {shortage}, Wald intervals miss too often{remedy}.")
         return cautions
 
-    def _better(self) -> str:
-        results = self._results
-        if results._has_exact_intervals():
-            return "'exact'"
-        if results.method != "mle" or results.cov_type == "cluster":
-            return "'bootstrap'"
-        replayed = results.model._outline.scheme_text is not None
-        return "'bootstrap' or 'profile'" if replayed else "'profile'"
-
     def classic(self) -> classic.Summary:
-        results, report = self._results, classic.Summary()
+        results, report = self._results, ClassicSummary()
         left, right = ([(k, [v]) for k, v in facts.items()] for facts in self._facts())
         names = {"yname": self._yname, "xname": self._names}
         report.add_table_2cols(results, self._title, left, right, **names)
@@ -157,7 +159,7 @@ class Report:
         return report
 
     def of_frames(self, float_format: str) -> summary2.Summary:
-        results, report = self._results, summary2.Summary()
+        results, report = self._results, FrameSummary()
         about_fit, about_data = self._facts()
         # summary2 applies its first table's format to all.
         report.add_dict(about_fit | about_data)

@@ -9,14 +9,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._censoring.ranks import in_order
-from .._censoring.rows import EXACT, RIGHT, Rows
+from .._censoring.rows import EXACT, Rows
 from .._censoring.schemes import QuantileFunction, Scheme
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import Spec
 from .._numeric import Array
 from .chunks import run_chunks
+from .readings import Rounding
 
 
 class Sampler(Protocol):
@@ -39,7 +39,7 @@ class Replay:
 
     @property
     def row_count(self) -> int:
-        return self.scheme._most_failures
+        return self.scheme._typical_failures(self.quantile)
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         return self.scheme._replay(self.quantile, size, rng)
@@ -48,8 +48,10 @@ class Replay:
 class ReplayGivenStop:
     """Replays of a clock-driven test that stop when it did, with as many failures."""
 
-    def __init__(self, rows: Rows, stop: float, spec: Spec, params: Array) -> None:
-        self._rows, self._spec, self._params = rows, spec, params
+    def __init__(
+        self, rows: Rows, stop: float, spec: Spec, params: Array, rounding: Rounding | None
+    ) -> None:
+        self._rows, self._spec, self._params, self._rounding = rows, spec, params, rounding
         self._reached = np.exp(spec.log_tails(params, np.array(stop))[0])
         self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
         self.row_count = len(rows.kind)
@@ -57,7 +59,8 @@ class ReplayGivenStop:
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         p = self._reached * np.sort(1 - rng.random((size, self._free)))
         time = self._rows.time.repeat(size, axis=0)
-        time[:, : self._free] = self._spec.quantile(self._params, p)
+        lives = self._spec.quantile(self._params, p)
+        time[:, : self._free] = lives if self._rounding is None else self._rounding(lives)
         weight = self._rows.counts.repeat(size, axis=0)
         return replace(self._rows, time=time, weight=weight)
 
@@ -82,38 +85,6 @@ class Resample:
             drawn = rng.multinomial(n_groups, np.full(n_groups, 1 / n_groups), size)
             weight = drawn[:, self.groups] * counts
         return replace(self.rows, weight=weight.astype(float), ordered=False)
-
-
-class RandomCensoring:
-    """Lives from a fit, censored at times from the censoring's Kaplan-Meier estimate."""
-
-    def __init__(self, rows: Rows, spec: Spec, params: Array) -> None:
-        self._spec, self._params = spec, params
-        ordered = in_order(rows)
-        swapped = replace(ordered, kind=np.where(ordered.kind == RIGHT, EXACT, RIGHT))
-        before, after = swapped.survival()
-        censored = ordered.kind == RIGHT
-        times, which = np.unique(ordered.time[censored], return_inverse=True)
-        chance = np.bincount(which, (before - after)[censored], len(times))
-        self._times = times
-        # What is left over belongs to units that are never censored.
-        self._chance = np.append(chance, after[0, -1]) / (chance.sum() + after[0, -1])
-        self._failing = np.append(np.exp(spec.log_tails(params, times)[0]), 1.0)
-        self._units = round(rows.counts.sum())
-        self.row_count = len(times) + int(self._units * self._chance @ self._failing) + 1
-
-    def __call__(self, size: int, rng: np.random.Generator) -> Rows:
-        exposed = rng.multinomial(self._units, self._chance, size)
-        failed = rng.binomial(exposed, self._failing)
-        seen = np.arange(max(failed.sum(1).max(), 1)) < failed.sum(1, keepdims=True)
-        p = np.full(seen.shape, 0.25)
-        limits = np.tile(self._failing, size).repeat(failed.ravel())
-        p[seen] = limits * (1 - rng.random(len(limits)))
-        lives = self._spec.quantile(self._params, p)
-        time = np.hstack([lives, np.tile(self._times, (size, 1))])
-        weight = np.hstack([seen, (exposed - failed)[:, :-1]], dtype=float)
-        kind = np.repeat([EXACT, RIGHT], [seen.shape[1], len(self._times)])
-        return Rows(kind.astype(np.int8), time, weight=weight)
 
 
 def _estimate_chunk(

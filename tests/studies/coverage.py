@@ -1,55 +1,127 @@
-"""The coverage of 95% intervals in small life tests: python -m tests.studies.coverage"""
+"""How often 95% intervals miss, on each side: python -m tests.studies.coverage"""
 
+import argparse
 import warnings
+from collections import Counter
+from contextlib import contextmanager
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import censoredmodels as cm
+from censoredmodels._inference import advice
+from censoredmodels._inference.calibration import Calibration
+from censoredmodels._inference.request import Request
 
-from ..support import TRUTHS, population
+from .designs import DESIGNS
 
-DESIGNS = [
-    (family, scheme)
-    for family in (cm.Weibull, cm.LogNormal)
-    for scheme in (cm.TypeII(10, 5), cm.ProgressiveTypeII([5, 0, 5, 0, 5]))
-] + [(cm.DoubleRayleigh, cm.Complete(20))]
-SAMPLES = {"wald": 10_000, "profile": 2000, "bootstrap": 2000, "exact": 10_000}
-
-
-def coverage(family, scheme, method, samples, seed, estimator="mle", fixed=None, **options):
-    """The share of intervals that hold each free parameter, B10 and the reliability 0.9."""
-    dist, rng = population(family), np.random.default_rng(seed)
-    free = {name: value for name, value in TRUTHS[family].items() if name not in (fixed or {})}
-    b10 = dist.ppf(0.1)
-    truth, hits = np.array([*free.values(), b10, 0.9]), 0
-    for _ in range(samples):
-        results = family(scheme.sample(dist, rng), scheme=scheme, fixed=fixed).fit(estimator)
-        if method == "bootstrap":
-            options = {"n_sim": 1000, "rng": int(rng.integers(2**62))}
-        lower, upper = np.vstack(
-            [
-                results.natural_conf_int(method=method, **options).loc[list(free)],
-                results.get_prediction(which="quantile", q=0.1).conf_int(method=method, **options),
-                results.get_prediction(which="sf", t=b10).conf_int(method=method, **options),
-            ]
-        ).T
-        hits = hits + ((lower <= truth) & (truth <= upper))
-    return hits / samples
+SAMPLES, REPLAYS, TAIL = 2000, 199, 0.025
+QUANTITIES = ("spread", "slope", "B10", "reliability")
+SMALL = ("wald", "bootstrap", "auto")
+PLAN = {
+    **dict.fromkeys(list(DESIGNS)[:14], SMALL),
+    "field": ("wald", "profile", "bootstrap", "auto"),
+    "four slopes": ("wald", "profile", "bootstrap", "auto"),
+    "field, 140": ("wald",),
+    "field, 520": ("bootstrap",),
+    "field, 1,100": ("auto",),
+    "tobit, 1,800": ("wald", "auto"),
+}
 
 
-def row(family, scheme, method):
-    warnings.simplefilter("error")
-    shares = coverage(family, scheme, method, SAMPLES[method], seed=2024)
-    names = [p.of for p in family.parameters]
-    shares[:2] = shares[names.index("log_sigma")], shares[names.index("location")]
-    cells = [family.__name__, f"`{scheme!r}`", method, *(f"{100 * x:.1f}" for x in shares)]
-    return f"| {' | '.join(cells)} |"
+def quantities_of(design, results):
+    """Each quantity that the design has, with its true link value and its direction."""
+    model, fit = results.model, results._results
+    use = None if design.use is None else [design.use]
+    median = model.predict(design.truth, use, "median")[0]
+    found = {
+        "B10": (results.get_prediction(use, "quantile", q=0.1)._query.quantity, 1),
+        "reliability": (results.get_prediction(use, "sf", t=median)._query.quantity, -1),
+    }
+    if "log_sigma" in model.exog_names:
+        found["spread"] = fit._coefficient(model.exog_names.index("log_sigma")), 1
+    if design.use is not None:
+        found["slope"] = fit._coefficient(1), 1
+    change = (design.truth - fit.params)[None]
+    return {name: (q, q.linked(change)[0, 0], sign) for name, (q, sign) in found.items()}
+
+
+def misses(results, method, quantity, value, sign, seed):
+    """Whether the interval lies wholly above the truth, and whether wholly below."""
+    fit = results._results
+    record = fit._fit()
+    by_clock = record.replayed is not None and not record.conditions.count_driven
+    used = advice.candidates(record, Request(0.05, method))[0] if method == "auto" else method
+    if used == "calibrated" or (used == "bootstrap" and by_clock):
+        # The limits are where these p-values cross the tail, so they need not be found.
+        pvalues = Calibration(record, REPLAYS, seed).pvalues(quantity, value)
+        return np.array(pvalues[::sign]) <= TAIL, used
+    options = {"n_sim": 599, "rng": seed} if method == "bootstrap" else {}
+    lower, upper = fit._intervals([quantity], Request(2 * TAIL, method, **options))[0]
+    truth = quantity.natural(np.array([value]))[0]
+    return np.array([lower > truth, upper < truth]), used
+
+
+@contextmanager
+def recorded():
+    with warnings.catch_warnings(record=True) as seen, np.errstate(all="ignore"):
+        warnings.simplefilter("always")
+        yield seen
+
+
+def fits_of(design, samples, rng):
+    """Fits of that many samples, passing over those that have no finite estimate."""
+    while samples:
+        try:
+            with recorded():
+                results = design.draw(rng).fit()
+        except cm.EstimationError:
+            continue
+        if results.converged:
+            samples -= 1
+            yield results
+
+
+def tails(design, method, samples, seed, only=QUANTITIES):
+    """The share of misses on each side by quantity, the share told, and the methods used."""
+    rng, missed, answered, told, used = np.random.default_rng(seed), {}, 0, 0, Counter()
+    for number, results in enumerate(fits_of(design, samples, rng)):
+        with recorded() as seen:
+            try:
+                found = {
+                    name: misses(results, method, *item, number)
+                    for name, item in quantities_of(design, results).items()
+                    if name in only
+                }
+            except cm.EstimationError:
+                told += 1
+                continue
+            cautioned = method == "wald" and "ci_method='auto'" in str(results.summary())
+        answered, told = answered + 1, told + bool(seen or cautioned)
+        used.update({method for _, method in found.values()})
+        missed = {name: missed.get(name, 0) + miss for name, (miss, _) in found.items()}
+    return {name: count / answered for name, count in missed.items()}, told / samples, used
+
+
+def row(name, method, samples):
+    missed, told, used = tails(DESIGNS[name], method, samples, seed=2024)
+    label = f"auto: {', '.join(dict(used.most_common()))}" if method == "auto" else method
+    cells = ["{:.1f} / {:.1f}".format(*100 * missed[q]) if q in missed else "" for q in QUANTITIES]
+    return f"| {' | '.join([name, label, *cells, f'{100 * told:.0f}'])} |"
 
 
 if __name__ == "__main__":
-    print("| family | test | method | spread | location | B10 | reliability |")
-    print("|---|---|---|---|---|---|---|")
-    rows = (delayed(row)(*design, method) for design in DESIGNS for method in SAMPLES)
-    for text in Parallel(n_jobs=-1, return_as="generator")(rows):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs", nargs="*", default=list(PLAN))
+    parser.add_argument("--methods", nargs="*")
+    parser.add_argument("--samples", type=int, default=SAMPLES)
+    parser.add_argument("--jobs", type=int, default=-1)
+    given = parser.parse_args()
+    print(f"| design | method | {' | '.join(QUANTITIES)} | told |\n|{'---|' * 7}")
+    rows = (
+        delayed(row)(name, method, given.samples)
+        for name in given.designs
+        for method in given.methods or PLAN[name]
+    )
+    for text in Parallel(n_jobs=given.jobs, return_as="generator")(rows):
         print(text, flush=True)

@@ -1,40 +1,78 @@
-"""How often the tests of fit reject a true family at 5%: python -m tests.studies.level"""
+"""How often the tests of fit reject a true model at 5%: python -m tests.studies.level"""
+
+import argparse
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import censoredmodels as cm
+from censoredmodels._inference import gof
 
 from ..support import population
+from .coverage import fits_of
+from .designs import DESIGNS, of_scheme
 
 STATISTICS = ["ks", "cvm", "ad", "cvm_kang"]
-SAMPLES = 6000
+SAMPLES = 4000
 
 
-def rejection_rates(family, scheme, statistics, samples, seed, n_sim):
-    dist, rng, rejected = population(family), np.random.default_rng(seed), 0
-    for _ in range(samples):
-        results = family(scheme.sample(dist, rng), scheme=scheme).fit()
-        pvalues = np.array([results.gof(name, n_sim, rng).pvalue for name in statistics])
-        rejected = rejected + (pvalues <= 0.05)
-    return rejected / samples
+def _under_schemes():
+    for family in (cm.Exponential, cm.Weibull, cm.LogNormal):
+        early, late = population(family).ppf([0.5, 0.7])
+        for scheme in (
+            cm.ProgressiveTypeII("3,4*0,3,7*0,5"),
+            cm.DoublyTypeII(25, 2, 5),
+            cm.UnifiedHybrid(25, 12, 16, early, late),
+        ):
+            yield f"{family.__name__}, {type(scheme).__name__}", of_scheme(family, scheme)
 
 
-def row(family, number):
-    early, late = population(family).ppf([0.5, 0.7])
-    scheme = [
-        cm.ProgressiveTypeII("3,4*0,3,7*0,5"),
-        cm.DoublyTypeII(25, 2, 5),
-        cm.UnifiedHybrid(25, 12, 16, early, late),
-    ][number]
-    rates = rejection_rates(family, scheme, STATISTICS, SAMPLES, [2024, number], n_sim=99)
-    cells = [family.__name__, type(scheme).__name__, *(f"{100 * x:.1f}" for x in rates)]
-    return f"| {' | '.join(cells)} |"
+UNDER_SCHEMES = dict(_under_schemes())
+OTHERS = ["timed", "field, 140", "tobit", *list(DESIGNS)[18:]]
+
+
+def pvalues_of(results, statistics, n_sim, rng):
+    """What `gof` gives for each statistic, but from one set of replays."""
+    if "cvm_kang" in statistics:
+        return [results.gof(name, n_sim, rng).pvalue for name in statistics]
+    fit = results._results._fit()
+    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    each = [gof.distance_for(name, rows) for name in statistics]
+
+    def distances(*arguments):
+        return np.column_stack([distance(*arguments) for distance in each])
+
+    with np.errstate(all="ignore"):
+        sampler, observed = gof.null_sampler(fit, "ks"), distances(spec, rows, fit.params[None])
+    null = gof.simulate_distances(
+        distances, spec, fit.estimator, sampler, n_sim, rng, 1, fit.params
+    )
+    null = null[~np.isnan(null).any(1), : len(each)]
+    return (1 + (null >= observed * (1 - 1e-9)).sum(0)) / (1 + len(null))
+
+
+def pvalues(design, statistics, samples, seed, n_sim):
+    rng = np.random.default_rng(seed)
+    fits = fits_of(design, samples, rng)
+    return np.array([pvalues_of(fit, statistics, n_sim, rng) for fit in fits])
+
+
+def row(name, samples):
+    design, statistics = DESIGNS.get(name), STATISTICS[:3]
+    if design is None:
+        design, statistics = UNDER_SCHEMES[name], STATISTICS
+    rates = (pvalues(design, statistics, samples, 2024, n_sim=99) <= 0.05).mean(0)
+    cells = [f"{100 * x:.1f}" for x in rates] + [""] * (4 - len(rates))
+    return f"| {name} | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
-    print(f"| family | scheme | {' | '.join(STATISTICS)} |\n|{'---|' * 6}")
-    families = (cm.Exponential, cm.Weibull, cm.LogNormal)
-    rows = (delayed(row)(family, number) for family in families for number in range(3))
-    for text in Parallel(n_jobs=-1, return_as="generator")(rows):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs", nargs="*", default=[*OTHERS, *UNDER_SCHEMES])
+    parser.add_argument("--samples", type=int, default=SAMPLES)
+    parser.add_argument("--jobs", type=int, default=-1)
+    given = parser.parse_args()
+    print(f"| design | {' | '.join(STATISTICS)} |\n|{'---|' * 5}")
+    rows = (delayed(row)(name, given.samples) for name in given.designs)
+    for text in Parallel(n_jobs=given.jobs, return_as="generator")(rows):
         print(text, flush=True)

@@ -1,0 +1,121 @@
+"""Run the test that gave some data again, on lives from any parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from .._censoring.rows import EXACT, INTERVAL, Rows
+from .._censoring.schemes import MAX_UNITS, Scheme
+from .._errors import DataError, EstimationError
+from .._likelihood.spec import Spec
+from .._numeric import Array
+from .readings import Rounding
+from .units import UnitReplayer
+
+
+@dataclass
+class Conditions:
+    """What the rows alone do not tell of how they were censored."""
+
+    #: The scheme that was declared or implied.
+    scheme: Scheme | None = None
+    #: Whether every unit failed, or was withdrawn at a failure by plan.
+    count_driven: bool = False
+    #: The "left" and "right" limit of each row, where they were given.
+    limits: Mapping[str, Array] = field(default_factory=dict)
+
+
+class Replayer(Protocol):
+    """Draws a batch of samples. Equal seeds give samples that move with the parameters."""
+
+    #: About how many values one replay takes.
+    row_count: int
+
+    def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows: ...
+
+
+@dataclass
+class ReplayAt:
+    """A replayer at one value of the parameters, as a sampler."""
+
+    replayer: Replayer
+    params: Array
+
+    @property
+    def row_count(self) -> int:
+        return self.replayer.row_count
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Rows:
+        return self.replayer(self.params, size, rng)
+
+
+def replayer(
+    spec: Spec, rows: Rows, params: Array, conditions: Conditions, rounding: Rounding | None = None
+) -> Replayer:
+    """The replayer of these rows; `params` only tell how many failures to expect."""
+    if not rows.has_whole_counts:
+        raise EstimationError(
+            "A replay draws whole units, so freq_weights must be whole numbers. Use Wald or "
+            "profile intervals, and check the fit with graphics.plot_residuals."
+        )
+    if (failures := rows.failures[0]) > MAX_UNITS:
+        raise DataError(
+            f"A replay draws every failure, and takes at most {MAX_UNITS:,}; these data have "
+            f"{failures:,.0f}. With so many, Wald and profile intervals hold."
+        )
+    if conditions.scheme is not None:
+        return SchemeReplayer(spec, conditions.scheme, params, rounding)
+    if conditions.count_driven:
+        return CountReplayer(spec, rows, rounding)
+    return UnitReplayer(spec, rows, params, conditions.limits, rounding)
+
+
+class SchemeReplayer:
+    def __init__(
+        self, spec: Spec, scheme: Scheme, params: Array, rounding: Rounding | None = None
+    ) -> None:
+        self._spec, self._scheme, self._rounding = spec, scheme, rounding
+        self.row_count = scheme._typical_failures(partial(spec.quantile, params))
+
+    def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
+        def quantile(p: Array) -> Array:
+            life = self._spec.quantile(params, p)
+            return life if self._rounding is None else self._rounding(life)
+
+        rows = self._scheme._replay(quantile, size, rng)
+        if rows.upper is not None and self._rounding is not None:
+            # Rounding can close the gap between two failures, and the batch shares its kinds.
+            tied = (rows.kind == INTERVAL) & (rows.upper == rows.time)
+            rows.upper = rows.upper + tied * 1e-6 * self._rounding.step
+        return rows
+
+
+class CountReplayer:
+    """Each setting of the covariates is a progressive test, or a complete sample."""
+
+    def __init__(self, spec: Spec, rows: Rows, rounding: Rounding | None = None) -> None:
+        self._spec, self._rounding = spec, rounding
+        setting, exact = rows.settings(), rows.kind == EXACT
+        order = np.lexsort((rows.kind, rows.time[0], setting))
+        order = order.repeat(np.where(exact, rows.counts[0], 1).astype(int)[order])
+        setting, exact = setting[order], exact[order]
+        weight = np.where(exact, 1.0, rows.counts[0, order])
+        self.rows = replace(rows.subset(order), weight=None if exact.all() else weight[None])
+        self._first = np.searchsorted(setting, setting)
+        through = weight.cumsum()
+        at_risk = through[np.searchsorted(setting, setting, "right") - 1] - through + weight
+        #: The mean rise of the cumulative hazard from the row before, at the same setting.
+        self.spacing = exact / at_risk
+        self.row_count = len(order)
+
+    def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
+        rises = rng.standard_exponential((size, self.row_count)) * self.spacing
+        total = rises.cumsum(1)
+        hazard = total - total[:, self._first] + rises[:, self._first]
+        life = self._spec.life_of_rows(self.rows, params, hazard)
+        return replace(self.rows, time=life if self._rounding is None else self._rounding(life))

@@ -1,0 +1,163 @@
+"""The designs that the studies draw from, written unit by unit without the replayer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import censoredmodels as cm
+
+from ..support import TRUTHS, population
+
+
+@dataclass
+class Design:
+    family: type
+    #: The true `params`.
+    truth: np.ndarray
+    #: Takes a generator, and returns the model of a new sample.
+    draw: Callable
+    #: The covariates at which lives are predicted.
+    use: tuple | None = None
+
+
+def weibull(rng, n):
+    """Lives of shape 2 and scale 1."""
+    return rng.weibull(2, n)
+
+
+WEIBULL = np.array([0.0, np.log(0.5)])
+
+
+def of_scheme(family, scheme):
+    dist = population(family)
+    fixed = family([1.0], fixed=TRUTHS[family])
+    return Design(
+        family, fixed.expandparams([]), lambda rng: family(scheme.sample(dist, rng), scheme=scheme)
+    )
+
+
+def censored_at(family, life, end, exog=None, **options):
+    return family(np.minimum(life, end), exog, status=life <= end, **options)
+
+
+def field(n):
+    def draw(rng):
+        return censored_at(cm.Weibull, weibull(rng, n), rng.uniform(0.05, 0.85, n))
+
+    return Design(cm.Weibull, WEIBULL, draw)
+
+
+def accelerated(units, log_stop):
+    x = np.repeat([0.5, 0.75, 1.0], units)
+    exog = np.column_stack([np.ones(len(x)), x])
+
+    def draw(rng):
+        life = weibull(rng, len(x)) * np.exp(-3 * x)
+        return censored_at(cm.Weibull, life, np.exp(log_stop), exog)
+
+    return Design(cm.Weibull, np.array([0.0, -3.0, WEIBULL[1]]), draw, (1.0, 0.0))
+
+
+def normal_covariates(n, k):
+    return np.column_stack([np.ones(n), np.random.default_rng(0).normal(size=(n, k))])
+
+
+def tobit(n, k):
+    exog, slopes = normal_covariates(n, k), np.r_[0.5, np.full(k, 0.3)]
+
+    def draw(rng):
+        return cm.Normal(np.maximum(exog @ slopes + rng.normal(size=n), 0), exog, left=0)
+
+    return Design(cm.Normal, np.r_[slopes, 0.0], draw, tuple(np.eye(k + 1)[0]))
+
+
+def four_slopes():
+    exog, slopes = normal_covariates(12, 4), np.r_[0.0, np.full(4, 0.3)]
+
+    def draw(rng):
+        return cm.Weibull(weibull(rng, 12) * np.exp(exog @ slopes), exog)
+
+    return Design(cm.Weibull, np.r_[slopes, WEIBULL[1]], draw, tuple(np.eye(5)[0]))
+
+
+def non_detects(n, digits=None):
+    """Two laboratories; the limit is recorded only where the value lay below it."""
+    limit = np.resize([0.6, 1.3], n)
+
+    def draw(rng):
+        value = rng.lognormal(size=n)
+        shown = value if digits is None else np.array([float(f"{x:.{digits}g}") for x in value])
+        status = np.where(value < limit, "left", "exact")
+        return cm.LogNormal(np.where(value < limit, limit, shown), status=status)
+
+    return Design(cm.LogNormal, np.zeros(2), draw)
+
+
+def between_inspections(life, times):
+    """Bounds from each unit's own row of inspection times."""
+    times = np.broadcast_to(np.array(times, dtype=float), (len(life), np.shape(times)[-1]))
+    times = np.pad(times, ((0, 0), (1, 1)), constant_values=((0, 0), (0, np.inf)))
+    after = (times < life[:, None]).sum(1)
+    return np.column_stack([times[np.arange(len(life)), after + end] for end in (-1, 0)])
+
+
+def inspected(n, times):
+    """`times` takes a generator and n."""
+
+    def draw(rng):
+        return cm.Weibull(between_inspections(weibull(rng, n), times(rng, n)))
+
+    return Design(cm.Weibull, WEIBULL, draw)
+
+
+def late_entry(n):
+    """Units of mixed ages, those that are still alive all watched for the same time."""
+
+    def draw(rng):
+        entry = rng.uniform(0, 1, n)
+        life = np.hypot(entry, weibull(rng, n))
+        return censored_at(cm.Weibull, life, entry + 0.6, entry=entry)
+
+    return Design(cm.Weibull, WEIBULL, draw)
+
+
+def rounded(n):
+    def draw(rng):
+        return cm.Normal(np.round(rng.normal(50, 3, n)))
+
+    return Design(cm.Normal, np.array([50.0, np.log(3)]), draw)
+
+
+def _hybrid():
+    return cm.UnifiedHybrid(20, 4, 8, *population(cm.Weibull).ppf([0.2, 0.35]))
+
+
+DESIGNS = {
+    "timed": of_scheme(cm.Weibull, cm.TypeI(100, population(cm.Weibull).ppf(0.05))),
+    "field": field(30),
+    "accelerated": accelerated(5, -2.4),
+    "all failed": accelerated(3, np.inf),
+    "exponential": of_scheme(cm.Exponential, cm.TypeI(20, population(cm.Exponential).ppf(0.15))),
+    "hybrid": of_scheme(cm.Weibull, _hybrid()),
+    "tobit": tobit(50, 10),
+    "non-detects": non_detects(20),
+    "inspections": inspected(30, lambda *_: [0.25, 0.5, 0.75, 1.0]),
+    "four slopes": four_slopes(),
+    "type II": of_scheme(cm.Weibull, cm.TypeII(10, 5)),
+    "progressive": of_scheme(cm.LogNormal, cm.ProgressiveTypeII([5, 0, 5, 0, 5])),
+    "double Rayleigh": of_scheme(cm.DoubleRayleigh, cm.Complete(20)),
+    "late entry": late_entry(30),
+    "field, 140": field(140),
+    "field, 520": field(520),
+    "field, 1,100": field(1100),
+    "tobit, 1,800": tobit(1800, 4),
+    "regression": accelerated(15, -2.4),
+    "non-detects, 60": non_detects(60),
+    "two digits": non_detects(100, digits=2),
+    "late entry, 60": late_entry(60),
+    "inspections, 80": inspected(80, lambda *_: np.arange(1, 7) / 4),
+    "own visits": inspected(60, lambda rng, n: rng.uniform(0.15, 0.45, (n, 5)).cumsum(1)),
+    "inspected once": inspected(100, lambda rng, n: rng.uniform(0.2, 1.6, (n, 1))),
+    "rounded": rounded(100),
+}
