@@ -80,6 +80,12 @@ def test_a_constant_from_the_callers_frame_predicts_but_its_rows_do_not(engine):
         model_of("time ~ matrix", names=SCOPE).fit().predict(DATA)
 
 
+def test_one_row_with_a_date_is_one_unit(engine):
+    data = DATA.assign(day=pd.date_range("2020-01-01", periods=40))
+    results = model_of("time ~ temp + day.dt.day", data).fit()
+    assert_allclose(results.predict(data.iloc[4]), results.fittedvalues.iloc[4])
+
+
 def test_subset_may_be_a_function(engine):
     assert model_of("time ~ load", subset=lambda frame: frame.temp > 150).nobs == 30
 

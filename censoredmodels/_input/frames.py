@@ -45,7 +45,8 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         if isinstance(data, pd.Series):
             return data.to_frame()
         if isinstance(data, Mapping):
-            return pd.DataFrame(data, index=[0] if all(map(np.isscalar, data.values())) else None)
+            one_row = all(map(pd.api.types.is_scalar, data.values()))
+            return pd.DataFrame(data, index=[0] if one_row else None)
         if hasattr(data, "to_pandas"):
             return data.to_pandas()
         if getattr(getattr(data, "dtype", None), "names", None):
