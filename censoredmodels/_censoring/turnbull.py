@@ -67,6 +67,19 @@ def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = No
     return Turnbull(values[starts // 2], values[(ends + 1) // 2], mass)
 
 
+def unbroken_spells(lower: Array, upper: Array, entry: Array) -> list[Array]:
+    """The rows, cut wherever all who had entered may have failed before the next entry.
+
+    There the estimate falls to 0, and so would say nothing of those who enter later.
+    """
+    order = entry.argsort(kind="stable")
+    lower, upper, entry = lower[order], upper[order], entry[order]
+    survived = np.maximum.accumulate(np.where(lower == upper, np.nextafter(lower, -np.inf), lower))
+    failed = np.maximum.accumulate(np.where(upper < np.inf, upper, -np.inf))
+    emptied = (failed > survived)[:-1] & (np.maximum(survived, entry)[:-1] < entry[1:])
+    return np.split(order, np.flatnonzero(emptied) + 1)
+
+
 def _covering(begin: Array, end: Array, amount: Array, size: int) -> Array:
     """For each cell, the sum of `amount` over the rows that cover it."""
     change = np.bincount(begin, amount, size + 1) - np.bincount(end, amount, size + 1)
@@ -112,7 +125,7 @@ def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -
         reach = _covering(begin, end, share, size) * survival[:-1]
         deaths = hazard * reach
         at_risk = sure_risk + reach - _covering(begin, end, share * survival[end], size)
-        previous, hazard = hazard, np.where(at_risk > 0, deaths / at_risk, 0.0)
+        previous, hazard = hazard, np.where(at_risk > 0, deaths / at_risk, 0.0).clip(0, 1)
         if not np.abs(hazard - previous).max() > 1e-7:
             break
     hazard[-1] = 1.0

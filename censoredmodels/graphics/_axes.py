@@ -14,41 +14,84 @@ _PERCENTS = (
     *(50, 10, 90, 1, 99, 0.1, 99.9, 0.01, 99.99, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
     *(5, 20, 30, 70, 2, 95, 0.5, 0.2, 80, 40, 60, 3, 98, 0.05, 0.02, 5e-3, 2e-3),
 )
+#: A legend under the axes.
+BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False}
+# matplotlib leaves a label out of the legend if it starts with an underscore.
+_ZERO_WIDTH = "\u200b"
 
 
-def figure_and_axes(ax: Any) -> tuple[Any, Any]:
-    if ax is not None:
-        return ax.figure, ax
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise ImportError("Plots need matplotlib: pip install matplotlib") from None
-    return plt.subplots(layout="constrained")
+class Canvas:
+    """The axes of one plot, which keep in view whatever was drawn on them before."""
+
+    def __init__(self, ax: Any) -> None:
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError:
+                raise ImportError("Plots need matplotlib: pip install matplotlib") from None
+            _, ax = plt.subplots(layout="constrained")
+        self.ax, self.is_shared = ax, bool(ax.has_data())
+        self._earlier = {"x": ax.get_xlim(), "y": ax.get_ylim()} if self.is_shared else {}
+
+    def line(self, x: Array, y: Array, *style: str, label: str, **options: Any) -> Any:
+        """Draw in the next colour of the axes, and return that colour."""
+        return self.ax.plot(x, y, *style, label=legend_entry(label), **options)[0].get_color()
+
+    def once(self, label: str) -> str | None:
+        """The label of a reference line, unless the legend has it already."""
+        return None if label in self.ax.get_legend_handles_labels()[1] else label
+
+    def show(self, axis: str, low: float, high: float, log: bool = False) -> None:
+        """Set the range of the axis "x" or "y"."""
+        ends = (low, high, *self._earlier.get(axis, ()))
+        low, high = min(ends), max(ends)
+        scale = getattr(self.ax, f"get_{axis}scale")()
+        log = (log or scale == "log") and low > 0
+        if log != (scale == "log"):
+            self.ax.set(**{f"{axis}scale": "log" if log else "linear"})
+        self.ax.set(**{f"{axis}lim": (low, high)})
+        if log and axis == "x":
+            _readable_log_ticks(self.ax.xaxis, np.log10(high / low))
+
+    def show_probabilities(self, law: Law, low: float, high: float) -> None:
+        earlier = [end / 100 for end in self._earlier.get("y", ()) if 0 < end < 100]
+        _probability_paper(self.ax, law, min([low, *earlier]), max([high, *earlier]))
+
+    def finish(self, title: str, x: str, y: str, /, **legend: Any) -> Any:
+        """Label the plot, and return its figure."""
+        ax = self.ax
+        ax.set(title=literal(title), xlabel=literal(x), ylabel=literal(y))
+        ax.grid(True, color="0.9", linewidth=0.7)
+        ax.set_axisbelow(True)
+        if ax.get_legend_handles_labels()[0]:
+            for text in ax.legend(fontsize="small", **legend).get_texts():
+                text.set_text(text.get_text().removeprefix(_ZERO_WIDTH))
+        return ax.figure
 
 
-def finish(ax: Any, title: str, x: str, y: str, /, **legend: Any) -> None:
-    ax.set(title=title, xlabel=x, ylabel=y)
-    ax.grid(True, color="0.9", linewidth=0.7)
-    ax.set_axisbelow(True)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", **legend)
+def literal(text: str) -> str:
+    """Text that matplotlib shows as it is, and does not read as mathematics."""
+    from matplotlib import rcParams
+
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
 
 
-def log_x_axis(ax: Any, low: float, high: float) -> None:
+def legend_entry(text: str) -> str:
+    return _ZERO_WIDTH * text.startswith("_") + literal(text)
+
+
+def _readable_log_ticks(axis: Any, decades: float) -> None:
     from matplotlib import ticker
 
-    ax.set_xscale("log")
-    ax.set_xlim(low, high)
-    decades = np.log10(high / low)
     if decades < 0.7:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
-    elif decades < 3:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
-    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_major_locator(ticker.MaxNLocator(6))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def probability_paper(ax: Any, law: Law, low: float, high: float) -> None:
+def _probability_paper(ax: Any, law: Law, low: float, high: float) -> None:
     """A y axis in percent, from probability `low` to `high`, on which the law is straight."""
 
     @quiet

@@ -13,8 +13,8 @@ from .._inference.profile import Profile
 from .._likelihood.spec import LOCATION
 from .._models.hypotheses import unwrapped
 from .._numeric import Array, quiet
-from ._axes import figure_and_axes, finish, log_x_axis
-from ._distribution import residual_group
+from ._axes import BELOW, Canvas
+from ._distribution import residual_group, restart_note
 
 _RESIDUAL_NAMES = {
     "deviance": "Deviance residual",
@@ -81,18 +81,17 @@ def plot_profile(
         reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
         targets = np.linspace(max(ends[0], -reach), min(ends[1], reach), 100)
     grid, height = _envelope(profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth)
-    figure, ax = figure_and_axes(ax)
-    x = quantity.natural(grid)
-    ax.plot(x, height, label="Profile")
-    ax.plot(quantity.natural(quantity.centre), [0], "o", color="C0", label="Estimate")
-    ax.axhline(-cutoff, color="C3", linestyle="--", label=f"{100 * (1 - alpha):g}% cutoff")
-    limits = np.sort(quantity.natural(targets[[0, -1]]))
-    if name in natural and natural[name].power and limits[1] > 20 * limits[0]:
-        log_x_axis(ax, *limits)
-    ax.set(xlim=limits, ylim=(-depth, 0.2 * depth))
+    canvas = Canvas(ax)
+    colour = canvas.line(quantity.natural(grid), height, label="Profile")
+    canvas.ax.plot(quantity.natural(quantity.centre), [0], "o", color=colour, label="Estimate")
+    label = canvas.once(f"{100 * (1 - alpha):g}% cutoff")
+    canvas.ax.axhline(-cutoff, color="0.4", linestyle="--", label=label)
+    low, high = np.sort(quantity.natural(targets[[0, -1]]))
+    canvas.show("x", low, high, bool(name in natural and natural[name].power and high > 20 * low))
+    canvas.show("y", -depth, 0.2 * depth)
     title = f"{type(model).__name__} profile likelihood"
-    finish(ax, title, name, "Log-likelihood less its maximum", loc="upper center", ncols=3)
-    return figure
+    y_label = "Log-likelihood less its maximum"
+    return canvas.finish(title, name, y_label, loc="upper center", ncols=3)
 
 
 def _envelope(curves: list[Array], floor: float) -> tuple[Array, Array]:
@@ -129,32 +128,23 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
         group = residual_group(results)
         z, p = group.points()
         fitted, observed = group.curve("cumhazard", z), -np.log1p(-p)
-        figure, ax = figure_and_axes(ax)
-        ax.plot(fitted, observed, "o", markersize=4, label="Failures")
-        ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label="Right model")
-        finish(ax, title, name, "Estimated cumulative hazard", loc="upper left")
-        return figure
+        canvas = Canvas(ax)
+        canvas.line(fitted, observed, "o", markersize=4, label="Failures")
+        label = canvas.once("Right model")
+        canvas.ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label=label)
+        legend = {"loc": "upper left", **restart_note([group])}
+        return canvas.finish(title, name, "Estimated cumulative hazard", **legend)
     frame, (setting, _, _) = results.residuals(), results._all_rows()
     x, x_label = setting.predictors()[LOCATION], "Fitted location"
     if len(x) == 1:
         x, x_label = np.arange(len(frame)), "Row"
     elif results.model.log_time:
         x_label += " (log time)"
-    figure, ax = figure_and_axes(ax)
-    for number, (status, (marker, label)) in enumerate(_STYLES.items()):
+    canvas = Canvas(ax)
+    for status, (marker, label) in _STYLES.items():
         shown = ((frame["status"] == status) & (frame["count"] > 0)).to_numpy()
         if shown.any():
-            style = {"color": f"C{number}", "fillstyle": "none" if number else "full"}
-            ax.plot(x[shown], frame[kind][shown], marker, markersize=5, label=label, **style)
-    ax.axhline(0, color="0.4", linewidth=1)
-    finish(
-        ax,
-        title,
-        x_label,
-        name,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.14),
-        ncols=4,
-        frameon=False,
-    )
-    return figure
+            style = {"markersize": 5, "fillstyle": "full" if status == "exact" else "none"}
+            canvas.line(x[shown], frame[kind][shown], marker, label=label, **style)
+    canvas.ax.axhline(0, color="0.4", linewidth=1)
+    return canvas.finish(title, x_label, name, **BELOW, ncols=4)

@@ -6,18 +6,47 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from .._censoring.rows import EXACT
 from .._inference.predictions import Setting
 from .._inference.residuals import standardised_rows
 from .._models.hypotheses import unwrapped
-from .._numeric import Array, quiet
-from ._axes import figure_and_axes, finish, log_x_axis, probability_paper
+from .._numeric import Array, Pair, quiet
+from ._axes import BELOW, Canvas
 from ._groups import Group, groups_of
 
+# Points along a band; a calibrated limit takes up to a second, and a Wald limit nothing.
+_BAND_POINTS = {"wald": 300, "calibrated": 12, "auto": 12}
+_BAND_STYLE = {"alpha": 0.15, "linewidth": 0}
 
-def _band_label(alpha: float, method: str) -> str:
-    return f"{100 * (1 - alpha):g}% pointwise band ({'Wald' if method == 'wald' else method})"
+
+def _bands(
+    results: Any, groups: list[Group], which: str, at: Array, alpha: float | None, method: str
+) -> list[tuple[Array, dict[str, Any]]]:
+    """Each group's limits on the even grid `at`, and the style to fill them in."""
+    if alpha is None:
+        return []
+    count = min(_BAND_POINTS.get(str(method), 30), len(at))
+    knots = np.linspace(0, len(at) - 1, count).round().astype(int)
+    found = [group.band(results, which, at[knots], alpha, method) for group in groups]
+    methods = dict.fromkeys("Wald" if chosen == "wald" else chosen for _, chosen in found)
+    labels = [""] * len(groups)
+    labels[-1] = f"{100 * (1 - alpha):g}% pointwise band ({', '.join(methods)})"
+    return [
+        (np.array([_between(knots, side) for side in limits]), {**_BAND_STYLE, "label": label})
+        for (limits, _), label in zip(found, labels, strict=True)
+    ]
+
+
+def _between(knots: Array, values: Array) -> Array:
+    """A monotone curve through the values; beside one that is not finite, there is none."""
+    places, finite = np.arange(knots[-1] + 1), np.isfinite(values)
+    rough = np.interp(places, knots, values)
+    if finite.sum() < 2:
+        return rough
+    smooth = PchipInterpolator(knots[finite], values[finite])(places)
+    return np.where(np.isfinite(rough), smooth, rough)
 
 
 def _time_label(results: Any, unit: str | None) -> str:
@@ -56,7 +85,8 @@ def plot_probability(
 
     Points stand at censoring-adjusted ranks, or at Turnbull's estimate where rows are
     left or interval censored. With late entry they start from the fitted probability at
-    the earliest entry.
+    the earliest entry, and start from it again if all units at risk fail before the next
+    one enters.
 
     Parameters
     ----------
@@ -68,12 +98,12 @@ def plot_probability(
         by its standardised residuals.
     alpha : float or None
         One minus the level of the pointwise band; None for no band.
-    method : {"wald", "profile", "bootstrap", "exact"}
-        The band's intervals.
+    method : {"wald", "auto", "calibrated", "profile", "bootstrap", "exact"}
+        The band's intervals; all but Wald's are interpolated between 12 to 30 points.
     unit : str, optional
         The unit of time, for the axis label.
     ax : matplotlib Axes, optional
-        Where to draw.
+        Where to draw. A fit that is there already stays in view, and keeps its colour.
 
     Returns
     -------
@@ -85,102 +115,93 @@ def plot_probability(
         groups, alpha, x_label = ([residual_group(results)], None, "Standardized residual")
     else:
         groups = groups_of(results, by)
-    figure, ax = figure_and_axes(ax)
     setting = groups[0].setting
     law = setting.spec.law_at(setting.predictors()[2][0])
     points = [group.points() for group in groups]
     seen = np.concatenate([p for _, p in points])
     low = min(seen.min(initial=0.02) / 2, 0.01)
     top = seen.max(initial=0.0)
-    high = min(1 - (1 - top) / 3, max(8 * top, 10 * low))
+    high = min(1 - (1 - top) / 3, max(8 * top, 10 * low), 1 - 1e-12)
     z_low, z_high = law.ppf(np.array([low, high]))
-    grid = np.exp(law.logcdf(np.linspace(z_low, z_high, 60 if method == "wald" else 25)))
+    grid = np.exp(law.logcdf(np.linspace(z_low, z_high, 60)))
+    bands, canvas = _bands(results, groups, "quantile", grid, alpha, method), Canvas(ax)
     extent = []
     for number, (group, (time, p)) in enumerate(zip(groups, points, strict=True)):
-        colour, line = f"C{number}", group.curve("quantile", grid)
+        line = group.curve("quantile", grid)
         label = group.label or f"Fit: {_fit_label(results)}".removesuffix(": ")
-        if alpha is not None:
-            band = group.band(results, "quantile", grid, alpha, method)
-            name = _band_label(alpha, method) if number == len(groups) - 1 else None
-            ax.fill_betweenx(100 * grid, *band, color=colour, alpha=0.15, linewidth=0, label=name)
-        ax.plot(line, 100 * grid, color=colour, label=label)
-        marker = "osD^v<>ph*"[number]
-        ax.plot(
-            time,
-            100 * p,
-            marker,
-            color=colour,
-            markersize=4,
-            label=None if group.label else "Failures",
-        )
+        colour = canvas.line(line, 100 * grid, label=label)
+        style = {"color": colour, "markersize": 4, "label": None if group.label else "Failures"}
+        canvas.ax.plot(time, 100 * p, "osD^v<>ph*"[number], **style)
+        if bands:
+            band, style = bands[number]
+            canvas.ax.fill_betweenx(100 * grid, *band, color=colour, **style)
         extent += [line[[0, -1]], time]
     y = setting.spec.transform(np.concatenate(extent))
-    ends = np.array([y.min(), y.max()]) + np.array([-0.08, 0.08]) * np.ptp(y)
-    if setting.spec.log_time:
-        log_x_axis(ax, *np.exp(ends))
-    else:
-        ax.set_xlim(*ends)
-    probability_paper(ax, law, low, high)
-    y_label = "Percent failed" if model.log_time else "Percent below"
-    finish(
-        ax,
-        f"{type(model).__name__} probability plot",
-        x_label,
-        y_label,
-        **_legend_place(groups, "upper left"),
+    first, last = setting.spec.untransform(
+        np.array([y.min(), y.max()]) + np.array([-0.08, 0.08]) * np.ptp(y)
     )
-    return figure
+    canvas.show("x", first, last, setting.spec.log_time)
+    canvas.show_probabilities(law, low, high)
+    y_label = "Percent failed" if model.log_time else "Percent below"
+    legend = _legend_place(canvas, groups, "upper left") | restart_note(groups)
+    return canvas.finish(f"{type(model).__name__} probability plot", x_label, y_label, **legend)
 
 
-def _legend_place(groups: list[Group], single: str = "best") -> dict[str, Any]:
-    if len(groups) == 1:
-        return {"loc": single}
-    return {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 3, "frameon": False}
+def _legend_place(canvas: Canvas, groups: list[Group], single: str = "best") -> dict[str, Any]:
+    if len(groups) > 1:
+        return {**BELOW, "ncols": 3}
+    return {**BELOW, "ncols": 2} if canvas.is_shared else {"loc": single}
 
 
-def _time_grid(groups: list[Group], method: str) -> Array:
+def restart_note(groups: list[Group]) -> dict[str, Any]:
+    """A legend with a caution, if a nonparametric estimate leans on the fit more than once."""
+    if all(group.rows.entry is None or len(group.spells) == 1 for group in groups):
+        return {}
+    title = "The estimate restarts from the fit where no unit was left at risk"
+    return {**BELOW, "ncols": 3, "title": title, "title_fontsize": "small"}
+
+
+def _time_grid(groups: list[Group]) -> Array:
     times = np.concatenate([group.times() for group in groups])
     margin = 0.05 * np.ptp(times) or 0.05 * abs(times[0]) or 1.0
     start = 0.0 if groups[0].setting.spec.log_time else times.min() - margin
     if start == 0 and times.min() > 0.6 * times.max():
         start = max(times.min() - 4 * margin, 0.0)
-    return np.linspace(start, times.max() + margin, 300 if method == "wald" else 40)
+    return np.linspace(start, times.max() + margin, 300)
 
 
 def _fitted_curves(
-    results: Any, groups: list[Group], which: str, grid: Array, alpha: Any, method: str, ax: Any
-) -> Array:
-    curves = [group.curve(which, grid) for group in groups]
+    canvas: Canvas, groups: list[Group], which: str, grid: Array, bands: list[Any]
+) -> tuple[Array, list[Any]]:
+    """Draw each group's curve and band, and return the curves and their colours."""
+    curves, colours = np.array([group.curve(which, grid) for group in groups]), []
     for number, (group, curve) in enumerate(zip(groups, curves, strict=True)):
-        ax.plot(grid, curve, color=f"C{number}", label=group.label or "Fit")
-        if alpha is not None:
-            band = group.band(results, which, grid, alpha, method)
-            name = _band_label(alpha, method) if number == len(groups) - 1 else None
-            ax.fill_between(grid, *band, color=f"C{number}", alpha=0.15, linewidth=0, label=name)
-    ax.set_xlim(grid[0], grid[-1])
-    return np.array(curves)
+        colours.append(canvas.line(grid, curve, label=group.label or "Fit"))
+        if bands:
+            band, style = bands[number]
+            canvas.ax.fill_between(grid, *band, color=colours[-1], **style)
+    canvas.show("x", grid[0], grid[-1])
+    return curves, colours
 
 
-def _steps(group: Group, start_time: float) -> tuple[Array, Array, str]:
-    """The corners of the nonparametric survival curve, and its name."""
-    rows, end = group.rows, group.times().max()
+def _steps(group: Group, origin: float) -> tuple[list[Pair], str]:
+    """The corners of each piece of the nonparametric survival curve, and its name."""
     if group.is_right_censored:
         from statsmodels.duration.survfunc import SurvfuncRight
 
+        rows = group.rows
         failed = (rows.kind == EXACT).astype(float)
         found = SurvfuncRight(rows.time[0], failed, freq_weights=rows.counts[0])
-        left = right = found.surv_times
-        survival, start = np.asarray(found.surv_prob), 1.0
-    else:
-        estimate, start = group.nonparametric()
-        drops = np.isfinite(estimate.upper) & (estimate.mass > 1e-9)
-        left, right = (np.maximum(estimate.lower[drops], start_time), estimate.upper[drops])
-        survival = start * (1 - estimate.mass.cumsum()[drops])
-        start_time = max(start_time, -np.inf if rows.entry is None else rows.entry.min())
-    # Within one of Turnbull's intervals the estimate is not defined, and is drawn sloping.
-    time = np.concatenate([[start_time], np.column_stack([left, right]).ravel(), [end]])
-    name = "Turnbull" if (left < right).any() else "Kaplan-Meier"
-    return time, np.append(start, survival).repeat(2), name
+        time = np.concatenate([[origin], found.surv_times.repeat(2), [group.times().max()]])
+        return [(time, np.append(1.0, found.surv_prob).repeat(2))], "Kaplan-Meier"
+    pieces = []
+    for spell in group.spells:
+        # Within one of Turnbull's intervals the estimate is not defined, and is drawn sloping.
+        drops = np.column_stack([spell.lower, spell.upper]).ravel()
+        time = np.concatenate([[spell.first], drops, [spell.last]]).clip(origin)
+        pieces.append((time, np.append(spell.start, spell.after).repeat(2)))
+    sloping = any((spell.lower < spell.upper).any() for spell in group.spells)
+    return pieces, "Turnbull" if sloping else "Kaplan-Meier"
 
 
 @quiet
@@ -204,27 +225,23 @@ def plot_survival(
     """
     results = unwrapped("results", results)
     groups = groups_of(results, by)
-    figure, ax = figure_and_axes(ax)
-    grid = _time_grid(groups, method)
-    lowest = _fitted_curves(results, groups, "sf", grid, alpha, method, ax).min()
-    for number, group in enumerate(groups):
-        time, survival, name = _steps(group, grid[0])
-        colour = f"C{number}" if group.label else "black"
-        label = name if number == len(groups) - 1 else None
-        ax.plot(
-            time,
-            survival,
-            color=colour,
-            linewidth=1,
-            linestyle="--" if group.label else "-",
-            label=label,
-        )
-        lowest = min(lowest, survival.min())
+    grid = _time_grid(groups)
+    bands, canvas = _bands(results, groups, "sf", grid, alpha, method), Canvas(ax)
+    curves, colours = _fitted_curves(canvas, groups, "sf", grid, bands)
+    lowest = curves.min()
+    for group, colour in zip(groups, colours, strict=True):
+        pieces, name = _steps(group, grid[0])
+        alone = not (group.label or canvas.is_shared)
+        style = {"color": "black"} if alone else {"color": colour, "linestyle": "--"}
+        for number, (time, survival) in enumerate(pieces):
+            label = name if group is groups[-1] and not number else None
+            canvas.ax.plot(time, survival, linewidth=1, label=label, **style)
+            lowest = min(lowest, survival.min())
     drop = min(1.0, 1.8 * (1 - lowest)) or 1.0
-    ax.set_ylim(1 - 1.02 * drop, 1 + 0.02 * drop)
+    canvas.show("y", 1 - 1.02 * drop, 1 + 0.02 * drop)
     title = f"{type(results.model).__name__} survival"
-    finish(ax, title, _time_label(results, unit), "Survival probability", **_legend_place(groups))
-    return figure
+    legend = _legend_place(canvas, groups) | restart_note(groups)
+    return canvas.finish(title, _time_label(results, unit), "Survival probability", **legend)
 
 
 @quiet
@@ -247,15 +264,15 @@ def plot_hazard(
     """
     results = unwrapped("results", results)
     groups = groups_of(results, by)
-    figure, ax = figure_and_axes(ax)
-    grid = _time_grid(groups, method)[1:]
-    curves = _fitted_curves(results, groups, "hazard", grid, alpha, method, ax)
+    grid = _time_grid(groups)[1:]
+    bands, canvas = _bands(results, groups, "hazard", grid, alpha, method), Canvas(ax)
+    curves, _ = _fitted_curves(canvas, groups, "hazard", grid, bands)
     shown = curves[np.isfinite(curves) & (curves > 0)]
     if len(groups) > 1:
-        ax.set(yscale="log", ylim=(np.quantile(shown, 0.02) / 3, 3 * shown.max()))
+        canvas.show("y", np.quantile(shown, 0.02) / 3, 3 * shown.max(), log=True)
     else:
-        ax.set_ylim(0, 2.2 * np.quantile(shown, 0.95))
+        canvas.show("y", 0, 2.2 * np.quantile(shown, 0.95))
     y_label = f"Hazard rate (1 / {unit})" if unit else "Hazard rate (per unit of time)"
     title = f"{type(results.model).__name__} hazard"
-    finish(ax, title, _time_label(results, unit), y_label, **_legend_place(groups))
-    return figure
+    legend = _legend_place(canvas, groups)
+    return canvas.finish(title, _time_label(results, unit), y_label, **legend)

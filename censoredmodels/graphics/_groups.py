@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._censoring.ranks import plotting_positions
 from .._censoring.rows import LEFT, RIGHT, Rows
-from .._censoring.turnbull import Turnbull, turnbull
+from .._censoring.turnbull import turnbull, unbroken_spells, without_slivers
 from .._errors import DataError
 from .._inference.intervals import Request
 from .._inference.predictions import Setting, prediction
 from .._models.labels import labels_by_row
-from .._numeric import Array, Pair, quiet
+from .._numeric import ROUNDING, Array, Pair, quiet
 
 _MOST_GROUPS = 10
+
+
+class Spell(NamedTuple):
+    """A nonparametric survival curve, which starts from the fitted one at its first entry."""
+
+    first: float
+    last: float
+    start: float
+    #: The ends of each drop, and the survival on either side of it.
+    lower: Array
+    upper: Array
+    before: Array
+    after: Array
 
 
 @dataclass
@@ -32,22 +46,39 @@ class Group:
         return quantity.natural(quantity.centre)
 
     @quiet
-    def band(self, results: Any, which: str, at: Array, alpha: float, method: str) -> Array:
-        quantity = prediction(self.setting, which, at, None)
-        return results._intervals([quantity], Request(alpha, method)).T
+    def band(
+        self, results: Any, which: str, at: Array, alpha: float, method: str
+    ) -> tuple[Array, str]:
+        """The lower and upper limits, and the method that gave them."""
+        quantity, request = prediction(self.setting, which, at, None), Request(alpha, method)
+        return results._intervals([quantity], request).T, request.method
 
     def times(self) -> Array:
         """The finite ends of the rows."""
         ends = np.append(*self.rows.bounds())
         return ends[np.isfinite(ends) & (ends > (0 if self.setting.spec.log_time else -np.inf))]
 
-    def nonparametric(self) -> tuple[Turnbull, float]:
-        """Turnbull's estimate, and the fitted survival to the earliest entry, its start."""
+    @cached_property
+    @quiet
+    def spells(self) -> list[Spell]:
+        """Turnbull's estimate, begun afresh wherever it has fallen to 0 before an entry."""
         rows = self.rows
-        (lower,), (upper,) = rows.bounds()
-        first = -np.inf if rows.entry is None else rows.entry.min()
-        start = self.curve("sf", np.array([first]))[0] if first > -np.inf else 1.0
-        return quiet(turnbull)(lower, upper, rows.counts[0], rows.entry), start
+        lower, upper = without_slivers(*(end[0] for end in rows.bounds()))
+        entry = np.full(len(lower), -np.inf) if rows.entry is None else rows.entry
+        spells = []
+        for part in unbroken_spells(lower, upper, entry):
+            late = None if rows.entry is None else entry[part]
+            found = turnbull(lower[part], upper[part], rows.counts[0, part], late)
+            first, ends = entry[part].min(), np.append(lower[part], upper[part])
+            start = self.curve("sf", np.array([first]))[0] if first > -np.inf else 1.0
+            before = start * found.mass[::-1].cumsum()[::-1]
+            after = np.append(before[1:], 0.0)
+            # Mass on an interval can be mere residue of the iteration.
+            real = (found.lower == found.upper) | (before - after > 1e-9 * before)
+            drops = real & np.isfinite(found.upper)
+            steps = (values[drops] for values in (found.lower, found.upper, before, after))
+            spells.append(Spell(first, ends[ends < np.inf].max(), start, *steps))
+        return spells
 
     @quiet
     def points(self) -> Pair:
@@ -58,10 +89,8 @@ class Group:
             positions = plotting_positions(self.rows)
             shown = positions.plotted > 0
             return positions.point_time[shown], positions.mean_point[shown]
-        estimate, start = self.nonparametric()
-        shown = (estimate.mass > 1e-9) & np.isfinite(estimate.upper)
-        halfway = estimate.mass.cumsum() - estimate.mass / 2
-        return estimate.upper[shown], 1 - start * (1 - halfway[shown])
+        time, survival = np.hstack([(s.upper, (s.before + s.after) / 2) for s in self.spells])
+        return time, 1 - survival
 
     @property
     def is_right_censored(self) -> bool:
@@ -73,13 +102,11 @@ def groups_of(results: Any, by: Any) -> list[Group]:
     model = results.model
     rows = replace(model._likelihood.rows, design=None, scale_design=None, offset=None)
     setting = results._setting_of_likelihood_rows()
-    predictors = np.column_stack(
-        [np.broadcast_to(values, len(rows.kind)) for values in setting.predictors()]
-    )
     if by is None and not model._likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
+    settings = _setting_codes(setting, len(rows.kind))
     if by is None or by is True:
-        codes, labels = _distinct_settings(model, setting, predictors)
+        codes, labels = settings, _setting_labels(model, setting, settings)
     else:
         codes, values = labels_by_row(model, "by", by)
         name = by if isinstance(by, str) else getattr(by, "name", None)
@@ -92,7 +119,7 @@ def groups_of(results: Any, by: Any) -> list[Group]:
     groups = []
     for code, label in enumerate(labels):
         members = np.flatnonzero(codes == code)
-        if not np.allclose(predictors[members], predictors[members[0]], rtol=1e-12):
+        if np.ptp(settings[members]):
             raise DataError(
                 f"The units with {label} differ in their covariates, so they have no one "
                 "line. Use by=True for a line for each setting of the covariates."
@@ -101,12 +128,20 @@ def groups_of(results: Any, by: Any) -> list[Group]:
     return groups
 
 
-def _distinct_settings(model: Any, setting: Setting, predictors: Array) -> tuple[Array, list[str]]:
-    """Units with the same distribution, labelled by the variables of the first of them."""
-    _, first, codes = np.unique(
-        predictors.round(12), axis=0, return_index=True, return_inverse=True
-    )
-    codes, first = first.argsort().argsort()[codes.ravel()], np.sort(first)
+def _setting_codes(setting: Setting, n_rows: int) -> Array:
+    """A number for each unit, shared by those whose covariates agree up to rounding."""
+    columns = [column for part in setting.covariates for column in part.T]
+    codes = np.zeros(n_rows, dtype=int)
+    for column in columns + ([] if setting.offset is None else [setting.offset]):
+        values, place = np.unique(column, return_inverse=True)
+        level = np.append(0, np.diff(values) > ROUNDING * np.abs(values).max()).cumsum()
+        codes = pd.factorize(codes * len(values) + level[place])[0]
+    return codes
+
+
+def _setting_labels(model: Any, setting: Setting, codes: Array) -> list[str]:
+    """Labels for `_setting_codes`, from the variables of the first unit of each."""
+    _, first = np.unique(codes, return_index=True)
     table_rows = first if model._source is None else model._source[first]
     if model._formula is not None:
         frame = pd.DataFrame(model._formula.columns)
@@ -121,4 +156,4 @@ def _distinct_settings(model: Any, setting: Setting, predictors: Array) -> tuple
         )
         for row in frame.to_dict("records")
     ]
-    return codes, labels + [""] * (len(first) - len(labels))
+    return labels + [""] * (len(first) - len(labels))

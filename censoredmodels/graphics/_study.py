@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import DataError, one_of
 from .._models.study import Study
-from ._axes import figure_and_axes, finish
+from ._axes import Canvas, legend_entry, literal
 
 
 def plot_study(
@@ -44,20 +44,22 @@ def plot_study(
         label += f" / {'' if measure == 'mse' else 'root '}MSE of {methods[0]}"
     else:
         names, unit = [one_of("parameter", parameter, names)], 1.0
-    figure, ax = figure_and_axes(ax)
-    width = 0.8 / len(methods)
+    canvas = Canvas(ax)
+    ax, width = canvas.ax, 0.8 / len(methods)
+    # A second study stands beside the first, whose bars it would otherwise cover.
+    earlier = [tick.get_text() for tick in ax.get_xticklabels()] if ax.containers else []
     for number, (method, table) in enumerate(zip(methods, tables, strict=True)):
         rows, failed = table.loc[names], table["failed"].max()
         ax.bar(
-            np.arange(len(names)) + (number + 0.5) * width - 0.4,
+            len(earlier) + np.arange(len(names)) + (number + 0.5) * width - 0.4,
             rows[measure] / unit,
             0.9 * width,
             yerr=2 * rows[f"{measure}_mcse"] / unit,
             capsize=3,
-            label=f"{method} ({failed:,} failed)" if failed else str(method),
+            label=legend_entry(f"{method} ({failed:,} failed)" if failed else str(method)),
         )
-    ax.set_xticks(range(len(names)), names)
+    ax.set_xticks(range(len(earlier) + len(names)), [*earlier, *map(literal, names)])
     ax.axhline(0, color="0.4", linewidth=1)
     title = f"{study.model.__name__}, {study.n_sim:,} replicates\n{study.scheme!r}"
-    finish(ax, title, "Parameter", label, loc="upper left", bbox_to_anchor=(1, 1), title="Method")
-    return figure
+    legend = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title": "Method"}
+    return canvas.finish(title, "Parameter", label, **legend)
