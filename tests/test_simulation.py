@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import joblib
 import numpy as np
@@ -81,6 +82,11 @@ def run(**options):
 def test_any_number_of_workers_gives_the_same_numbers(capsys):
     wanted = run()
     assert run(n_jobs=2).equals(wanted)
+    for backend in ("sequential", "multiprocessing"):
+        with joblib.parallel_config(backend=backend, n_jobs=2), warnings.catch_warnings():
+            # Newer Pythons warn of that backend's fork, which is the caller's choice.
+            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            assert run().equals(wanted)
     with joblib.parallel_config(backend="threading", n_jobs=3):
         assert run(progress=True).equals(wanted)
     assert "100%" in capsys.readouterr().err

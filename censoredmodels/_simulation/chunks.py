@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,9 @@ def run_chunks(
     entropy = generator(rng).integers(2**63, size=2).tolist()
     starts = range(0, n_sim, size)
     tasks = ((job, min(size, n_sim - start), entropy, start) for start in starts)
-    chunks: Iterable[Array]
-    if n_jobs == 1:
-        chunks = (_run_chunk(*task) for task in tasks)
-    else:
-        from joblib import Parallel, delayed
-
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-        chunks = parallel(delayed(_run_chunk)(*task) for task in tasks)
+    chunks: Iterable[Array] = (
+        (_run_chunk(*task) for task in tasks) if n_jobs == 1 else _on_workers(tasks, n_jobs)
+    )
     if progress:
         from tqdm.auto import tqdm
 
@@ -58,6 +54,21 @@ def run_chunks(
             results = np.empty((n_sim, *chunk.shape[1:]))
         results[number * size : (number + 1) * size] = chunk
     return results
+
+
+def _on_workers(tasks: Iterator[tuple[Any, ...]], n_jobs: int | None) -> Iterator[Array]:
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
+
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:
+        # Such a backend returns only whole lists, and cannot itself send a local class.
+        with Parallel(n_jobs=n_jobs) as parallel:
+            while some := list(islice(tasks, 256)):
+                job = wrap_non_picklable_objects(some[0][0], keep_wrapper=False)
+                yield from parallel(delayed(_run_chunk)(job, *task[1:]) for task in some)
+    else:
+        yield from parallel(delayed(_run_chunk)(*task) for task in tasks)
 
 
 @quiet
