@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -72,16 +73,27 @@ def generator(rng: Any) -> np.random.Generator:
 
 
 def frozen_distribution(name: str, value: Any) -> Any:
-    """`value` if it is a continuous scipy distribution with one set of parameters."""
-    if hasattr(value, "ppf") and hasattr(value, "pdf"):
+    """`value` as a frozen scipy distribution, if it is continuous with one set of parameters."""
+    frozen = _under_frozen_names(value) if hasattr(value, "iccdf") else value
+    if hasattr(frozen, "ppf") and hasattr(frozen, "pdf"):
         try:
-            median = value.ppf(0.5)
+            median = frozen.ppf(0.5)
         except (TypeError, AttributeError):
             median = np.nan
-        discrete = hasattr(getattr(value, "dist", value), "pmf")
+        # scipy exports no base class of its discrete random variables.
+        discrete = any(base.__name__ == "DiscreteDistribution" for base in type(value).__mro__)
+        discrete |= hasattr(getattr(frozen, "dist", frozen), "pmf")
         if np.size(median) == 1 and np.isfinite(median).all() and not discrete:
-            return value
+            return frozen
     raise DataError(
-        f"{name} must be a frozen continuous scipy distribution with one valid set of "
-        "parameters, such as scipy.stats.weibull_min(2, scale=100)."
+        f"{name} must be a frozen continuous scipy distribution, or a continuous random "
+        "variable, with one valid set of parameters, such as "
+        "scipy.stats.weibull_min(2, scale=100)."
     )
+
+
+def _under_frozen_names(variable: Any) -> SimpleNamespace:
+    """The functions of one of scipy's random variables, such as `scipy.stats.Normal()`."""
+    renamed = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf", "logsf": "logccdf"}
+    names = {name: name for name in ("pdf", "cdf", "logcdf", "support")} | renamed
+    return SimpleNamespace(**{old: getattr(variable, new) for old, new in names.items()})

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.stats._distn_infrastructure import _ShapeInfo
 
 from . import laws
 from ._numeric import Array, quiet
@@ -24,7 +25,9 @@ __all__ = ["double_rayleigh", "half_triangular", "skew_double_rayleigh"]
 class _LawDistribution(stats.rv_continuous):
     """A law as a scipy distribution: of z itself, or of exp(sigma z) on log time.
 
-    The optional shape argument is sigma on log time, else the law's own shape.
+    Its shapes may be sigma or c = 1 / sigma, on log time, and skew, which is the law's own.
+    A lifetime's moment that does not exist is infinite, as is its ratio to a finite
+    variance; a ratio to an infinite variance is NaN.
     """
 
     def __init__(self, law: laws.Law, log_time: bool = False, **options: Any) -> None:
@@ -37,62 +40,106 @@ class _LawDistribution(stats.rv_continuous):
         return {**super()._updated_ctor_param(), **own}
 
     def _construct_argparser(self, meths_to_inspect: Any, **options: Any) -> None:
-        # The methods below take *shape, from which scipy cannot read a signature.
+        # The methods below take *shapes, from which scipy cannot read a signature.
         super()._construct_argparser([], **options)
 
-    def _argcheck(self, *shape: Array) -> Any:
-        return np.isfinite(shape[0]) if shape else True
+    @property
+    def _shape_names(self) -> list[str]:
+        return self.shapes.split(", ") if self.shapes else []
 
-    def _at(self, shape: tuple[Array, ...]) -> tuple[laws.Law, Any]:
-        if self._log_time or not shape:
-            return self._law, shape[0] if shape else 1.0
-        return self._law._with_shape(shape[0]), 1.0
+    def _shape_info(self) -> list[Any]:
+        return [
+            _ShapeInfo(name, False, (-np.inf if name == "skew" else 0, np.inf), (False, False))
+            for name in self._shape_names
+        ]
 
-    def _standardise(self, x: Array, sigma: Any) -> Array:
+    @quiet
+    def _argcheck(self, *shapes: Array) -> Any:
+        sigma = self._at(*shapes)[1]
+        return np.isfinite(sum(shapes) + sigma) & (sigma > 0)
+
+    def _at(self, *shapes: Array, **named: Array) -> tuple[laws.Law, Any]:
+        """The law and sigma at these shapes, which scipy passes by place or by name."""
+        named.update(zip(self._shape_names, shapes, strict=False))
+        law = self._law._with_shape(named["skew"]) if "skew" in named else self._law
+        return law, 1 / named["c"] if "c" in named else named.get("sigma", 1.0)
+
+    @quiet
+    def _get_support(self, *shapes: Array, **named: Array) -> tuple[Any, Any]:
+        law, sigma = self._at(*shapes, **named)
+        return (0.0 if self._log_time else -np.inf), self._from_z(law.upper_limit, sigma)
+
+    def _to_z(self, x: Array, sigma: Any) -> Array:
         return np.log(x) / sigma if self._log_time else x
 
-    @quiet
-    def _logpdf(self, x: Array, *shape: Array) -> Array:
-        law, sigma = self._at(shape)
-        value = law.logpdf(self._standardise(x, sigma))
-        return value - np.log(sigma * x) if self._log_time else value
+    def _from_z(self, z: Any, sigma: Any) -> Any:
+        return np.exp(sigma * z) if self._log_time else z
 
     @quiet
-    def _logcdf(self, x: Array, *shape: Array) -> Array:
-        law, sigma = self._at(shape)
-        return law.logcdf(self._standardise(x, sigma))
+    def _logpdf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        law, sigma = self._at(*shapes, **named)
+        z = self._to_z(x, sigma)
+        value = law._at_time(law.logpdf, z, sigma) if self._log_time else law.logpdf(z)
+        return np.where(np.isinf(x), -np.inf, value - np.log(sigma))
 
     @quiet
-    def _logsf(self, x: Array, *shape: Array) -> Array:
-        law, sigma = self._at(shape)
-        return law.logsf(self._standardise(x, sigma))
-
-    def _pdf(self, x: Array, *shape: Array) -> Array:
-        return np.exp(self._logpdf(x, *shape))
-
-    def _cdf(self, x: Array, *shape: Array) -> Array:
-        return np.exp(self._logcdf(x, *shape))
-
-    def _sf(self, x: Array, *shape: Array) -> Array:
-        return np.exp(self._logsf(x, *shape))
+    def _logcdf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        law, sigma = self._at(*shapes, **named)
+        return law.logcdf(self._to_z(x, sigma))
 
     @quiet
-    def _ppf(self, p: Array, *shape: Array) -> Array:
-        law, sigma = self._at(shape)
-        return np.exp(sigma * law.ppf(p)) if self._log_time else law.ppf(p)
+    def _logsf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        law, sigma = self._at(*shapes, **named)
+        return law.logsf(self._to_z(x, sigma))
+
+    def _pdf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        return np.exp(self._logpdf(x, *shapes, **named))
+
+    def _cdf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        return np.exp(self._logcdf(x, *shapes, **named))
+
+    def _sf(self, x: Array, *shapes: Array, **named: Array) -> Array:
+        return np.exp(self._logsf(x, *shapes, **named))
 
     @quiet
-    def _isf(self, q: Array, *shape: Array) -> Array:
-        law, sigma = self._at(shape)
-        return np.exp(sigma * law.isf(q)) if self._log_time else law.isf(q)
+    def _ppf(self, p: Array, *shapes: Array, **named: Array) -> Array:
+        law, sigma = self._at(*shapes, **named)
+        return self._from_z(law.ppf(p), sigma)
 
     @quiet
-    def _stats(self, *shape: Array) -> tuple[Any, ...]:
-        law, sigma = self._at(shape)
+    def _isf(self, q: Array, *shapes: Array, **named: Array) -> Array:
+        law, sigma = self._at(*shapes, **named)
+        return self._from_z(law.isf(q), sigma)
+
+    @quiet
+    def _munp(self, order: int, *shapes: Array, **named: Array) -> Any:
+        law, sigma = self._at(*shapes, **named)
+        return np.exp(law.log_mgf(order * sigma)) if self._log_time else law._moment(int(order))
+
+    @quiet
+    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> tuple[Any, ...]:
+        law, sigma = self._at(*shapes, **named)
         if not self._log_time:
-            return *law.moments(), None, None
-        mean, square = np.exp(law.log_mgf(sigma)), np.exp(law.log_mgf(2 * sigma))
-        return mean, square - mean**2, None, None
+            mean, variance = law.moments()
+            third, fourth = (law._moment(order, mean) for order in (3, 4))
+            return mean, variance, third / variance**1.5, fourth / variance**2 - 3
+        log_mean = law.log_mgf(sigma)
+        # By how much each moment of time / mean exceeds 1.
+        second, third, fourth = (
+            np.where(log_mean < np.inf, np.expm1(law.log_mgf(k * sigma) - k * log_mean), np.inf)
+            for k in (2, 3, 4)
+        )
+        fourth = np.where(fourth < np.inf, fourth - 4 * third + 6 * second, np.inf)
+        skew, kurtosis = (third - 3 * second) / second**1.5, fourth / second**2 - 3
+        return np.exp(log_mean), np.exp(2 * log_mean) * second, skew, kurtosis
+
+    @quiet
+    def moment(self, order: int, *args: Any, **kwds: Any) -> Any:
+        # scipy builds low orders from the skew and kurtosis, and so makes NaN of infinity.
+        value, shapes = super().moment(order, *args, **kwds), self._parse_args(*args, **kwds)[0]
+        shapes = [np.asarray(shape, dtype=float) for shape in shapes]
+        infinite = self._argcheck(*shapes) & (self._munp(order, *shapes) == np.inf)
+        return np.where(infinite, np.inf, value)[()]
 
 
 class _ScipyLaw(_LawDistribution):
@@ -100,13 +147,7 @@ class _ScipyLaw(_LawDistribution):
 
     _known: Any
 
-    def _pdf(self, x: Array, *shape: Array) -> Array:
-        return self._known.pdf(x)
-
-    def _logpdf(self, x: Array, *shape: Array) -> Array:
-        return quiet(self._known.logpdf)(x)
-
-    def _stats(self, *shape: Array) -> tuple[Any, ...]:
+    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> tuple[Any, ...]:
         return tuple(self._known.stats("mvsk"))
 
     def _entropy(self) -> Array:
@@ -124,6 +165,29 @@ class _HalfTriangular(_ScipyLaw):
 
     _known = stats.triang(0)
 
+
+# scipy's own forms of these four give NaN at the edges, or moments that do not exist.
+class _Weibull(_LawDistribution, type(stats.weibull_min)):  # type: ignore[misc]
+    """scipy's ``weibull_min``."""
+
+
+class _InverseWeibull(_LawDistribution, type(stats.invweibull)):  # type: ignore[misc]
+    """scipy's ``invweibull``."""
+
+
+class _LogLogistic(_LawDistribution, type(stats.fisk)):  # type: ignore[misc]
+    """scipy's ``fisk``."""
+
+
+class _ExtremeValue(_LawDistribution, type(stats.gumbel_l)):  # type: ignore[misc]
+    """scipy's ``gumbel_l``."""
+
+
+_ON_TIME: dict[str, Any] = {"log_time": True, "a": 0.0, "shapes": "c"}
+_weibull_min = _Weibull(laws.SmallestExtremeValue(), name="weibull_min", **_ON_TIME)
+_invweibull = _InverseWeibull(laws.LargestExtremeValue(), name="invweibull", **_ON_TIME)
+_fisk = _LogLogistic(laws.Logistic(), name="fisk", **_ON_TIME)
+_gumbel_l = _ExtremeValue(laws.SmallestExtremeValue(), name="gumbel_l")
 
 double_rayleigh = _DoubleRayleigh(laws.DoubleRayleigh(), name="double_rayleigh")
 skew_double_rayleigh = _LawDistribution(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
@@ -99,3 +99,31 @@ def test_a_fitted_edge_is_not_certainty():
         )
     assert found.estimate == 0
     assert np.isnan(found.conf_int()).all()
+
+
+@pytest.mark.parametrize("gap", [20, 45, 300])
+@pytest.mark.parametrize("family", [cm.Normal, cm.LogNormal], ids=lambda f: f.__name__)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_chance_that_underflows_keeps_its_logit_and_its_error(family, gap, order):
+    values = stats.norm.ppf((np.arange(500) + 0.5) / 500)
+    as_time = np.exp if family.log_time else np.asarray
+    fit = family(as_time(values)).fit()
+    known = family.distribution(gap, 0.5)
+    found = cm.stress_strength(*(fit, known)[::order])
+    sigma = values.std()
+    spread = np.hypot(sigma, 0.5)
+    z = gap / spread
+    slope = np.exp(stats.norm.logpdf(z) - special.log_ndtr(-z))
+    error = slope * sigma / spread * np.sqrt(1 / 500 + (z * sigma / spread) ** 2 / 1000)
+    assert_allclose(order * found._centre, -special.log_ndtr(-z), rtol=1e-8)
+    assert_allclose(found._logit_se, error, rtol=1e-4)
+    assert_allclose(found.conf_int(), order > 0, atol=1e-50)
+
+
+def test_a_few_values_never_claim_certainty():
+    stress = cm.Weibull([48, 51, 53]).fit()
+    assert cm.stress_strength(stress, stats.norm(72, 0.3)).conf_int()[0] < 0.99
+    with pytest.warns(EstimationWarning, match="so few data"):
+        cm.stress_strength(stress, stats.norm(200, 1)).conf_int()
+    # No lifetime is negative, whatever the fit.
+    assert_allclose(cm.stress_strength(stats.uniform(-2, 1), stress).conf_int(), 1)

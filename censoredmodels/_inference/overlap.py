@@ -73,6 +73,30 @@ def _quantiles(dist: Any, logit: Array) -> Array:
     return np.where(logit < 0, dist.ppf(tail), dist.isf(tail))
 
 
+def log_remote_chance(low: Any, high: Any) -> Array:
+    """log P(low > high), for distributions so far apart that the chance may underflow.
+
+    It is the integral of S(low) F(high) over log F(high), on a grid that closes in on the
+    peak of that product. Parameters have the shape (..., 1).
+    """
+    start, end = np.broadcast_arrays(np.atleast_1d(low.ppf(1e-9)), high.isf(1e-9))
+    on_log, share = np.all(start > 0), np.linspace(0, 1, 257)
+    for _ in range(100):
+        x = start * (end / start) ** share if on_log else start + (end - start) * share
+        logcdf = high.logcdf(x)
+        product = np.nan_to_num(low.logsf(x) + logcdf, nan=-np.inf, neginf=-np.inf)
+        near = product >= product.max(-1, keepdims=True) - 40
+        first = (near.argmax(-1) - 1).clip(0)[..., None]
+        last = 256 - (near[..., ::-1].argmax(-1) - 1).clip(0)[..., None]
+        if ((last - first > 128) | (end - start <= 1e-12 * np.abs(end))[..., :1]).all():
+            break
+        start, end = (np.take_along_axis(x, place, -1) for place in (first, last))
+    # Below the grid, S(low) is either 1 or of no account.
+    weight = np.nan_to_num(np.gradient(logcdf, axis=-1), posinf=0.0).clip(0)
+    weight[..., [0, -1]] = weight[..., [0, -1]] / 2 + [1, 0]
+    return special.logsumexp(product + np.log(weight), axis=-1)
+
+
 def closed_form(stress: Any, strength: Any) -> Pair | None:
     """Son and Woo's formula, for double Rayleighs of one location and no negative skew."""
     first, second = _skew_parameters(stress), _skew_parameters(strength)

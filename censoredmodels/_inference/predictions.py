@@ -11,6 +11,7 @@ from .. import laws
 from .._censoring.rows import pick
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
+from .ageing import log_added_hazard, log_remaining_life
 from .quantities import Quantity
 
 OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
@@ -123,37 +124,29 @@ class _Rule:
             return shift + law.log_mgf(sigma * stretch) / sigma
         if which == "mean":
             return shift + stretch * law.moments()[0]
-        survived = law.logsf((given - shift) / stretch) if self.conditional else 0.0
+        age, z = (given - shift) / stretch, (at - shift) / stretch
         if which == "quantile":
-            above = np.log1p(-at) + survived
-            z = np.where(above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above)))
+            if not self.conditional:
+                return shift + stretch * law.ppf(at)
             # The remaining life is linked by its log, so that it cannot be negative.
-            quantile = shift + stretch * z
-            return np.where(given > -np.inf, np.log(quantile - given), quantile)
-        z = (at - shift) / stretch
+            remaining = log_stretch + log_remaining_life(law, age, at)
+            value = np.where(given > -np.inf, remaining, shift + stretch * law.ppf(at))
+            return np.where(given < law.upper_limit, value, np.nan)
+        if self.conditional:
+            worn = log_added_hazard(law, age, z, (at - given) / stretch)
+            worn = np.where(given < law.upper_limit, worn, np.nan)
         if which in ("pdf", "hazard"):
-            return self._log_rate(law, z, sigma * stretch, shift * sigma, survived) - log_stretch
+            log_rate = law._log_hazard if which == "hazard" or self.conditional else law.logpdf
+            if spec.log_time:
+                rate = law._at_time(log_rate, z, sigma * stretch) - shift * sigma - log_stretch
+            else:
+                rate = log_rate(z) - log_stretch
+            if which == "pdf" and self.conditional:
+                return np.where(worn == np.inf, -np.inf, rate - np.exp(worn))
+            return rate
         if self._on_z:
             return z
-        if self.conditional:
-            return np.log(np.maximum(survived - law.logsf(z), 0.0))
-        return law.logcdf(z) - law.logsf(z)
-
-    def _log_rate(self, law: Any, z: Array, sigma: Array, moved: Any, survived: Any) -> Array:
-        """The log density or hazard of z; on log time, over time / fitted scale."""
-        at_zero = z == -np.inf
-        z = np.where(at_zero, -300.0, z)
-        if self.which == "pdf":
-            rate = law.logpdf(z) - survived
-        else:
-            rate = np.log(-law.logsf_derivatives(z, law.logsf(z))[0])
-            rate = np.where(z >= law.upper_limit, np.inf, rate)
-        if not self.spec.log_time:
-            return rate
-        # At time 0 the rate is 0, finite or infinite, as it is a power of time.
-        power = law.logpdf_derivatives(z)[0] / sigma - 1
-        limit = at_zero & ~(np.abs(power) < 1e-12)
-        return np.where(limit, -np.inf * power, rate - sigma * z - moved)
+        return worn if self.conditional else law.logcdf(z) - law.logsf(z)
 
     def back(self, value: Array, *columns: Array) -> Array:
         _, given, shape, location, sigma = columns

@@ -48,7 +48,7 @@ class Weibull(CensoredModel):
 
     @staticmethod
     def distribution(shape: Any, scale: Any) -> Any:
-        return stats.weibull_min(shape, scale=scale)
+        return distributions._weibull_min(shape, scale=scale)
 
 
 class Rayleigh(CensoredModel):
@@ -79,7 +79,7 @@ class InverseWeibull(CensoredModel):
 
     @staticmethod
     def distribution(shape: Any, scale: Any) -> Any:
-        return stats.invweibull(shape, scale=scale)
+        return distributions._invweibull(shape, scale=scale)
 
 
 class LogNormal(CensoredModel):
@@ -110,7 +110,7 @@ class LogLogistic(CensoredModel):
 
     @staticmethod
     def distribution(shape: Any, scale: Any) -> Any:
-        return stats.fisk(shape, scale=scale)
+        return distributions._fisk(shape, scale=scale)
 
 
 class HalfLogistic(CensoredModel):
@@ -182,7 +182,7 @@ class ExtremeValue(CensoredModel):
 
     @staticmethod
     def distribution(loc: Any, scale: Any) -> Any:
-        return stats.gumbel_l(loc, scale)
+        return distributions._gumbel_l(loc, scale)
 
 
 class DoubleRayleigh(CensoredModel):

@@ -31,11 +31,21 @@ class Family:
         if cls.distribution is not None:
             natural = {p.name: p._value(predictors[p._predictor]) for p in cls.parameters}
             return cls.distribution(**natural)
+        return cls._from_law(predictors)
+
+    @classmethod
+    def _from_law(cls, predictors: list[Array]) -> Any:
+        """The same distribution by the law's own functions, whose tails do not underflow."""
         location, sigma = predictors[LOCATION], np.exp(predictors[LOG_SIGMA])
+        shapes = {"sigma": sigma} if cls.log_time else {}
+        if cls._name_of(SHAPE):
+            shapes["skew"] = predictors[SHAPE]
+        names = ", ".join(shapes) or None
+        least = 0.0 if cls.log_time else None
+        family = _LawDistribution(cls.law, cls.log_time, a=least, name=cls.__name__, shapes=names)
         if cls.log_time:
-            family = _LawDistribution(cls.law, True, a=0.0, name=cls.__name__, shapes="sigma")
-            return family(sigma, scale=np.exp(location))
-        return _LawDistribution(cls.law, name=cls.__name__)(location, sigma)
+            return family(*shapes.values(), scale=np.exp(location))
+        return family(*shapes.values(), location, sigma)
 
     @classmethod
     def _name_of(cls, predictor: int) -> str:

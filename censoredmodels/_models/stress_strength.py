@@ -12,12 +12,16 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from .._errors import DataError, frozen_distribution, generator, one_of
 from .._inference import bootstrap
 from .._inference.fit import seeded
-from .._inference.overlap import Overlap, closed_form
+from .._inference.overlap import Overlap, closed_form, log_remote_chance
 from .._inference.request import Request
+from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, quiet
 from .query import setting_for
 from .results_core import ResultsCore
 from .warn import warn
+
+# Beyond this logit the quadrature runs out of range, and soon the chance underflows.
+_REMOTE = 450
 
 
 class _Side:
@@ -27,7 +31,7 @@ class _Side:
         self._given = getattr(given, "_results", given)
         self.fit = self._given if isinstance(self._given, ResultsCore) else None
         if self.fit is None:
-            frozen_distribution(f"{name}, unless it is a fit,", given)
+            self._given = frozen_distribution(f"{name}, unless it is a fit,", given)
             if exog is not None:
                 raise DataError(f"{name}_exog applies to a fit, not to a distribution.")
             return
@@ -40,12 +44,24 @@ class _Side:
                 f"{name} has covariates: give one complete row of them as {name}_exog=."
             )
 
-    def at(self, changes: dict[int, Array]) -> Any:
+    def at(self, changes: dict[int, Array], far_tails: bool = False) -> Any:
         """The distribution when fits' parameters move by `changes`, keyed by id."""
         if self.fit is None:
             return self._given
-        params = self.fit.params + changes.get(id(self.fit), 0.0)
-        return self.fit.model._frozen(self._setting.predictors(params))
+        params, model = self.fit.params + changes.get(id(self.fit), 0.0), self.fit.model
+        return (model._from_law if far_tails else model._frozen)(self._setting.predictors(params))
+
+    def log_sigma_error(self) -> float:
+        if self.fit is None:
+            return 0.0
+        moved = self._setting.predictors(self.fit.params + self.fit._covariance.root.T)
+        return float(np.linalg.norm(moved[LOG_SIGMA] - self._setting.predictors()[LOG_SIGMA]))
+
+    def reach(self) -> tuple[float, float]:
+        """The values that it can take, whatever the parameters of a fit."""
+        if self.fit is None:
+            return self._given.support()
+        return 0.0 if self.fit.model.log_time else -np.inf, np.inf
 
 
 class StressStrength:
@@ -75,12 +91,13 @@ class StressStrength:
             unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
             variance += np.nan if unbounded else slopes @ slopes
         self._logit_se = float(np.sqrt(variance)) if np.isfinite(self._centre) else 0.0
-        bounded = any(fit.model.law.upper_limit < np.inf for fit in self._fits.values())
-        if bounded and np.isinf(self._centre):
+        starts, ends = zip(stress.reach(), strength.reach(), strict=True)
+        if self._fits and np.isinf(self._centre) and max(starts) < min(ends):
             self._logit_se = np.nan
             warn(
                 "The estimate is 0 or 1 only because a fitted distribution ends short of the "
-                "other, so the delta method gives no error. Use conf_int(method='bootstrap').",
+                "other, or their overlap is too small to compute, so the delta method gives "
+                "no error. Use conf_int(method='bootstrap').",
                 EstimationWarning,
             )
         self.se = self._logit_se * self.estimate * float(special.expit(-self._centre))
@@ -95,7 +112,24 @@ class StressStrength:
             if self._overlap is None:
                 self._overlap = Overlap(*(side.at({}) for side in self._sides))
             chances = self._overlap(*pair)
-        return np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size)
+        logit = np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size).copy()
+        for sign in (1, -1):
+            if (remote := sign * logit > _REMOTE).any():
+                moves = {key: change[remote] for key, change in changes.items()}
+                low, high = [side.at(moves, far_tails=True) for side in self._sides][::sign]
+                logit[remote] = -sign * log_remote_chance(low, high)
+        return logit
+
+    def _warn_of_false_certainty(self, limits: Array) -> None:
+        certain = (special.expit(limits * np.sign(self._centre)) == 1).all()
+        # That is the error which about 20 failures leave.
+        if certain and self._logit_se and max(s.log_sigma_error() for s in self._sides) > 0.15:
+            warn(
+                "The interval is 0 or 1 to the last digit, but so few data cannot show that: "
+                "the delta method fails this far into a tail. Bound the chance of passing one "
+                "severe value instead, with get_prediction(which='cdf', t=...).conf_int().",
+                EstimationWarning,
+            )
 
     @quiet
     def conf_int(
@@ -124,6 +158,7 @@ class StressStrength:
         request = Request(alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side)
         if method != "bootstrap" or not self._fits:
             limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
+            self._warn_of_false_certainty(limits)
             return request.bounds(special.expit, limits)[0]
         rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
         fits = self._fits.values()
@@ -152,7 +187,7 @@ def stress_strength(
 
     Parameters
     ----------
-    stress, strength : CensoredResults or frozen scipy distribution
+    stress, strength : CensoredResults, or scipy distribution (frozen, or a random variable)
         Two different fits are taken to come from independent samples.
     stress_exog, strength_exog : DataFrame or array_like, optional
         One row of covariates, for a fit that has any.

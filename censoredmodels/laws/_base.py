@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -79,31 +81,64 @@ class Law(ABC):
     @quiet
     def log_mgf(self, s: Array) -> Array:
         """Log of E exp(s z); infinite where that moment does not exist."""
-        z, log_weight = self._quadrature
-        terms = np.multiply.outer(s, z) + log_weight
-        total = special.logsumexp(terms, axis=-1)
-        return np.where(terms[..., -1] < total - 25, total, np.inf)
+        return special.logsumexp(self._log_terms(np.multiply.outer(s, self._nodes[0])), axis=-1)
 
     def moments(self) -> tuple[Array | float, Array | float]:
-        """Mean and variance of z."""
-        z, log_weight = self._quadrature
-        weight = np.exp(log_weight)
-        mean = weight @ z
-        return mean, weight @ (z - mean) ** 2
+        """Mean and variance of z; infinite, or NaN, where a tail is too heavy for them."""
+        mean = self._moment(1)
+        return mean, self._moment(2, mean) if np.isfinite(mean) else np.inf
+
+    @quiet
+    def _moment(self, order: int, about: Array | float = 0.0) -> Array | float:
+        distance = self._nodes[0] - about
+        terms = self._log_terms(special.xlogy(order, np.abs(distance)))
+        return np.sign(distance) ** order @ np.exp(terms)
+
+    def _log_hazard(self, z: Array) -> Array:
+        logsf = self.logsf(z)
+        # The hazard underflows in the lower tail, and the two logs cancel in the upper.
+        upper = np.log(-self.logsf_derivatives(z, logsf)[0])
+        value = np.where(logsf > -1, self.logpdf(z) - logsf, upper)
+        return np.where(z >= self.upper_limit, np.inf, value)
+
+    def _at_time(self, log_rate: Callable[[Array], Array], z: Array, sigma: Any) -> Array:
+        """A log density or hazard of z, less the log of the time exp(sigma z)."""
+        at_zero = z == -np.inf
+        z = np.where(at_zero, -300.0, z)
+        # At time 0 the rate is 0, finite or infinite, as it is a power of time.
+        power = self.logpdf_derivatives(z)[0] / sigma - 1
+        limit = at_zero & ~(np.abs(power) < 1e-12)
+        return np.where(limit, -np.inf * power, log_rate(z) - sigma * z)
 
     @cached_property
     def _median(self) -> Array:
         return self.ppf(np.array(0.5))
 
     @cached_property
-    def _quadrature(self) -> Pair:
-        """Tanh-sinh nodes in probability, which suit any support and tail."""
+    def _nodes(self) -> tuple[Array, Array, Array]:
+        """Tanh-sinh nodes, which suit any tail: z, its log tail and its log weight."""
         spacing = 1 / 64
         t = np.arange(-5, 5 + spacing, spacing)
-        logit = np.pi * np.sinh(t)
-        tail = special.expit(-np.abs(logit))
+        tail = special.expit(-np.abs(np.pi * np.sinh(t)))
         z = np.where(t < 0, self.ppf(tail), self.isf(tail))
-        return z, np.log(spacing * np.pi * np.cosh(t) * tail * (1 - tail))
+        weight = spacing * np.pi * np.cosh(t) * tail * (1 - tail)
+        z, tail, weight = (part[np.isfinite(z)] for part in (z, tail, weight))
+        weight[[0, -1]] /= 2
+        return z, np.log(tail), np.log(weight)
+
+    def _log_terms(self, log_values: Array) -> Array:
+        """The logs of the terms of E g(z), given log g at the nodes.
+
+        Beyond the outer nodes g is continued as a power of 1 / tail, which has a finite
+        integral only if that power is below 1.
+        """
+        _, log_tail, log_weight = self._nodes
+        terms, outer, inner = log_values + log_weight, [0, -1], [1, -2]
+        rise = log_values[..., outer] - log_values[..., inner]
+        slack = 1 - np.nan_to_num(rise / (log_tail[inner] - log_tail[outer]))
+        beyond = log_values[..., outer] + log_tail[outer] - np.log(slack)
+        terms[..., outer] = np.where(slack > 1e-8, np.logaddexp(terms[..., outer], beyond), np.inf)
+        return terms
 
     def _with_shape(self, shape: Array | float) -> Law:
         """The same law at other values of its shape, if it has one."""

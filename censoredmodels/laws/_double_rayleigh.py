@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
@@ -30,6 +31,12 @@ class DoubleRayleigh(_Symmetric):
 
     def moments(self) -> tuple[float, float]:
         return 0.0, 2.0
+
+    def _moment(self, order: int, about: Array | float = 0.0) -> Array:
+        return SkewDoubleRayleigh()._moment(order, about)
+
+    def _log_hazard(self, z: Array) -> Array:
+        return np.where(z > 0, np.log(z), self.logpdf(z) - self.logsf(z))
 
 
 class SkewDoubleRayleigh(Law):
@@ -136,6 +143,19 @@ class SkewDoubleRayleigh(Law):
     def moments(self) -> Pair:
         mean = self._side * np.sqrt(np.pi / 2) * (1 - (1 + self._square) ** -1.5)
         return mean, 2 - mean**2
+
+    def _moment(self, order: int, about: Array | float = 0.0) -> Array:
+        total = np.zeros(())
+        for k in range(order + 1):
+            odd = -self._side * np.expm1(-(1 + k / 2) * np.log1p(self._square))
+            raw = 2 ** (k / 2) * special.gamma(1 + k / 2) * (odd if k % 2 else np.ones_like(odd))
+            total = total + special.comb(order, k) * raw * (-about) ** (order - k)
+        return total
+
+    def _log_hazard(self, z: Array) -> Array:
+        # Far up, the hazard is that of a Rayleigh tail, which the two logs would lose.
+        square = np.where(self._side > 0, 1.0, 1 + self._square)
+        return np.where(z > 1e3, np.log(square * z), super()._log_hazard(z))
 
     def _shape_for_mean(self, mean: Array) -> Array:
         shortfall = 1 - np.abs(mean) / np.sqrt(np.pi / 2)

@@ -35,6 +35,9 @@ class SmallestExtremeValue(Law):
     def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
         return logsf, logsf
 
+    def _log_hazard(self, z: Array) -> Array:
+        return z
+
     def ppf(self, p: Array) -> Array:
         return np.log(-np.log1p(-p))
 
