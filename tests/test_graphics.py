@@ -213,3 +213,9 @@ def test_a_band_between_its_points_is_close_to_the_interval():
     limits = results.get_prediction(which="sf", t=time).conf_int(method="exact")
     # Less than a pixel of the figure.
     assert np.abs(limits - edge[:, None]).min(1).max() < 2e-3
+
+
+def test_an_automatic_band_names_the_method_that_was_chosen():
+    results = cm.Exponential([3, 8, 15, 22, 40, 71]).fit()
+    ax = graphics.plot_probability(results, method="auto").axes[0]
+    assert "95% pointwise band (exact)" in legend_of(ax)
