@@ -87,8 +87,9 @@ def test_skew_fits_move_between_the_closed_form_and_quadrature():
         for skew in (0.3, 1)
     ]
     found = cm.stress_strength(*fits)
-    for method in ("delta", "bootstrap"):
-        lower, upper = found.conf_int(method=method, n_sim=200)
+    with pytest.warns(EstimationWarning, match="skew near 0"):
+        resampled = found.conf_int(method="bootstrap", n_sim=200)
+    for lower, upper in (found.conf_int(), resampled):
         assert 0 < lower < found.estimate < upper < 1
 
 
