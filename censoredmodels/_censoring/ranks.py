@@ -156,8 +156,11 @@ def _turnbull_positions(rows: Rows) -> Positions:
 
 def _turnbull_sample(rows: Rows) -> Array:
     """Positions (n F + 1/2) / (n + 1), which are rank / (n + 1) where ranks are known."""
-    lower, upper = without_slivers(*(end[0] for end in rows.bounds()))
-    weight, exact = rows.counts[0], rows.kind == EXACT
+    (lower,), (upper,) = rows.bounds()
+    weight, exact, gaps = rows.counts[0], rows.kind == EXACT, 0
+    if rows.upper is not None:
+        lower, upper = without_slivers(lower, upper)
+        gaps = _count_gaps(rows.kind, lower, upper, weight)
     units = weight.sum()
     estimate = turnbull(lower, upper, weight)
     order = np.argsort(np.where(exact, lower, np.inf), kind="stable")[: exact.sum()]
@@ -188,7 +191,7 @@ def _turnbull_sample(rows: Rows) -> Array:
             np.where(rows.kind == RIGHT, 1.0, at_upper),
             exact * jump * units / (units + 1),
             plotted * weight,
-            np.full(len(weight), _count_gaps(rows.kind, lower, upper, weight)),
+            np.full(len(weight), gaps),
         ]
     )
 
