@@ -18,6 +18,7 @@ from .._input.table import PER_ROW, read_table
 from .._numeric import Array, quiet
 from .core import ModelCore
 from .fitting import fit_model
+from .lower_bound import lower_bound
 from .query import Query
 from .warn import warn
 from .wrapper import CensoredResultsWrapper
@@ -233,6 +234,27 @@ class CensoredModel(ModelCore):
         results = fit_model(self, method, start_params, cov_type, cov_kwds, search, options)
         results.use_t = use_t
         return CensoredResultsWrapper(results)
+
+    @quiet
+    def lower_bound(self, alpha: float = 0.05, *, n_sim: int | None = None, rng: Any = None) -> Any:
+        """The distribution at the lower confidence bound of the location.
+
+        It is for one sample with only the location free, and needs no failure. With a
+        Weibull of fixed shape, this is known as Weibayes.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        n_sim, rng : optional
+            As in `CensoredResults.conf_int`, where the bound must be simulated.
+
+        Returns
+        -------
+        frozen scipy distribution
+            Its quantiles, mean and survival are lower bounds at the same level.
+        """
+        return lower_bound(self, alpha, n_sim, rng)
 
     @quiet
     def predict(self, params: Any, exog: Any = None, which: str = "mean", **query: Any) -> Array:
