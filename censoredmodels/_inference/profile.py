@@ -135,15 +135,13 @@ class Profile:
         return max(points, key=lambda point: side * point.value, default=top)
 
     def at(self, quantity: Quantity, value: float) -> Point:
-        """The highest point at which the quantity's link has this value."""
-        scale, quantity = self.scale(quantity), quantity.in_basis(self._likelihood.basis)
-        points = []
-        for hill in self._hills:
-            point = self._point(quantity, hill.top)
-            for slack in (1.0, 1 / 30, 1e-3):
-                point = self._pull(quantity, hill, point, value, slack * scale)
-            points.append(point)
-        return max(points, key=lambda p: p.height - ((p.value - value) / (1e-3 * scale)) ** 2)
+        """The highest point at which the quantity's link has, very nearly, this value."""
+        slack, quantity = self.scale(quantity) / 50, quantity.in_basis(self._likelihood.basis)
+        points = [
+            self._pull(quantity, hill, self._point(quantity, hill.top), value, slack)
+            for hill in self._hills
+        ]
+        return max(points, key=lambda point: point.height - ((point.value - value) / slack) ** 2)
 
     def _rim(self, quantity: Quantity, hill: _Hill, cutoff: float) -> Array:
         """The points at which each of the quantity's predictors reaches its own limits."""
