@@ -36,7 +36,7 @@ def features(rows):
 @pytest.mark.parametrize(
     "name",
     [
-        "timed", "hybrid", "field, 140", "regression", "all failed", "tobit", "non-detects, 60",
+        "timed", "hybrid", "field, 160", "regression", "all failed", "tobit", "non-detects, 60",
         "late entry, 60", "inspections, 80", "inspected once",
     ],
 )  # fmt: skip

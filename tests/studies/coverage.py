@@ -20,12 +20,15 @@ QUANTITIES = ("spread", "slope", "B10", "reliability")
 SMALL = ("wald", "bootstrap", "auto")
 PLAN = {
     **dict.fromkeys(list(DESIGNS)[:14], SMALL),
-    "field": ("wald", "profile", "bootstrap", "auto"),
-    "four slopes": ("wald", "profile", "bootstrap", "auto"),
-    "field, 140": ("wald",),
+    # Under a clock the bootstrap is the calibrated interval, and under counts the exact one.
+    **dict.fromkeys(("timed", "exponential", "hybrid"), ("wald", "auto")),
+    **dict.fromkeys(("progressive", "double Rayleigh", "late entry"), ("wald", "auto")),
+    "four slopes": ("wald", "profile", "calibrated", "auto"),
+    # Each of these lies just past the point where a caution or a choice changes.
+    "field, 160": ("wald",),
     "field, 520": ("bootstrap",),
     "field, 1,100": ("auto",),
-    "tobit, 1,800": ("wald", "auto"),
+    "tobit, 320": ("wald",),
 }
 
 
@@ -56,7 +59,7 @@ def misses(results, method, quantity, value, sign, seed):
         # The limits are where these p-values cross the tail, so they need not be found.
         pvalues = Calibration(record, REPLAYS, seed).pvalues(quantity, value)
         return np.array(pvalues[::sign]) <= TAIL, used
-    options = {"n_sim": 599, "rng": seed} if method == "bootstrap" else {}
+    options = {"n_sim": 399, "rng": seed} if method == "bootstrap" else {}
     lower, upper = fit._intervals([quantity], Request(2 * TAIL, method, **options))[0]
     truth = quantity.natural(np.array([value]))[0]
     return np.array([lower > truth, upper < truth]), used
@@ -82,6 +85,12 @@ def fits_of(design, samples, rng):
             yield results
 
 
+def wald_is_cautioned(results):
+    fit = results._results._fit()
+    few = advice.too_few_for_wald(fit.failures, len(fit.params))
+    return few or bool(advice.irregularity(fit.likelihood.spec))
+
+
 def tails(design, method, samples, seed, only=QUANTITIES):
     """The share of misses on each side by quantity, the share told, and the methods used."""
     rng, missed, answered, told, used = np.random.default_rng(seed), {}, 0, 0, Counter()
@@ -96,7 +105,7 @@ def tails(design, method, samples, seed, only=QUANTITIES):
             except cm.EstimationError:
                 told += 1
                 continue
-            cautioned = method == "wald" and "ci_method='auto'" in str(results.summary())
+            cautioned = method == "wald" and wald_is_cautioned(results)
         answered, told = answered + 1, told + bool(seen or cautioned)
         used.update({method for _, method in found.values()})
         missed = {name: missed.get(name, 0) + miss for name, (miss, _) in found.items()}

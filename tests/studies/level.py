@@ -28,7 +28,7 @@ def _under_schemes():
 
 
 UNDER_SCHEMES = dict(_under_schemes())
-OTHERS = ["timed", "field, 140", "tobit", *list(DESIGNS)[18:]]
+OTHERS = ["timed", "field, 160", "tobit", *list(DESIGNS)[18:]]
 
 
 def pvalues_of(results, statistics, n_sim, rng):
