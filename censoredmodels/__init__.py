@@ -1,7 +1,24 @@
 """Censored regression and life tests as statsmodels models."""
 
 from . import datasets, distributions, graphics, laws
-from ._censoring.hybrid import (
+from ._errors import DataError, EstimationError
+from ._families.lifetimes import (
+    Exponential,
+    HalfLogistic,
+    HalfTriangular,
+    InverseWeibull,
+    LogLogistic,
+    LogNormal,
+    Rayleigh,
+    Weibull,
+)
+from ._families.real_line import DoubleRayleigh, ExtremeValue, Logistic, Normal, SkewDoubleRayleigh
+from ._model.model import CensoredModel
+from ._records.parameters import Parameter
+from ._results.fit_test import GofResult
+from ._results.prediction import Prediction
+from ._results.results import CensoredResults, CensoredResultsWrapper
+from ._schemes.clocks import (
     GeneralizedHybridTypeI,
     GeneralizedHybridTypeII,
     HybridTypeI,
@@ -9,39 +26,12 @@ from ._censoring.hybrid import (
     TypeI,
     UnifiedHybrid,
 )
-from ._censoring.schemes import (
-    Complete,
-    DoublyTypeII,
-    MultiplyTypeII,
-    ProgressiveTypeII,
-    Scheme,
-    TypeII,
-)
-from ._errors import DataError, EstimationError
-from ._models.base import CensoredModel
-from ._models.compare import compare
-from ._models.families import (
-    DoubleRayleigh,
-    Exponential,
-    ExtremeValue,
-    HalfLogistic,
-    HalfTriangular,
-    InverseWeibull,
-    Logistic,
-    LogLogistic,
-    LogNormal,
-    Normal,
-    Rayleigh,
-    SkewDoubleRayleigh,
-    Weibull,
-)
-from ._models.gof import GofResult, PowerResult, gof_power
-from ._models.parameters import Parameter
-from ._models.prediction import Prediction
-from ._models.results import CensoredResults
-from ._models.stress_strength import StressStrength, stress_strength
-from ._models.study import Study, simulate
-from ._models.wrapper import CensoredResultsWrapper
+from ._schemes.counts import Complete, DoublyTypeII, MultiplyTypeII, ProgressiveTypeII, TypeII
+from ._schemes.scheme import Scheme
+from ._studies.compare import compare
+from ._studies.power import PowerResult, gof_power
+from ._studies.simulate import Study, simulate
+from ._studies.stress_strength import StressStrength, stress_strength
 
 __version__ = "0.1.0"
 
@@ -91,8 +81,3 @@ __all__ = [
     "simulate",
     "stress_strength",
 ]
-
-# Pickles then name the public place, so that private modules are free to move.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__

@@ -1,7 +1,5 @@
 """The two errors, and checks of plain arguments that raise them."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Collection, Iterable

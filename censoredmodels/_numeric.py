@@ -1,7 +1,5 @@
 """Elementwise numerical helpers that every layer shares."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -63,8 +63,8 @@ def assert_is_maximum(family, case, results):
     rounding = 1e-15 * (np.abs(covariates) @ np.abs(params[:width])).max() / sigma
     slack = 1e-6 + 1e-11 * abs(float(top)) + rounding * results.nobs
     assert abs(top - results.llf) < 10 * slack
-    root = results._results._covariance.root
-    sizes = (0.01,) if family.law._vanishes_at_zero and case.exog is not None else (0.01, 2.0)
+    root = results._fit.covariance.root
+    sizes = (0.01,) if family.law.vanishes_at_zero and case.exog is not None else (0.01, 2.0)
     for direction in [*root.T, *np.diag(results.bse)]:
         for size in (*sizes, *np.negative(sizes)):
             moved = expand(params + size * direction)

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import inspect
 import io
 import re
 import runpy
@@ -22,9 +23,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```(python|r)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 # Each layer may import those before it.
 LAYERS = [
-    "_errors", "_numeric", "laws", "distributions", "datasets", "_censoring", "_likelihood",
-    "_estimators", "_simulation", "_inference", "_input", "_models", "graphics", "__init__",
+    "_errors", "_numeric", "laws", "_as_scipy", "distributions", "datasets", "_rows", "_schemes",
+    "_likelihood", "_estimators", "_simulation", "_inference", "_intervals", "_warn", "_input",
+    "_records", "_storage", "_results", "_model", "_families", "_studies", "graphics", "__init__",
 ]  # fmt: skip
+SOURCES = sorted((ROOT / "censoredmodels").rglob("*.py"))
 
 
 def examples(page, kind):
@@ -103,4 +106,41 @@ def test_imports_point_one_way():
             tops = {module.split(".")[0] for module in modules}
             if getattr(node, "level", 0) == len(parts):
                 assert all(LAYERS.index(top) <= level for top in tops), path
-            assert "statsmodels" not in tops or level >= LAYERS.index("_input"), path
+            assert "statsmodels" not in tops or level >= LAYERS.index("_warn"), path
+
+
+def test_no_module_reads_anothers_private_names():
+    # scipy offers no other way to these.
+    foreign = {
+        "_uncensored",
+        "_left",
+        "_right",
+        "_interval",
+        "_parse_args",
+        "_getframe",
+        "_ShapeInfo",
+    }
+    for path in SOURCES:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        own = {node.name for node in nodes if isinstance(node, (ast.FunctionDef, ast.ClassDef))}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name) and is_stored(node)}
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own |= {node.attr for node in attributes if is_stored(node)}
+        read = {node.attr for node in attributes if not is_of_self(node)}
+        read |= {node.name for node in nodes if isinstance(node, ast.alias)} - set(LAYERS)
+        private = {name for name in read if re.match("_[^_]", name)}
+        assert private <= own | foreign, path
+
+
+def is_stored(node):
+    return isinstance(node.ctx, ast.Store)
+
+
+def is_of_self(node):
+    return ast.unparse(node.value) in ("self", "cls", "super()")
+
+
+def test_the_source_of_every_public_class_can_be_shown():
+    for name in cm.__all__:
+        if inspect.isclass(value := getattr(cm, name)):
+            assert f"class {name}" in inspect.getsource(value)

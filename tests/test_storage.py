@@ -56,12 +56,12 @@ def test_format_1_life_test_still_opens():
 
 def test_limits_are_saved_for_the_rows_that_are_kept():
     model = cm.Normal([0, np.nan, 2, 3, 9], left=0, right=[5, 6, 7, 8, 9], missing="drop")
-    limits = saved_and_loaded(model.fit()).model._table.limits
+    limits = saved_and_loaded(model.fit()).model._record.table.limits
     assert {side: list(values) for side, values in limits.items()} == {
         "left": [0, 0, 0, 0],
         "right": [5, 7, 8, 9],
     }
-    assert cm.Normal([1, 2, 4])._table.limits == {}
+    assert cm.Normal([1, 2, 4])._record.table.limits == {}
 
 
 def test_format_1_knows_only_that_there_were_limits():
@@ -70,18 +70,17 @@ def test_format_1_knows_only_that_there_were_limits():
     del state["table"]["limits"]
     loaded = object.__new__(cm.Normal)
     loaded.__setstate__(state)
-    assert (loaded._table.limits, loaded._table.has_limits) == ({}, True)
+    assert (loaded._record.table.limits, loaded._record.table.has_limits) == ({}, True)
     assert_allclose(loaded.fit().params, model.fit().params)
 
 
 def test_a_saved_fit_names_only_public_classes(engine):
     life_test = cm.Weibull([1, 2, 4], scheme=cm.HybridTypeI(5, 4, 6)).fit("lse", positions="hazen")
     for results in (weibull_of_motors("time ~ center(temp) + batch").fit(), life_test):
-        operations = pickletools.genops(pickle.dumps(results, protocol=2))
-        names = {argument for code, argument, _ in operations if code.name == "GLOBAL"}
-        ours = {name for name in names if not name.startswith(("numpy", "_codecs", "__builtin__"))}
-        assert ours == {
-            f"censoredmodels {n}" for n in ("CensoredResults", "CensoredResultsWrapper", "Weibull")
+        saved = pickle.dumps(results, protocol=2)
+        texts = {str(argument) for _, argument, _ in pickletools.genops(saved)}
+        assert {text for text in texts if text.startswith("censoredmodels")} == {
+            f"censoredmodels:{n}" for n in ("CensoredResults", "CensoredResultsWrapper", "Weibull")
         }
 
 

@@ -1,14 +1,12 @@
 """Approximate maximum likelihood: the likelihood equations, linearised and solved."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._censoring.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
-from .._censoring.rows import EXACT, INTERVAL, LEFT, Rows
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, Pair, weighted_sum
+from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
+from .._rows.rows import EXACT, INTERVAL, LEFT, Rows
 from . import outcome as codes
 from .lse import least_squares
 from .moments import moments
@@ -110,7 +108,7 @@ def _local_shape(spec: Spec, p: Array) -> tuple[Array, Array, Array, Array]:
     """The quantile of p, and there the density and the two derivatives of its log."""
     law = spec.law_at()
     z = law.ppf(p)
-    if law._vanishes_at_zero:
+    if law.vanishes_at_zero:
         z = np.where(np.abs(z) < 1e-6, _NEAR_ZERO, z)
     density = np.exp(law.logpdf(z))
     first, second = law.logpdf_derivatives(z)
@@ -133,7 +131,7 @@ def _coefficients(spec: Spec, positions: Positions, expansion: str, tie_position
     def of_exact(p: Array) -> Array:
         z, _, psi, b = _local_shape(spec, p)
         a = psi - b * z
-        if not spec.law._vanishes_at_zero:
+        if not spec.law.vanishes_at_zero:
             return _tangents(z, psi, a, b, expansion)
         # z times the pole 1 / z is 1 and needs no tangent; at z = 0 it has none.
         smooth_a, smooth_b, at_pole = a - 2 / z, b + 1 / z**2, z == _NEAR_ZERO

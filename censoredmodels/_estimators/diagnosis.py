@@ -4,14 +4,12 @@ Far along a plateau the direction of a step is rounding error, so the cause is r
 where the search ended and from what the likelihood no longer depends on there.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import ROUNDING, Array
+from .._rows.rows import EXACT, INTERVAL
 from . import outcome as codes
 from .newton import FLAT, PEAK, UNFINISHED, Ascent, slope_and_information
 from .outcome import Estimates

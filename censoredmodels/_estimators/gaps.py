@@ -6,14 +6,12 @@ lie below their tangent; terms from inside lie below their value at the farther 
 the remainder bends upwards by no more than about units / sigma**2.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL, pick
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOG_SIGMA, SHAPE
 from .._numeric import Array, Pair
+from .._rows.rows import EXACT, INTERVAL, pick
 from .newton import climb, on_samples
 
 # With no more distinct values than this, every gap is climbed.

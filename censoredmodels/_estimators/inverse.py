@@ -1,15 +1,13 @@
 """The inverse estimator: set two chi-square pivots to their modes and solve."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from .._censoring.ranks import in_order, plotting_positions
-from .._censoring.rows import EXACT, Rows
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, Pair, find_root
+from .._rows.ranks import in_order, plotting_positions
+from .._rows.rows import EXACT, Rows
 from .outcome import TOO_FEW, Estimates
 from .rank import plotted_line
 

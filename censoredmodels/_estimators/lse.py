@@ -1,22 +1,21 @@
 """Least squares on the distribution function."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._censoring.ranks import Positions, plotting_positions
-from .._censoring.rows import LEFT, Rows, pick
 from .._likelihood.likelihood import Evaluation, Likelihood, in_slabs, plain_evaluation
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._likelihood.terms import PLAIN_JET, SHAPE_JET, VALUE, add_outer, point_jet
 from .._numeric import Array
+from .._rows.ranks import Positions, plotting_positions
+from .._rows.rows import LEFT, Rows, pick
 from . import outcome as codes
 from .newton import FLAT, PEAK, best_of_each, climb, on_samples
 from .outcome import Estimates
+from .peaks import has_many_peaks
 from .rank import MEAN_RANKS, PositionRule, plotted_line
 
 
@@ -68,7 +67,7 @@ def _starts(spec: Spec, points: Positions, rule: PositionRule) -> list[Array]:
     position = np.where(points.plotted > 0, points.mean_point, 0.0)
     share = position / position.max(1, keepdims=True)
     parts = [(0.0, 1.0), (0.0, 0.6), (0.4, 1.0)]
-    if spec.law._vanishes_at_zero:
+    if has_many_peaks(spec):
         parts += [(0.25, 0.75), (0.0, 0.35), (0.65, 1.0)]
     starts = []
     for shape in (1.0, -1.0) if SHAPE in spec.free else (None,):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import Rows
-from .._censoring.schemes import Scheme
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, real_number
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, quiet
+from .._rows.rows import Rows
+from .._schemes.plans import Plan
 from .amle import EXPANSIONS, approximate_mle
 from .inverse import inverse
 from .lse import least_squares
@@ -31,6 +31,18 @@ TITLES = {
     "moments": "Method of moments",
 }
 OPTIONS = {"amle": ("expansion", "at"), "lse": ("positions",), "rank": ("positions",)}
+#: statsmodels' optimizers, which are other names for the MLE, with their options.
+OPTIMIZERS = {
+    "newton": ("tol", "ridge_factor"),
+    "nm": ("xtol", "ftol", "maxfun"),
+    "bfgs": ("gtol", "norm", "epsilon"),
+    "lbfgs": ("m", "pgtol", "factr", "maxfun"),
+    "powell": ("xtol", "ftol", "maxfun"),
+    "cg": ("gtol", "norm", "epsilon"),
+    "ncg": ("avextol", "epsilon"),
+    "basinhopping": ("niter", "niter_success", "T", "stepsize", "interval", "seed"),
+    "minimize": ("min_method", "tol"),
+}
 
 _WITHOUT_START: dict[str, Callable[..., Estimates]] = {
     "amle": approximate_mle,
@@ -51,13 +63,13 @@ class Estimator:
     @classmethod
     @quiet
     def checked(
-        cls, name: str, options: Mapping[str, Any], spec: Spec, rows: Rows, scheme: Scheme | None
+        cls, name: str, options: Mapping[str, Any], spec: Spec, rows: Rows, plan: Plan | None
     ) -> Estimator:
         """The estimator, if it is defined for such rows; `scheme` may be implied."""
         one_of("method", name, TITLES)
         known_keywords(f"method={name!r}", options, OPTIONS.get(name, ()))
-        if reason := _why_undefined(name, spec, rows, scheme):
-            defined = [m for m in TITLES if not _why_undefined(m, spec, rows, scheme)]
+        if reason := _why_undefined(name, spec, rows, plan):
+            defined = [m for m in TITLES if not _why_undefined(m, spec, rows, plan)]
             raise EstimationError(
                 f"method={name!r} is not defined {reason}. Methods that are: {listing(defined)}."
             )
@@ -93,7 +105,7 @@ class Estimator:
         return Estimates(params, outcome, found.iterations)
 
 
-def _why_undefined(name: str, spec: Spec, rows: Rows, scheme: Scheme | None) -> str | None:
+def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str | None:
     if name == "mle":
         return None
     if rows.has_covariates:
@@ -106,10 +118,10 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, scheme: Scheme | None) -> 
         return "with a free skew, for which there is no one probability paper"
     if SHAPE in spec.free and len(spec.free) > 1 and name != "lse":
         return "for a free skew unless location and scale are fixed"
-    if name == "inverse" and not (scheme and scheme._is_progressive):
+    if name == "inverse" and not (plan and plan.is_progressive):
         return "except for complete, Type-II and progressive Type-II tests"
     if name == "moments":
-        if not (scheme and scheme._count_driven and scheme._most_failures == scheme.n):
+        if not (plan and plan.count_driven and plan.most_failures == plan.n):
             return "for censored samples"
         if spec.log_time and LOG_SIGMA in spec.free and LOCATION not in spec.free:
             return "on log time with a fixed scale, where the moments do not identify sigma"

@@ -1,16 +1,14 @@
 """Maximum likelihood."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from .._censoring.rows import EXACT
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOG_SIGMA, SHAPE
 from .._numeric import Array
+from .._rows.rows import EXACT
 from . import outcome as codes
 from .amle import linearised
 from .diagnosis import estimates_from, fits_perfectly
@@ -24,8 +22,8 @@ from .newton import (
     on_samples,
 )
 from .outcome import Estimates
-from .peaks import highest_peak
-from .start import moved_inside, rough_start
+from .peaks import has_many_peaks, highest_peak
+from .start import rough_start, within_edge
 
 # Above this many rows, the start is the estimate from a thinned sample.
 _MANY_ROWS = 40_000
@@ -44,7 +42,7 @@ def maximum_likelihood(
         shape = (likelihood.rows.n_samples, likelihood.size)
         start = likelihood.to_working(np.broadcast_to(start, shape))
     limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
-    rows, many_peaks = likelihood.rows, likelihood.spec.law._vanishes_at_zero
+    rows, many_peaks = likelihood.rows, has_many_peaks(likelihood.spec)
     if many_peaks:
         end = highest_peak(likelihood, start, limit)
         if callback is not None:
@@ -67,8 +65,7 @@ def _single_peak(
     callback: Callable[[Array], object] | None,
 ) -> Ascent:
     start = default_start(likelihood) if start is None else start
-    if likelihood.spec.law.upper_limit < np.inf:
-        start = moved_inside(likelihood, start)
+    start = within_edge(likelihood, start)
     end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
     # A search that the caller cut short stays as it is.
     astray = (end.state != PEAK) & ((end.state != UNFINISHED) | (not capped))

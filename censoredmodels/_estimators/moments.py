@@ -1,12 +1,10 @@
 """The method of moments: match the mean, and the variance if sigma is free."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._censoring.rows import Rows
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, Pair, find_root, weighted_sum
+from .._rows.rows import Rows
 from .outcome import Estimates
 
 
@@ -17,7 +15,7 @@ def moments(spec: Spec, rows: Rows) -> Estimates:
     location, log_sigma, _ = spec.held
     sigma = np.array(np.nan if log_sigma is None else np.exp(log_sigma))
     if SHAPE in spec.free:
-        shape = spec.law._shape_for_mean((mean - location) / sigma)
+        shape = spec.law.shape_for_mean((mean - location) / sigma)
         return Estimates.where_finite(shape[:, None])
     law = spec.law_at()
     if spec.log_time:

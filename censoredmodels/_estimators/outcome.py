@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._censoring.rows import INTERVAL, LEFT, RIGHT, Rows
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import ROUNDING, Array
+from .._rows.rows import INTERVAL, LEFT, RIGHT, Rows
 
 (
     FOUND,

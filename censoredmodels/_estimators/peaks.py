@@ -5,16 +5,14 @@ all of them are climbed or ruled out by a bound. With covariates there are too m
 the search is from many starts.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL
 from .._likelihood.likelihood import Evaluation, Likelihood
-from .._likelihood.spec import LOCATION, SHAPE
+from .._likelihood.spec import LOCATION, SHAPE, Spec
 from .._numeric import Array
+from .._rows.rows import EXACT, INTERVAL
 from .gaps import Gaps
 from .newton import PEAK, Ascent, Objective, best_of_each, climb, on_samples
 from .start import rough_start
@@ -28,6 +26,10 @@ class Peaks:
     samples: Array
     #: The observations on either side of each peak, (peaks, 2), if they are known.
     walls: Array | None = None
+
+
+def has_many_peaks(spec: Spec) -> bool:
+    return spec.law.vanishes_at_zero
 
 
 def highest_peak(likelihood: Likelihood, start: Array | None, maxiter: int) -> Ascent:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
-from .._censoring.rows import LEFT, Rows
 from .._errors import DataError, one_of
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, weighted_sum
+from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
+from .._rows.rows import LEFT, Rows
 from .outcome import TOO_FEW, Estimates
 
 # a in (rank - a) / (n + 1 - 2a)

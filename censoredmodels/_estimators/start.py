@@ -1,13 +1,11 @@
 """Start values that need no ranks, and the means to make any start feasible."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._censoring.rows import INTERVAL, LEFT, RIGHT
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import Array, Pair
+from .._rows.rows import INTERVAL, LEFT, RIGHT
 
 
 def rough_start(likelihood: Likelihood) -> Array:
@@ -32,6 +30,12 @@ def line_and_scatter(likelihood: Likelihood) -> Pair:
     if LOG_SIGMA not in slices:
         return working, np.full(len(working), np.nan)
     return working, np.abs(_standardised_range(likelihood, working, every_end=True)).max(0)
+
+
+def within_edge(likelihood: Likelihood, working: Array) -> Array:
+    """Where the law ends, a start from elsewhere may leave a value beyond it."""
+    bounded = likelihood.spec.law.upper_limit < np.inf
+    return moved_inside(likelihood, working) if bounded else working
 
 
 def moved_inside(likelihood: Likelihood, working: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Uncertainty and tests for a fit, on arrays."""
+"""Covariances, predictions, residuals and tests of fit, on arrays."""

@@ -4,8 +4,6 @@ Ages are values of z. Where survival to the age underflows, differences of its l
 their digits, so the hazard is integrated over the short time that is left.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
@@ -45,7 +43,7 @@ def log_added_hazard(law: Law, age: Array, z: Array, span: Array) -> Array:
 
 def _log_mean_hazard(law: Law, age: Array, span: Array) -> Array:
     terms = [
-        np.log(weight) + law._log_hazard(age + node * span)
+        np.log(weight) + law.log_hazard(age + node * span)
         for node, weight in zip(_NODES, _WEIGHTS, strict=True)
     ]
     return np.logaddexp.reduce(terms)

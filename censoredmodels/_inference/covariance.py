@@ -30,6 +30,10 @@ class Covariance:
             root[along > 1e-5 * np.linalg.norm(root, axis=-1)] = np.nan
         return root
 
+    def matrix(self) -> Array:
+        root = self.project(np.eye(len(self.root)))
+        return root @ root.T
+
     def standard_errors(self, contrasts: Array) -> Array:
         return np.sqrt(np.square(self.project(contrasts)).sum(-1))
 

@@ -1,14 +1,12 @@
 """How far censored samples lie from their fitted distributions."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
-from .._censoring.ranks import in_order
-from .._censoring.rows import EXACT, RIGHT, Rows
 from .._likelihood.spec import Spec
 from .._numeric import LOG_2, Array, log1mexp, weighted_sum
+from .._rows.ranks import in_order
+from .._rows.rows import EXACT, RIGHT, Rows
 
 # An interval with less probability than this counts as a point.
 _NARROW = 1e-5

@@ -1,18 +1,16 @@
 """An estimate with all that is needed to repeat it on other samples."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._censoring.schemes import Scheme
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
+from .._schemes.plans import Plan
 from .._simulation.readings import Rounding
 from .._simulation.replay import Conditions, ReplayAt, Replayer, replayer
 from .._simulation.samplers import Resample, Sampler, simulate_estimates
@@ -28,7 +26,7 @@ class Fit:
     estimator: Estimator
     params: Array
     #: The scheme that was declared, or that a table of removals spells out.
-    scheme: Scheme | None
+    plan: Plan | None
     conditions: Conditions
     #: The cluster of each row, from 0.
     groups: Array | None = None
@@ -57,9 +55,9 @@ class Fit:
             )
 
     @property
-    def replayed(self) -> Scheme | None:
+    def replayed(self) -> Plan | None:
         """The scheme that the bootstrap replays; clusters must be resampled instead."""
-        return self.scheme if self.groups is None else None
+        return self.plan if self.groups is None else None
 
     def bootstrap(self, n_sim: int, rng: Any) -> Array:
         """Estimates from replays of the scheme, or else from resampled units."""

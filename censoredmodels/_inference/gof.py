@@ -1,20 +1,18 @@
 """Tests of fit: a distance, and its distribution over replays of the test."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._censoring.hybrid import ClockScheme
-from .._censoring.rows import EXACT, LEFT, Rows
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, quiet
+from .._rows.rows import EXACT, LEFT, Rows
+from .._schemes.plans import ClockPlan
 from .._simulation.chunks import run_chunks
 from .._simulation.readings import Rounding
 from .._simulation.replay import ReplayAt
@@ -75,10 +73,10 @@ def null_sampler(fit: Fit, statistic: str) -> Sampler:
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
     exact = rows.kind == EXACT
     rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.log_time)
-    if isinstance(fit.scheme, ClockScheme) and (LOCATION in spec.free or statistic == "cvm_kang"):
+    if isinstance(fit.plan, ClockPlan) and (LOCATION in spec.free or statistic == "cvm_kang"):
         # The number of failures is held: a free location takes up what it says of the fit,
         # and it sets the size of every statistic, of the off-centre one most of all.
-        stop = fit.scheme._stop(rows.time[:, exact])[0]
+        stop = fit.plan.stop(rows.time[:, exact])[0]
         return ReplayGivenStop(rows, stop, spec, fit.params, rounding)
     return ReplayAt(fit.replayer(rounding), fit.params)
 

@@ -1,7 +1,5 @@
 """P(X < Y) for two independent distributions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import laws
-from .._censoring.rows import pick
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array
+from .._rows.rows import pick
+from ..laws._base import rate_at_time
 from .ageing import log_added_hazard, log_remaining_life
 from .quantities import Quantity
 
@@ -52,18 +53,6 @@ class Setting:
         ]
 
 
-def coefficient(params: Array, index: int, unit: float) -> Quantity:
-    """One parameter, whose natural step is `unit`."""
-    return Quantity(
-        [(slice(index, index + 1), np.array([[1 / unit]])), None, None],
-        lambda shift, *_: shift,
-        lambda value: params[index] + unit * value,
-        lambda value: unit + 0 * value,
-        (),
-        1,
-    )
-
-
 def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
     """`which` at times or probabilities `at`, for units that have survived to `given`."""
     spec = setting.spec
@@ -86,7 +75,7 @@ def prediction(setting: Setting, which: str, at: Array | None, given: Array | No
         int(np.broadcast(*columns).size),
         rule.pivotal,
         (at == z_given) & (which in ("sf", "cdf", "cumhazard")),
-        _distance if spec.law._vanishes_at_zero and which in ("pdf", "hazard") else None,
+        _distance if spec.law.vanishes_at_zero and which in ("pdf", "hazard") else None,
     )
 
 
@@ -136,9 +125,9 @@ class _Rule:
             worn = log_added_hazard(law, age, z, (at - given) / stretch)
             worn = np.where(given < law.upper_limit, worn, np.nan)
         if which in ("pdf", "hazard"):
-            log_rate = law._log_hazard if which == "hazard" or self.conditional else law.logpdf
+            log_rate = law.log_hazard if which == "hazard" or self.conditional else law.logpdf
             if spec.log_time:
-                rate = law._at_time(log_rate, z, sigma * stretch) - shift * sigma - log_stretch
+                rate = rate_at_time(law, log_rate, z, sigma * stretch) - shift * sigma - log_stretch
             else:
                 rate = log_rate(z) - log_stretch
             if which == "pdf" and self.conditional:

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import pick
 from .._numeric import Array, Pair
+from .._rows.rows import pick
+from .covariance import Covariance
 
 _STEP = 1e-4
 
@@ -104,6 +105,11 @@ class Quantity:
                 rise = self.link(*step, *self.columns) - self.link(*-step, *self.columns)
                 gradient[:, item[0]] = np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
         return gradient
+
+    def errors(self, covariance: Covariance) -> Array:
+        """Standard errors on the link scale; 0 where the value is certain."""
+        gradient = self.gradient(len(covariance.root))
+        return np.where(self.certain, 0.0, covariance.standard_errors(gradient))
 
     def slope(self) -> Array:
         """The size of the derivative of `natural` at the estimate."""

@@ -1,12 +1,10 @@
 """Residuals of censored rows."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .._numeric import Array, log1mexp, quiet
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .predictions import Setting
 
 

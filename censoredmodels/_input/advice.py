@@ -1,12 +1,10 @@
 """Slips in a formula or in the sheet behind it: notice them, and say what was meant."""
 
-from __future__ import annotations
-
 import ast
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from typing import Any
@@ -18,6 +16,7 @@ from patsy.parse_formula import parse_formula
 
 from .._errors import DataError, listing
 from .._numeric import Array
+from .._warn import warn
 from .columns import about_cells, name_rows
 
 MAX_COLUMNS, MAX_CELLS = 10_000, 500_000_000
@@ -142,7 +141,7 @@ def unknown_name(name: str, data: pd.DataFrame, variable: Any = None) -> DataErr
     )
 
 
-def check_operators(side: str, warn: Callable[[str], None]) -> None:
+def check_operators(side: str) -> None:
     """Look for operators that do not mean in a formula what they seem to."""
     unquoted = re.sub(r""""[^"]*"|'[^']*'|`[^`]*`""", "x", side)
     if re.search(r"(?<![\w)\]])\.(?!\w)", unquoted):
@@ -199,9 +198,7 @@ def with_guarded_numbers(name: str, column: pd.Series) -> pd.Series:
     return pd.Series(np.array([*guarded, np.nan], object)[codes], column.index, object, name)
 
 
-def check_levels(
-    name: str, values: pd.Categorical, declared: bool, warn: Callable[[str], None]
-) -> None:
+def check_levels(name: str, values: pd.Categorical, declared: bool) -> None:
     """Warn of levels that look like slips of typing."""
     counts = np.bincount(values.codes + np.int64(1), minlength=len(values.categories) + 1)[1:]
     cells = {

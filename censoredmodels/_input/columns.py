@@ -1,7 +1,5 @@
 """Read one column as numbers, whatever form pandas or a spreadsheet left it in."""
 
-from __future__ import annotations
-
 import datetime
 import decimal
 import numbers
@@ -11,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._censoring.rows import EXACT, LEFT, RIGHT
 from .._errors import DataError, listing
 from .._numeric import Array
+from .._rows.rows import EXACT, LEFT, RIGHT
 
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 

@@ -4,8 +4,6 @@ An engine parses a right-hand side, evaluates each factor, and codes the factors
 columns. The last two are separate steps here, so that the values can be checked between them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from keyword import iskeyword
 from typing import Any, NamedTuple

@@ -1,16 +1,16 @@
 """Turn a table and its scheme into the censored rows of one family."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._censoring.design import Design
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
-from .._censoring.schemes import MAX_UNITS, ProgressiveTypeII, Scheme, require_scheme
 from .._errors import DataError
 from .._numeric import Array
+from .._rows.design import Design
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
+from .._schemes.counts import ProgressiveTypeII
+from .._schemes.plans import Plan
+from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
 from .columns import reject
 from .table import Table
 
@@ -24,7 +24,7 @@ class Expansion:
     source: Array | None
     #: The row that stands for each table row itself.
     own: Array | slice
-    scheme: Scheme | None
+    plan: Plan | None
 
     def of_rows(self, column: Array) -> Array:
         return column if self.source is None else column[self.source]
@@ -83,7 +83,7 @@ def _check_lifetimes(table: Table) -> None:
 
 def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
     # A fixed count of failures exposes a lost one; under a clock it would pass as a survivor.
-    if n_dropped and scheme is not None and not scheme._count_driven:
+    if n_dropped and scheme is not None and not plan_of(scheme).count_driven:
         raise DataError(
             f"endog has {n_dropped} missing times, which {scheme!r} would count as survivors. "
             "Remove those rows if they are; give a failure at an unknown time as an interval."
@@ -91,7 +91,7 @@ def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
 
 
 def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: bool) -> None:
-    require_scheme(scheme)
+    plan_of(scheme)
     refuse_dropped_rows(scheme, table.n_dropped)
     if extras or not uncensored:
         given = ", ".join(extras) or "status, limits or censored values"
@@ -112,7 +112,8 @@ def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: b
 
 def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
     order = table.time.argsort(kind="stable")
-    rows = scheme._observe(table.time[order])
+    plan = plan_of(scheme)
+    rows = plan.observe(table.time[order])
     if log_time and rows.time.min() <= 0:
         raise DataError(f"{scheme!r} stops at a time that is not positive, as lives are.")
     exact = rows.kind == EXACT
@@ -121,7 +122,7 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
     if rows.upper is not None:
         # Unseen failures between two tied ones happened at that same time.
         rows.kind[(rows.kind == INTERVAL) & (rows.upper[0] == rows.time[0])] = EXACT
-    return Expansion(rows, source, own, scheme)
+    return Expansion(rows, source, own, plan)
 
 
 def _by_row(table: Table, log_time: bool) -> Expansion:
@@ -175,7 +176,7 @@ def informative_rows(
 ) -> tuple[Rows, Array | None]:
     """The rows that enter the likelihood, with their covariates, and their table rows."""
     rows, source = expansion.rows, expansion.source
-    if expansion.scheme is not None:
+    if expansion.plan is not None:
         return rows, source
     floor = 0.0 if log_time else -np.inf
     idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))

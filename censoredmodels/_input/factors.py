@@ -1,7 +1,5 @@
 """One factor of a formula, such as `np.log(x)`: what it reads, and its checked values."""
 
-from __future__ import annotations
-
 import ast
 import builtins
 import numbers

@@ -1,7 +1,5 @@
 """From a formula and a frame to the arguments of a model's constructor."""
 
-from __future__ import annotations
-
 import ast
 import copy
 import re
@@ -16,6 +14,7 @@ import pandas as pd
 
 from .._errors import DataError
 from .._numeric import Array
+from .._warn import warn
 from . import advice
 from .columns import as_pandas, plain_numbers, reject
 from .engines import ENGINES, current_engine
@@ -65,7 +64,6 @@ def resolve(
     per_row: Mapping[str, Any],
     missing: str,
     scope: Mapping[str, Any],
-    warn: Callable[[str], None],
 ) -> Resolved:
     match = _SIDES.fullmatch(text) if isinstance(text, str) else None
     if match is None or not match[1].strip():
@@ -77,7 +75,7 @@ def resolve(
         sides["exog_scale"] = scale_text.strip().removeprefix("~")
     engine, codes = current_engine(), []
     for side in sides.values():
-        advice.check_operators(side, warn)
+        advice.check_operators(side)
         codes += [code for product in parse(side, engine, data).products for code in product]
     rows = _subset_rows(subset, data)
     endog, undefined = _response(match[1].strip(), engine, data, scope)
@@ -91,7 +89,7 @@ def resolve(
     gaps = {
         f"The covariate {name!r}": blank_rows(inputs.columns[name]) for name in required(factors)
     }
-    table = read_table(endog, arguments, missing, warn, gaps)
+    table = read_table(endog, arguments, missing, gaps)
     kept = np.arange(len(endog)) if table.kept is None else table.kept
     undefined[kept] = False
     if undefined.any():
@@ -112,7 +110,7 @@ def resolve(
         formula, values, fitted = evaluate(kept[~empty])
     for code, factor in formula.factors.items():
         if isinstance(values[code], pd.Categorical):
-            advice.check_levels(factor.bare or code, values[code], factor.declared, warn)
+            advice.check_levels(factor.bare or code, values[code], factor.declared)
     values = formula.learn(values)
     if isinstance(per_row.get("offset"), str):
         formula.offset_column = per_row["offset"]

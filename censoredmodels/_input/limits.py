@@ -1,16 +1,14 @@
 """Censor the values that reach a limit, and refuse limits that cannot be meant."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._censoring.rows import LEFT, RIGHT, last_time
 from .._errors import DataError
 from .._numeric import Array
+from .._rows.rows import LEFT, RIGHT, last_time
 from .columns import as_array, reject
 
 _SINGLE, _DOUBLE = 4 * float(np.finfo(np.float32).eps), 8 * float(np.finfo(float).eps)

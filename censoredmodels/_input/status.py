@@ -1,17 +1,15 @@
 """Read a status column, refusing any coding that could mean two things."""
 
-from __future__ import annotations
-
 import numbers
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import EXACT, LEFT, RIGHT
 from .._errors import DataError, listing
 from .._numeric import Array
+from .._rows.rows import EXACT, LEFT, RIGHT
+from .._warn import warn
 from .columns import BLANKS, about_cells, as_column, distinct, name_rows
 
 MISSING, _UNKNOWN = -1, -2
@@ -73,7 +71,7 @@ def read_status(values: Any, index: Any) -> Array:
     return kind
 
 
-def warn_of_reversed_flag(argument: str, values: Any, warn: Callable[[str], None]) -> None:
+def warn_of_reversed_flag(argument: str, values: Any) -> None:
     """Warn if `values` are ones and zeros under a name that makes 1 mean censored."""
     name = getattr(values, "name", None)
     if not isinstance(name, str):

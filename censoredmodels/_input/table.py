@@ -1,8 +1,6 @@
 """Line up a model's arguments as one table, and check what holds for every family."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT
 from .._errors import DataError, one_of
 from .._numeric import Array
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
+from .._warn import warn
 from .columns import as_array, index_of, marked_numbers, matrix, name_rows, plain_numbers, reject
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
@@ -60,7 +59,6 @@ def read_table(
     endog: Any,
     arguments: Mapping[str, Any],
     missing: str,
-    warn: Callable[[str], None],
     other_blanks: Mapping[str, Array] | None = None,
 ) -> Table:
     """`arguments` are the other per-row arguments; None stands for not given."""
@@ -101,7 +99,7 @@ def read_table(
             time[undetected], blanks["endog"][undetected] = columns["left"][undetected], False
     kept, n_given = complete_rows(blanks, index, missing), len(time)
     if kept is not None:
-        _warn_of_dropped_rows(blanks, kind, index, warn)
+        _warn_of_dropped_rows(blanks, kind, index)
         kind, time = kind[kept], time[kept]
         upper = None if upper is None else upper[kept]
         columns = {name: column[kept] for name, column in columns.items()}
@@ -242,9 +240,7 @@ def complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Arra
     return kept
 
 
-def _warn_of_dropped_rows(
-    blanks: Mapping[str, Array], kind: Array, index: Any, warn: Callable[[str], None]
-) -> None:
+def _warn_of_dropped_rows(blanks: Mapping[str, Array], kind: Array, index: Any) -> None:
     """A blank in how a row is censored is seldom there by chance, so dropping it biases."""
 
     def tell(rows: Array, cause: str, remedy: str) -> None:

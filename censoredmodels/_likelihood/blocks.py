@@ -1,13 +1,11 @@
 """Rows cut into blocks that fit the processor's cache, each sorted by kind."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._censoring.rows import INTERVAL, Rows
 from .._numeric import Array
+from .._rows.rows import INTERVAL, Rows
 from .spec import Spec
 
 BLOCK_ROWS = 8192

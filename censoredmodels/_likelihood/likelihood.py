@@ -1,15 +1,13 @@
 """The log-likelihood of a batch of samples, in well-conditioned working parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL, RIGHT, Rows
 from .._numeric import Array, Pair, weighted_sum
+from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows
 from .blocks import BLOCK_ROWS, Block, make_block
 from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .terms import (
@@ -190,6 +188,10 @@ class Likelihood:
         """
         n_rows = min(len(self.rows.kind), BLOCK_ROWS)
         return in_slabs(self._evaluate, n_rows, working, samples)
+
+    def loglike(self, params: Array) -> float:
+        """For one sample, the log-likelihood on the original time scale."""
+        return float(self(self.to_working(params[None]))[0][0] + self.jacobian[0])
 
     def _evaluate(self, working: Array, samples: Array | None) -> Evaluation:
         n_points, size = working.shape

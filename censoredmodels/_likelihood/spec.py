@@ -1,7 +1,5 @@
 """A family as the numerical layers see it: a law, a transform and what is held fixed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring.rows import Rows
 from .._numeric import Array
+from .._rows.rows import Rows
 from ..laws import Law
 
 # The three predictors on which a row's distribution depends.
@@ -24,7 +22,7 @@ class Spec:
     law: Law
     log_time: bool
     #: The value of each predictor that is held fixed, None where it is estimated.
-    held: tuple[float | None, float | None, float | None]
+    held: tuple[float | None, ...]
     #: Whether the family is time = scale * u, with no sigma even in principle.
     scale_only: bool = False
 
@@ -42,7 +40,7 @@ class Spec:
     def law_at(self, shape: Any = None) -> Law:
         """The law at this shape, by default the fixed one."""
         shape = self.held[SHAPE] if shape is None else shape
-        return self.law._with_shape(shape)
+        return self.law.with_shapes(shape)
 
     def transform(self, time: Array) -> Array:
         return np.log(time) if self.log_time else time

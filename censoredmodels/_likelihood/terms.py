@@ -5,13 +5,11 @@ taken in a shift of z, in the log of a stretch of z, and in the law's shape: tha
 in -location / sigma, -log sigma and shape.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
-from .._censoring.rows import EXACT, LEFT, RIGHT
 from .._numeric import Array, log1mexp
+from .._rows.rows import EXACT, LEFT, RIGHT
 from ..laws import Law
 
 VALUE = 0
@@ -45,7 +43,7 @@ def fill_point(jet: Array, law: Law, kind: int, z: Array) -> None:
     np.multiply(z, mixed, out=jet[5])
     if len(jet) == SHAPE_JET:
         tail = {EXACT: 0, LEFT: 1, RIGHT: -1}[kind]
-        jet[6], jet[7], jet[9] = law._shape_derivatives(z, tail, value, first)
+        jet[6], jet[7], jet[9] = law.shape_derivatives(z, tail, value, first)
         np.multiply(z, jet[7], out=jet[8])
 
 
@@ -68,12 +66,8 @@ def interval_jet(size: int, law: Law, low: Array, high: Array, width: Array) -> 
     jet = np.empty((size, *low.shape))
     middle = low + width / 2
     # In a narrow interval the two tails cancel, but the density hardly changes.
-    slope = law.logpdf_derivatives(middle)[0]
-    if law._vanishes_at_zero:
-        # Quadrature is exact for the factor |z|, unless its kink is inside.
-        slope = np.where(low * high > 0, slope - 1 / middle, np.inf)
-    narrow = width * (1 + np.abs(slope)) < 0.02
-    upper_half = middle > law._median
+    narrow = width * (1 + law.roughness(low, high)) < 0.02
+    upper_half = middle > law.median
     if size == SHAPE_JET:
         # A shape that varies by sample does not survive selecting elements.
         from_below = _difference(size, law, LEFT, high, low)

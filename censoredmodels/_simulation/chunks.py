@@ -1,7 +1,5 @@
 """Split a simulation into chunks whose numbers do not depend on who computes them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any

@@ -1,7 +1,5 @@
 """When a unit would have been censored, had it not failed first."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._numeric import Array, Pair

@@ -1,14 +1,12 @@
 """Simulated units as the fewest rows that a batch can share."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .._censoring.rows import INTERVAL, Rows
 from .._numeric import Array
+from .._rows.rows import INTERVAL, Rows
 
 #: The kind of some units, the row of the data that each column stands for, and their
 #: times, upper ends and counts as (samples, columns).

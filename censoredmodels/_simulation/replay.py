@@ -1,7 +1,5 @@
 """Run the test that gave some data again, on lives from any parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,11 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL, Rows
-from .._censoring.schemes import MAX_UNITS, Scheme
 from .._errors import DataError, EstimationError
 from .._likelihood.spec import Spec
 from .._numeric import Array
+from .._rows.rows import EXACT, INTERVAL, Rows
+from .._schemes.plans import Plan
+from .._schemes.scheme import MAX_UNITS
 from .readings import Rounding
 from .units import UnitReplayer
 
@@ -23,7 +22,7 @@ class Conditions:
     """What the rows alone do not tell of how they were censored."""
 
     #: The scheme that was declared or implied.
-    scheme: Scheme | None = None
+    plan: Plan | None = None
     #: Whether every unit failed, or was withdrawn at a failure by plan.
     count_driven: bool = False
     #: The "left" and "right" limit of each row, where they were given.
@@ -68,26 +67,26 @@ def replayer(
             f"A replay draws every failure, and takes at most {MAX_UNITS:,}; these data have "
             f"{failures:,.0f}. With so many, Wald and profile intervals hold."
         )
-    if conditions.scheme is not None:
-        return SchemeReplayer(spec, conditions.scheme, params, rounding)
+    if conditions.plan is not None:
+        return PlanReplayer(spec, conditions.plan, params, rounding)
     if conditions.count_driven:
         return CountReplayer(spec, rows, rounding)
     return UnitReplayer(spec, rows, params, conditions.limits, rounding)
 
 
-class SchemeReplayer:
+class PlanReplayer:
     def __init__(
-        self, spec: Spec, scheme: Scheme, params: Array, rounding: Rounding | None = None
+        self, spec: Spec, plan: Plan, params: Array, rounding: Rounding | None = None
     ) -> None:
-        self._spec, self._scheme, self._rounding = spec, scheme, rounding
-        self.row_count = scheme._typical_failures(partial(spec.quantile, params))
+        self._spec, self._plan, self._rounding = spec, plan, rounding
+        self.row_count = plan.typical_failures(partial(spec.quantile, params))
 
     def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
         def quantile(p: Array) -> Array:
             life = self._spec.quantile(params, p)
             return life if self._rounding is None else self._rounding(life)
 
-        rows = self._scheme._replay(quantile, size, rng)
+        rows = self._plan.replay(quantile, size, rng)
         if rows.upper is not None and self._rounding is not None:
             # Rounding can close the gap between two failures, and the batch shares its kinds.
             tied = (rows.kind == INTERVAL) & (rows.upper == rows.time)

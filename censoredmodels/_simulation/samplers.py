@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._censoring.rows import EXACT, Rows
-from .._censoring.schemes import QuantileFunction, Scheme
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import Spec
 from .._numeric import Array
+from .._rows.rows import EXACT, Rows
+from .._schemes.plans import Plan, QuantileFunction
 from .chunks import run_chunks
 from .readings import Rounding
 
@@ -30,19 +30,19 @@ class Sampler(Protocol):
 class Replay:
     """Run a scheme on lives with this quantile function."""
 
-    scheme: Scheme
+    plan: Plan
     quantile: QuantileFunction
 
     @classmethod
-    def of(cls, scheme: Scheme, spec: Spec, params: Array) -> Replay:
-        return cls(scheme, partial(spec.quantile, params))
+    def of(cls, plan: Plan, spec: Spec, params: Array) -> Replay:
+        return cls(plan, partial(spec.quantile, params))
 
     @property
     def row_count(self) -> int:
-        return self.scheme._typical_failures(self.quantile)
+        return self.plan.typical_failures(self.quantile)
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
-        return self.scheme._replay(self.quantile, size, rng)
+        return self.plan.replay(self.quantile, size, rng)
 
 
 class ReplayGivenStop:

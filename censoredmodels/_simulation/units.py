@@ -1,14 +1,12 @@
 """Replay data that has no scheme: each unit gets a new life, and is watched as it was."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
 
-from .._censoring.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .._likelihood.spec import Spec
 from .._numeric import Array, quiet
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .hidden_limits import HiddenLimits
 from .packing import packed
 from .readings import Inspections, Rounding

@@ -3,8 +3,6 @@
 All but `air_conditioning` are as distributed with R's survival package.
 """
 
-from __future__ import annotations
-
 from importlib import resources
 
 import pandas as pd

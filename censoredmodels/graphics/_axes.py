@@ -1,7 +1,5 @@
 """Axes as engineers expect them: probability paper and readable log scales."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

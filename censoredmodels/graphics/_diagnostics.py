@@ -1,18 +1,16 @@
 """Plots that check a fit: its profile likelihood and its residuals."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._errors import one_of, probability
-from .._inference.intervals import link_errors
-from .._inference.profile import Profile
+from .._estimators.peaks import has_many_peaks
+from .._intervals.profile import Profile
 from .._likelihood.spec import LOCATION
-from .._models.hypotheses import unwrapped
 from .._numeric import Array, quiet
+from .._results.results import record_of
 from ._axes import BELOW, Canvas
 from ._distribution import residual_group, restart_note
 
@@ -51,33 +49,26 @@ def plot_profile(
     -------
     matplotlib Figure
     """
-    results = unwrapped("results", results)
-    results._require_profile()
-    model = results.model
-    natural = {p.name: p for p in results._natural() if p._predictor in model._slices}
-    names = [*natural, *model.exog_names]
+    fit = record_of("results", results)
+    fit.on_arrays().require_profile()
+    model = fit.model
+    natural = {p.name: p for p, place in fit.natural().items() if place is not None}
+    quantities = dict(zip(model.names, fit.coefficients(), strict=True))
+    quantities |= {name: fit.natural_quantity(p) for name, p in natural.items()}
+    names = [*natural, *model.names]
     name = one_of("parameter", names[0] if parameter is None and names else parameter, names)
-    if name in natural:
-        quantity = results._natural_quantity(natural[name])
-    else:
-        quantity = results._coefficient(model.exog_names.index(name))
-    cutoff = special.ndtri(probability("alpha", alpha) / 2) ** 2 / 2
-    index = (
-        model._slices[natural[name]._predictor].start
-        if name in natural
-        else names.index(name) - len(natural)
-    )
-    many_peaks = model.law._vanishes_at_zero and index < model._slices.get(LOCATION, slice(0)).stop
+    quantity, cutoff = quantities[name], special.ndtri(probability("alpha", alpha) / 2) ** 2 / 2
+    many_peaks = has_many_peaks(model.spec) and quantity.loadings[LOCATION] is not None
     depth = max(25.0 if many_peaks else 5.0, 2 * cutoff)
-    profile = Profile(model._likelihood, results.params, depth)
-    scale = np.nan_to_num(link_errors(quantity, results._covariance)[0], nan=1.0)
+    profile = Profile(model.likelihood, fit.params, depth)
+    scale = profile.scale(quantity)
     if many_peaks:
         peaks = profile.peak_values(quantity)
         margin = max(0.1 * np.ptp(peaks), 3 * scale)
         targets = np.linspace(peaks.min() - margin, peaks.max() + margin, 300)
     else:
         deviates = np.array([-1, 1]) * np.sqrt(2 * depth)
-        ends = np.array([profile.limit(quantity, deviate, scale) for deviate in deviates])
+        ends = np.array([profile.limit(quantity, deviate) for deviate in deviates])
         reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=scale)
         targets = np.linspace(max(ends[0], -reach), min(ends[1], reach), 100)
     grid, height = _envelope(profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth)
@@ -89,7 +80,7 @@ def plot_profile(
     low, high = np.sort(quantity.natural(targets[[0, -1]]))
     canvas.show("x", low, high, bool(name in natural and natural[name].power and high > 20 * low))
     canvas.show("y", -depth, 0.2 * depth)
-    title = f"{type(model).__name__} profile likelihood"
+    title = f"{model.family.name} profile likelihood"
     y_label = "Log-likelihood less its maximum"
     return canvas.finish(title, name, y_label, loc="upper center", ncols=3)
 
@@ -121,11 +112,11 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
     -------
     matplotlib Figure
     """
-    results = unwrapped("results", results)
+    fit = record_of("results", results)
     name = _RESIDUAL_NAMES[one_of("kind", kind, _RESIDUAL_NAMES)]
-    title = f"{type(results.model).__name__} residuals"
+    title = f"{fit.model.family.name} residuals"
     if kind == "cox_snell":
-        group = residual_group(results)
+        group = residual_group(fit)
         z, p = group.points()
         fitted, observed = group.curve("cumhazard", z), -np.log1p(-p)
         canvas = Canvas(ax)
@@ -134,11 +125,11 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
         canvas.ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label=label)
         legend = {"loc": "upper left", **restart_note([group])}
         return canvas.finish(title, name, "Estimated cumulative hazard", **legend)
-    frame, (setting, _, _) = results.residuals(), results._all_rows()
+    frame, setting = fit.residuals(), fit.setting(fit.model.expansion().source)
     x, x_label = setting.predictors()[LOCATION], "Fitted location"
     if len(x) == 1:
         x, x_label = np.arange(len(frame)), "Row"
-    elif results.model.log_time:
+    elif fit.model.spec.log_time:
         x_label += " (log time)"
     canvas = Canvas(ax)
     for status, (marker, label) in _STYLES.items():

@@ -1,18 +1,17 @@
 """Plots of the fitted distribution beside the data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._censoring.rows import EXACT
 from .._inference.predictions import Setting
 from .._inference.residuals import standardised_rows
-from .._models.hypotheses import unwrapped
 from .._numeric import Array, Pair, quiet
+from .._records.fit import FitRecord
+from .._results.results import record_of
+from .._rows.rows import EXACT
 from ._axes import BELOW, Canvas
 from ._groups import Group, groups_of
 
@@ -22,14 +21,14 @@ _BAND_STYLE = {"alpha": 0.15, "linewidth": 0}
 
 
 def _bands(
-    results: Any, groups: list[Group], which: str, at: Array, alpha: float | None, method: str
+    fit: FitRecord, groups: list[Group], which: str, at: Array, alpha: float | None, method: str
 ) -> list[tuple[Array, dict[str, Any]]]:
     """Each group's limits on the even grid `at`, and the style to fill them in."""
     if alpha is None:
         return []
     count = min(_BAND_POINTS.get(str(method), 30), len(at))
     knots = np.linspace(0, len(at) - 1, count).round().astype(int)
-    found = [group.band(results, which, at[knots], alpha, method) for group in groups]
+    found = [group.band(fit, which, at[knots], alpha, method) for group in groups]
     methods = dict.fromkeys("Wald" if chosen == "wald" else chosen for _, chosen in found)
     labels = [""] * len(groups)
     labels[-1] = f"{100 * (1 - alpha):g}% pointwise band ({', '.join(methods)})"
@@ -49,24 +48,24 @@ def _between(knots: Array, values: Array) -> Array:
     return np.where(np.isfinite(rough), smooth, rough)
 
 
-def _time_label(results: Any, unit: str | None) -> str:
-    name = results.model.endog_names
+def _time_label(fit: FitRecord, unit: str | None) -> str:
+    name = fit.model.outline.endog_name
     if name in ("y", unit) or name.startswith("Interval("):
-        name = "Time" if results.model.log_time else "Value"
+        name = "Time" if fit.model.spec.log_time else "Value"
     return f"{name} ({unit})" if unit else name
 
 
-def _fit_label(results: Any) -> str:
+def _fit_label(fit: FitRecord) -> str:
     return ", ".join(
         f"{name} {value:{',.0f' if 1e3 <= abs(value) < 1e8 else '.4g'}}"
-        for name, value in results.natural_params.items()
+        for name, value in fit.natural_values().items()
     )
 
 
-def residual_group(results: Any) -> Group:
+def residual_group(fit: FitRecord) -> Group:
     """All units as one sample of z, whose fitted distribution is the standard law."""
-    setting = results._setting_of_likelihood_rows()
-    rows = standardised_rows(setting, results.model._likelihood.rows)
+    setting = fit.setting(fit.model.source)
+    rows = standardised_rows(setting, fit.model.likelihood.rows)
     spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, setting.predictors()[2][0]))
     return Group("", rows, Setting(spec, {}, np.empty(0), []))
 
@@ -109,12 +108,12 @@ def plot_probability(
     -------
     matplotlib Figure
     """
-    results = unwrapped("results", results)
-    model, x_label = results.model, _time_label(results, unit)
-    if by is None and model._likelihood.rows.has_covariates:
-        groups, alpha, x_label = ([residual_group(results)], None, "Standardized residual")
+    fit = record_of("results", results)
+    model, x_label = fit.model, _time_label(fit, unit)
+    if by is None and model.likelihood.rows.has_covariates:
+        groups, alpha, x_label = ([residual_group(fit)], None, "Standardized residual")
     else:
-        groups = groups_of(results, by)
+        groups = groups_of(fit, by)
     setting = groups[0].setting
     law = setting.spec.law_at(setting.predictors()[2][0])
     points = [group.points() for group in groups]
@@ -124,11 +123,11 @@ def plot_probability(
     high = min(1 - (1 - top) / 3, max(8 * top, 10 * low), 1 - 1e-12)
     z_low, z_high = law.ppf(np.array([low, high]))
     grid = np.exp(law.logcdf(np.linspace(z_low, z_high, 60)))
-    bands, canvas = _bands(results, groups, "quantile", grid, alpha, method), Canvas(ax)
+    bands, canvas = _bands(fit, groups, "quantile", grid, alpha, method), Canvas(ax)
     extent = []
     for number, (group, (time, p)) in enumerate(zip(groups, points, strict=True)):
         line = group.curve("quantile", grid)
-        label = group.label or f"Fit: {_fit_label(results)}".removesuffix(": ")
+        label = group.label or f"Fit: {_fit_label(fit)}".removesuffix(": ")
         colour = canvas.line(line, 100 * grid, label=label)
         style = {"color": colour, "markersize": 4, "label": None if group.label else "Failures"}
         canvas.ax.plot(time, 100 * p, "osD^v<>ph*"[number], **style)
@@ -142,9 +141,9 @@ def plot_probability(
     )
     canvas.show("x", first, last, setting.spec.log_time)
     canvas.show_probabilities(law, low, high)
-    y_label = "Percent failed" if model.log_time else "Percent below"
+    y_label = "Percent failed" if model.spec.log_time else "Percent below"
     legend = _legend_place(canvas, groups, "upper left") | restart_note(groups)
-    return canvas.finish(f"{type(model).__name__} probability plot", x_label, y_label, **legend)
+    return canvas.finish(f"{model.family.name} probability plot", x_label, y_label, **legend)
 
 
 def _legend_place(canvas: Canvas, groups: list[Group], single: str = "best") -> dict[str, Any]:
@@ -223,10 +222,10 @@ def plot_survival(
     -------
     matplotlib Figure
     """
-    results = unwrapped("results", results)
-    groups = groups_of(results, by)
+    fit = record_of("results", results)
+    groups = groups_of(fit, by)
     grid = _time_grid(groups)
-    bands, canvas = _bands(results, groups, "sf", grid, alpha, method), Canvas(ax)
+    bands, canvas = _bands(fit, groups, "sf", grid, alpha, method), Canvas(ax)
     curves, colours = _fitted_curves(canvas, groups, "sf", grid, bands)
     lowest = curves.min()
     for group, colour in zip(groups, colours, strict=True):
@@ -239,9 +238,9 @@ def plot_survival(
             lowest = min(lowest, survival.min())
     drop = min(1.0, 1.8 * (1 - lowest)) or 1.0
     canvas.show("y", 1 - 1.02 * drop, 1 + 0.02 * drop)
-    title = f"{type(results.model).__name__} survival"
+    title = f"{fit.model.family.name} survival"
     legend = _legend_place(canvas, groups) | restart_note(groups)
-    return canvas.finish(title, _time_label(results, unit), "Survival probability", **legend)
+    return canvas.finish(title, _time_label(fit, unit), "Survival probability", **legend)
 
 
 @quiet
@@ -262,10 +261,10 @@ def plot_hazard(
     -------
     matplotlib Figure
     """
-    results = unwrapped("results", results)
-    groups = groups_of(results, by)
+    fit = record_of("results", results)
+    groups = groups_of(fit, by)
     grid = _time_grid(groups)[1:]
-    bands, canvas = _bands(results, groups, "hazard", grid, alpha, method), Canvas(ax)
+    bands, canvas = _bands(fit, groups, "hazard", grid, alpha, method), Canvas(ax)
     curves, _ = _fitted_curves(canvas, groups, "hazard", grid, bands)
     shown = curves[np.isfinite(curves) & (curves > 0)]
     if len(groups) > 1:
@@ -273,6 +272,6 @@ def plot_hazard(
     else:
         canvas.show("y", 0, 2.2 * np.quantile(shown, 0.95))
     y_label = f"Hazard rate (1 / {unit})" if unit else "Hazard rate (per unit of time)"
-    title = f"{type(results.model).__name__} hazard"
+    title = f"{fit.model.family.name} hazard"
     legend = _legend_place(canvas, groups)
-    return canvas.finish(title, _time_label(results, unit), y_label, **legend)
+    return canvas.finish(title, _time_label(fit, unit), y_label, **legend)

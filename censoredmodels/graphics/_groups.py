@@ -1,7 +1,5 @@
 """Split a fit into the groups of units that a plot shows, each with one distribution."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._censoring.ranks import plotting_positions
-from .._censoring.rows import LEFT, RIGHT, Rows
-from .._censoring.turnbull import turnbull, unbroken_spells, without_slivers
 from .._errors import DataError
-from .._inference.intervals import Request
 from .._inference.predictions import Setting, prediction
-from .._models.labels import labels_by_row
+from .._intervals.request import Request
 from .._numeric import ROUNDING, Array, Pair, quiet
+from .._records.fit import FitRecord
+from .._records.model import ModelRecord
+from .._records.row_labels import labels_by_row
+from .._rows.ranks import plotting_positions
+from .._rows.rows import LEFT, RIGHT, Rows
+from .._rows.turnbull import turnbull, unbroken_spells, without_slivers
 
 _MOST_GROUPS = 10
 
@@ -47,11 +47,11 @@ class Group:
 
     @quiet
     def band(
-        self, results: Any, which: str, at: Array, alpha: float, method: str
+        self, fit: FitRecord, which: str, at: Array, alpha: float, method: str
     ) -> tuple[Array, str]:
         """The lower and upper limits, and the method that gave them."""
         quantity, request = prediction(self.setting, which, at, None), Request(alpha, method)
-        return results._intervals([quantity], request).T, request.method
+        return fit.intervals([quantity], request).T, request.method
 
     def times(self) -> Array:
         """The finite ends of the rows."""
@@ -97,12 +97,12 @@ class Group:
         return self.rows.entry is None and not (self.rows.kind >= LEFT).any()
 
 
-def groups_of(results: Any, by: Any) -> list[Group]:
+def groups_of(fit: FitRecord, by: Any) -> list[Group]:
     """One group for each value of `by`; with None, for each setting of the covariates."""
-    model = results.model
-    rows = replace(model._likelihood.rows, design=None, scale_design=None, offset=None)
-    setting = results._setting_of_likelihood_rows()
-    if by is None and not model._likelihood.rows.has_covariates:
+    model = fit.model
+    rows = replace(model.likelihood.rows, design=None, scale_design=None, offset=None)
+    setting = fit.setting(fit.model.source)
+    if by is None and not model.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
     settings = _setting_codes(setting, len(rows.kind))
     if by is None or by is True:
@@ -139,16 +139,19 @@ def _setting_codes(setting: Setting, n_rows: int) -> Array:
     return codes
 
 
-def _setting_labels(model: Any, setting: Setting, codes: Array) -> list[str]:
+def _setting_labels(model: ModelRecord, setting: Setting, codes: Array) -> list[str]:
     """Labels for `_setting_codes`, from the variables of the first unit of each."""
     _, first = np.unique(codes, return_index=True)
-    table_rows = first if model._source is None else model._source[first]
-    if model._formula is not None:
-        frame = pd.DataFrame(model._formula.columns)
+    table_rows = first if model.source is None else model.source[first]
+    if model.formula is not None:
+        frame = pd.DataFrame(model.formula.columns)
     else:
-        frame = pd.DataFrame(model.exog, columns=model._outline.columns["exog"])
+        frame = pd.DataFrame(
+            model.table.columns.get("exog", np.ones((len(model.table.time), 1))),
+            columns=model.outline.columns["exog"],
+        )
     if setting.offset is not None:
-        frame["offset"] = model.offset
+        frame["offset"] = model.table.columns["offset"]
     frame = frame.loc[:, frame.nunique() > 1].iloc[table_rows[: _MOST_GROUPS + 1]]
     labels = [
         ", ".join(

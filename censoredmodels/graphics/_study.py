@@ -1,13 +1,11 @@
 """The plot of a simulation study."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, one_of
-from .._models.study import Study
+from .._studies.simulate import Study
 from ._axes import Canvas, legend_entry, literal
 
 

@@ -24,11 +24,12 @@ class Law(ABC):
     #: The largest value that z can take.
     upper_limit: float = np.inf
 
-    # A density with a factor |z| gives the likelihood a peak between every two values.
-    _vanishes_at_zero = False
-    # k if the cumulative hazard is a multiple of exp(k z), which has a chi-square pivot.
-    _hazard_exponent: float | None = None
-    _shape: Array | float = 0.0
+    #: Whether the density has a factor abs(z), which puts a peak between every two values.
+    vanishes_at_zero = False
+    #: k if the cumulative hazard is a multiple of exp(k z), which has a chi-square pivot.
+    hazard_exponent: float | None = None
+    #: The value of the law's shape, if it has one.
+    shape: Array | float = 0.0
 
     @abstractmethod
     def logpdf(self, z: Array) -> Array:
@@ -85,33 +86,39 @@ class Law(ABC):
 
     def moments(self) -> tuple[Array | float, Array | float]:
         """Mean and variance of z; infinite, or NaN, where a tail is too heavy for them."""
-        mean = self._moment(1)
-        return mean, self._moment(2, mean) if np.isfinite(mean) else np.inf
+        mean = self.moment(1)
+        return mean, self.moment(2, mean) if np.isfinite(mean) else np.inf
 
     @quiet
-    def _moment(self, order: int, about: Array | float = 0.0) -> Array | float:
+    def moment(self, order: int, about: Array | float = 0.0) -> Array | float:
+        """E (z - about)**order."""
         distance = self._nodes[0] - about
         terms = self._log_terms(special.xlogy(order, np.abs(distance)))
         return np.sign(distance) ** order @ np.exp(terms)
 
-    def _log_hazard(self, z: Array) -> Array:
+    def log_hazard(self, z: Array) -> Array:
+        """Log of the hazard rate."""
         logsf = self.logsf(z)
         # The hazard underflows in the lower tail, and the two logs cancel in the upper.
         upper = np.log(-self.logsf_derivatives(z, logsf)[0])
         value = np.where(logsf > -1, self.logpdf(z) - logsf, upper)
         return np.where(z >= self.upper_limit, np.inf, value)
 
-    def _at_time(self, log_rate: Callable[[Array], Array], z: Array, sigma: Any) -> Array:
-        """A log density or hazard of z, less the log of the time exp(sigma z)."""
-        at_zero = z == -np.inf
-        z = np.where(at_zero, -300.0, z)
-        # At time 0 the rate is 0, finite or infinite, as it is a power of time.
-        power = self.logpdf_derivatives(z)[0] / sigma - 1
-        limit = at_zero & ~(np.abs(power) < 1e-12)
-        return np.where(limit, -np.inf * power, log_rate(z) - sigma * z)
+    def roughness(self, low: Array, high: Array) -> Array:
+        """How steep the log density is between two values, as polynomial quadrature feels it."""
+        return np.abs(self.logpdf_derivatives((low + high) / 2)[0])
+
+    def caution(self, location_free: bool, shape_free: bool) -> str | None:
+        """The parameter for which large-sample theory fails, however large the sample."""
+        if location_free and self.vanishes_at_zero:
+            return "the location, whose information is infinite"
+        if location_free and self.upper_limit < np.inf:
+            return "a scale that lies near the edge of the data"
+        return None
 
     @cached_property
-    def _median(self) -> Array:
+    def median(self) -> Array:
+        """The median of z."""
         return self.ppf(np.array(0.5))
 
     @cached_property
@@ -140,11 +147,11 @@ class Law(ABC):
         terms[..., outer] = np.where(slack > 1e-8, np.logaddexp(terms[..., outer], beyond), np.inf)
         return terms
 
-    def _with_shape(self, shape: Array | float) -> Law:
+    def with_shapes(self, shape: Array | float) -> Law:
         """The same law at other values of its shape, if it has one."""
         return self
 
-    def _shape_derivatives(
+    def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
     ) -> tuple[Array, Array, Array]:
         """Derivatives (shape, shape and z, shape twice) of a log density or tail.
@@ -154,10 +161,20 @@ class Law(ABC):
         """
         raise NotImplementedError(f"{type(self).__name__} has no shape parameter.")
 
-    def _shape_for_mean(self, mean: Array) -> Array:
+    def shape_for_mean(self, mean: Array) -> Array:
         """The shape at which z has this mean; not finite if there is none."""
         raise NotImplementedError(f"{type(self).__name__} has no shape parameter.")
 
-    def _root_law(self) -> type[Law]:
-        """The law of which this one is a special case, for tests of nested models."""
-        return type(self)
+    def generalised(self, held: list[Any]) -> tuple[type[Law], list[Any]]:
+        """The law of which this is a special case, and these fixed predictors in its terms."""
+        return type(self), held
+
+
+def rate_at_time(law: Law, log_rate: Callable[[Array], Array], z: Array, sigma: Any) -> Array:
+    """A log density or hazard of z, less the log of the time exp(sigma z)."""
+    at_zero = z == -np.inf
+    z = np.where(at_zero, -300.0, z)
+    # At time 0 the rate is 0, finite or infinite, as it is a power of time.
+    power = law.logpdf_derivatives(z)[0] / sigma - 1
+    limit = at_zero & ~(np.abs(power) < 1e-12)
+    return np.where(limit, -np.inf * power, log_rate(z) - sigma * z)

@@ -1,19 +1,27 @@
 """The double Rayleigh law and its skewed form."""
 
-from __future__ import annotations
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
-from ._location_scale import _Symmetric
+from ._location_scale import Symmetric
 
 
-class DoubleRayleigh(_Symmetric):
+class _TwoHumps(Law):
+    vanishes_at_zero = True
+
+    def roughness(self, low: Array, high: Array) -> Array:
+        # Quadrature is exact for the factor |z|, unless its kink is inside.
+        middle = (low + high) / 2
+        slope = self.logpdf_derivatives(middle)[0] - 1 / middle
+        return np.where(low * high > 0, np.abs(slope), np.inf)
+
+
+class DoubleRayleigh(_TwoHumps, Symmetric):
     """f(z) = abs(z) exp(-z**2 / 2) / 2."""
-
-    _vanishes_at_zero = True
 
     def logpdf(self, z: Array) -> Array:
         return np.log(np.abs(z)) - 0.5 * z * z - LOG_2
@@ -32,14 +40,14 @@ class DoubleRayleigh(_Symmetric):
     def moments(self) -> tuple[float, float]:
         return 0.0, 2.0
 
-    def _moment(self, order: int, about: Array | float = 0.0) -> Array:
-        return SkewDoubleRayleigh()._moment(order, about)
+    def moment(self, order: int, about: Array | float = 0.0) -> Array:
+        return SkewDoubleRayleigh().moment(order, about)
 
-    def _log_hazard(self, z: Array) -> Array:
+    def log_hazard(self, z: Array) -> Array:
         return np.where(z > 0, np.log(z), self.logpdf(z) - self.logsf(z))
 
 
-class SkewDoubleRayleigh(Law):
+class SkewDoubleRayleigh(_TwoHumps):
     """f(z) = 2 g(z) G(skew z), where g and G belong to the double Rayleigh law.
 
     Parameters
@@ -48,20 +56,23 @@ class SkewDoubleRayleigh(Law):
         Positive values move probability above 0. An array broadcasts against z.
     """
 
-    _vanishes_at_zero = True
     _symmetric = DoubleRayleigh()
 
     def __init__(self, skew: Array | float = 0.0) -> None:
-        self._shape = np.asarray(skew, dtype=float)
-        self._square = self._shape**2
+        self.shape = np.asarray(skew, dtype=float)
+        self._square = self.shape**2
         # Formulas are written for positive skew; a negative one mirrors z.
-        self._side = np.where(self._shape < 0, -1.0, 1.0)
+        self._side = np.where(self.shape < 0, -1.0, 1.0)
 
-    def _with_shape(self, shape: Array | float) -> Law:
+    def with_shapes(self, shape: Array | float) -> Law:
         return SkewDoubleRayleigh(shape)
 
-    def _root_law(self) -> type[Law]:
-        return DoubleRayleigh
+    def generalised(self, held: list[Any]) -> tuple[type[Law], list[Any]]:
+        return DoubleRayleigh, held
+
+    def caution(self, location_free: bool, shape_free: bool) -> str | None:
+        own = "a skew near 0, where its information vanishes" if shape_free else None
+        return super().caution(location_free, shape_free) or own
 
     def _tilt(self, z: Array) -> tuple[Array, Array, Array]:
         """log(2 G(skew z)) and its two derivatives in q = (skew z)**2 / 2."""
@@ -95,10 +106,10 @@ class SkewDoubleRayleigh(Law):
     def logsf(self, z: Array) -> Array:
         return self._log_tail(z, upper=True)
 
-    def _shape_derivatives(
+    def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
     ) -> tuple[Array, Array, Array]:
-        skew, square, t = self._shape, self._square, 0.5 * z * z
+        skew, square, t = self.shape, self._square, 0.5 * z * z
         if tail == 0:
             _, tilt1, tilt2 = self._tilt(z)
             q_slope = 2 * skew * t
@@ -144,7 +155,7 @@ class SkewDoubleRayleigh(Law):
         mean = self._side * np.sqrt(np.pi / 2) * (1 - (1 + self._square) ** -1.5)
         return mean, 2 - mean**2
 
-    def _moment(self, order: int, about: Array | float = 0.0) -> Array:
+    def moment(self, order: int, about: Array | float = 0.0) -> Array:
         total = np.zeros(())
         for k in range(order + 1):
             odd = -self._side * np.expm1(-(1 + k / 2) * np.log1p(self._square))
@@ -152,11 +163,11 @@ class SkewDoubleRayleigh(Law):
             total = total + special.comb(order, k) * raw * (-about) ** (order - k)
         return total
 
-    def _log_hazard(self, z: Array) -> Array:
+    def log_hazard(self, z: Array) -> Array:
         # Far up, the hazard is that of a Rayleigh tail, which the two logs would lose.
         square = np.where(self._side > 0, 1.0, 1 + self._square)
-        return np.where(z > 1e3, np.log(square * z), super()._log_hazard(z))
+        return np.where(z > 1e3, np.log(square * z), super().log_hazard(z))
 
-    def _shape_for_mean(self, mean: Array) -> Array:
+    def shape_for_mean(self, mean: Array) -> Array:
         shortfall = 1 - np.abs(mean) / np.sqrt(np.pi / 2)
         return np.sign(mean) * np.sqrt(shortfall ** (-2 / 3) - 1)

@@ -1,7 +1,5 @@
 """The laws of the classical location-scale families."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
@@ -12,7 +10,7 @@ from ._base import Law
 class SmallestExtremeValue(Law):
     """S(z) = exp(-exp(z)): the log of an exponential or Weibull time."""
 
-    _hazard_exponent = 1.0
+    hazard_exponent = 1.0
 
     def logpdf(self, z: Array) -> Array:
         return z - np.exp(z)
@@ -35,7 +33,7 @@ class SmallestExtremeValue(Law):
     def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
         return logsf, logsf
 
-    def _log_hazard(self, z: Array) -> Array:
+    def log_hazard(self, z: Array) -> Array:
         return z
 
     def ppf(self, p: Array) -> Array:
@@ -51,7 +49,7 @@ class SmallestExtremeValue(Law):
         return -np.euler_gamma, np.pi**2 / 6
 
 
-class _ExtremeValueImage(Law):
+class ExtremeValueImage(Law):
     """The law of z when `_slope * z + _shift` is a smallest extreme value."""
 
     _base = SmallestExtremeValue()
@@ -105,13 +103,13 @@ class _ExtremeValueImage(Law):
         return (mean - self._shift) / self._slope, variance / self._slope**2
 
 
-class LargestExtremeValue(_ExtremeValueImage):
+class LargestExtremeValue(ExtremeValueImage):
     """F(z) = exp(-exp(-z)): the log of an inverse Weibull time."""
 
     _slope, _shift = -1.0, 0.0
 
 
-class _Symmetric(Law):
+class Symmetric(Law):
     """A law symmetric about 0, whose lower tail mirrors its upper one."""
 
     def logcdf(self, z: Array) -> Array:
@@ -125,7 +123,7 @@ class _Symmetric(Law):
         return -self.ppf(q)
 
 
-class Normal(_Symmetric):
+class Normal(Symmetric):
     """The standard normal law."""
 
     def logpdf(self, z: Array) -> Array:
@@ -152,7 +150,7 @@ class Normal(_Symmetric):
         return 0.0, 1.0
 
 
-class Logistic(_Symmetric):
+class Logistic(Symmetric):
     """F(z) = 1 / (1 + exp(-z))."""
 
     def logpdf(self, z: Array) -> Array:

@@ -1,23 +1,29 @@
 """Laws of z = log(time / scale), for families whose only parameter is a scale."""
 
-from __future__ import annotations
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
-from ._location_scale import SmallestExtremeValue, _ExtremeValueImage
+from ._location_scale import ExtremeValueImage, SmallestExtremeValue
 
 
-class LogRayleigh(_ExtremeValueImage):
+class LogRayleigh(ExtremeValueImage):
     """The log of u, where S(u) = exp(-u**2 / 2)."""
 
     _slope, _shift = 2.0, -LOG_2
-    _hazard_exponent = 2.0
+    hazard_exponent = 2.0
 
-    def _root_law(self) -> type[Law]:
-        return SmallestExtremeValue
+    def generalised(self, held: list[Any]) -> tuple[type[Law], list[Any]]:
+        location, log_sigma, *shapes = held
+        moved = None if location is None else location + LOG_2 / 2
+        return SmallestExtremeValue, [
+            moved,
+            None if log_sigma is None else log_sigma - LOG_2,
+            *shapes,
+        ]
 
 
 class LogHalfLogistic(Law):

@@ -9,9 +9,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import censoredmodels as cm
-from censoredmodels._inference import advice
-from censoredmodels._inference.calibration import Calibration
-from censoredmodels._inference.request import Request
+from censoredmodels._intervals import advice
+from censoredmodels._intervals.calibration import Calibration
+from censoredmodels._intervals.request import Request
 
 from .designs import DESIGNS
 
@@ -34,7 +34,7 @@ PLAN = {
 
 def quantities_of(design, results):
     """Each quantity that the design has, with its true link value and its direction."""
-    model, fit = results.model, results._results
+    model, fit = results.model, results._fit
     use = None if design.use is None else [design.use]
     median = model.predict(design.truth, use, "median")[0]
     found = {
@@ -42,17 +42,17 @@ def quantities_of(design, results):
         "reliability": (results.get_prediction(use, "sf", t=median)._query.quantity, -1),
     }
     if "log_sigma" in model.exog_names:
-        found["spread"] = fit._coefficient(model.exog_names.index("log_sigma")), 1
+        found["spread"] = fit.coefficients()[model.exog_names.index("log_sigma")], 1
     if design.use is not None:
-        found["slope"] = fit._coefficient(1), 1
+        found["slope"] = fit.coefficients()[1], 1
     change = (design.truth - fit.params)[None]
     return {name: (q, q.linked(change)[0, 0], sign) for name, (q, sign) in found.items()}
 
 
 def misses(results, method, quantity, value, sign, seed):
     """Whether the interval lies wholly above the truth, and whether wholly below."""
-    fit = results._results
-    record = fit._fit()
+    fit = results._fit
+    record = fit.on_arrays()
     by_clock = record.replayed is not None and not record.conditions.count_driven
     used = advice.candidates(record, Request(0.05, method))[0] if method == "auto" else method
     if used == "calibrated" or (used == "bootstrap" and by_clock):
@@ -60,7 +60,7 @@ def misses(results, method, quantity, value, sign, seed):
         pvalues = Calibration(record, REPLAYS, seed).pvalues(quantity, value)
         return np.array(pvalues[::sign]) <= TAIL, used
     options = {"n_sim": 399, "rng": seed} if method == "bootstrap" else {}
-    lower, upper = fit._intervals([quantity], Request(2 * TAIL, method, **options))[0]
+    lower, upper = fit.intervals([quantity], Request(2 * TAIL, method, **options))[0]
     truth = quantity.natural(np.array([value]))[0]
     return np.array([lower > truth, upper < truth]), used
 
@@ -86,7 +86,7 @@ def fits_of(design, samples, rng):
 
 
 def wald_is_cautioned(results):
-    fit = results._results._fit()
+    fit = results._fit.on_arrays()
     few = advice.too_few_for_wald(fit.failures, len(fit.params))
     return few or bool(advice.irregularity(fit.likelihood.spec))
 

@@ -35,7 +35,7 @@ def pvalues_of(results, statistics, n_sim, rng):
     """What `gof` gives for each statistic, but from one set of replays."""
     if "cvm_kang" in statistics:
         return [results.gof(name, n_sim, rng).pvalue for name in statistics]
-    fit = results._results._fit()
+    fit = results._fit.on_arrays()
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
     each = [gof.distance_for(name, rows) for name in statistics]
 

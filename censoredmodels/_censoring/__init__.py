@@ -1,1 +1,0 @@
-"""Censored rows, their covariates, the schemes that make them and their ranks."""

@@ -1,0 +1,86 @@
+"""How many failures each interval needs, and so which one to choose.
+
+The MLE of sigma is low by about k / sqrt(2 m) standard errors, with k parameters and m
+failures. Large-sample intervals therefore need failures in proportion to k squared.
+"""
+
+from dataclasses import replace
+
+from .._estimators.peaks import has_many_peaks
+from .._inference.fit import Fit
+from .._likelihood.spec import LOCATION, SHAPE, Spec
+from .pivots import has_closed_form, why_not_exact
+from .request import Request
+
+# Beyond this many values a replay, "auto" does not simulate: an interval would take minutes.
+_MOST_REPLAYED = 1000
+_MOST_REPLAYED_WITH_PEAKS = 100
+_FEW_CLUSTERS = 30
+
+
+def irregularity(spec: Spec) -> str | None:
+    return spec.law.caution(LOCATION in spec.free, SHAPE in spec.free)
+
+
+def too_few_for_wald(failures: float, n_params: int) -> bool:
+    return failures < max(30, 5 * n_params**2)
+
+
+def shortage(failures: float, n_params: int) -> str:
+    counted = f"only {failures:,.6g} failure{'' if failures == 1 else 's'}"
+    return counted if n_params < 3 else f"{counted} for {n_params} parameters"
+
+
+def bootstrap_doubt(fit: Fit) -> str | None:
+    """The circumstance in which the bootstrap does not hold, if this fit is in one."""
+    n_params = len(fit.params)
+    if fit.has_pivots and not why_not_exact(fit):
+        return None
+    spec = fit.likelihood.spec
+    # A skew is regular once its square stands several standard errors clear of 0.
+    if SHAPE in spec.free and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
+        spec = replace(spec, held=(*spec.held[:SHAPE], fit.params[-1]))
+    if reason := irregularity(spec):
+        return f"for {reason}"
+    if fit.groups is not None and fit.groups.max() + 1 < max(_FEW_CLUSTERS, 10 * n_params):
+        return f"with only {fit.groups.max() + 1} clusters"
+    if fit.failures < max(100, 10 * n_params**2):
+        return f"with {shortage(fit.failures, n_params)}"
+    return None
+
+
+def candidates(fit: Fit, request: Request) -> list[str]:
+    """The methods that "auto" tries in turn; only "exact" may refuse a quantity."""
+    rows, spec, n_params = fit.likelihood.rows, fit.likelihood.spec, len(fit.params)
+    if fit.groups is not None:
+        if fit.groups.max() + 1 < _FEW_CLUSTERS:
+            request.note(
+                f"With only {fit.groups.max() + 1} clusters, no interval can be relied on. "
+                "These are Wald's, with Student's t."
+            )
+        return ["wald"]
+    many = fit.failures >= 50 * n_params**2 and not irregularity(spec)
+    if many and fit.robust:
+        return ["wald"]
+    most = _MOST_REPLAYED
+    if has_many_peaks(spec) and LOCATION in spec.free:
+        most = 0 if rows.design or rows.scale_design else _MOST_REPLAYED_WITH_PEAKS
+    affordable = rows.has_whole_counts and fit.failures <= most and fit.replayer().row_count <= most
+    exact = ["exact"] if not why_not_exact(fit) and (affordable or has_closed_form(fit)) else []
+    if fit.estimator.name != "mle":
+        return [*exact, "bootstrap"]
+    return [*exact, "calibrated" if affordable and not many else "profile"]
+
+
+def profile_doubt(fit: Fit) -> str | None:
+    """What to say where "auto" has to settle for a profile that may not hold."""
+    n_params = len(fit.params)
+    if fit.failures >= max(30, 10 * n_params**2):
+        return None
+    remedy = "Ask for method='calibrated', which takes longer on so large a problem"
+    if not fit.likelihood.rows.has_whole_counts:
+        remedy = "Calibrating them needs whole freq_weights"
+    return (
+        f"These are profile intervals, which with {shortage(fit.failures, n_params)} can be too "
+        f"short. {remedy}."
+    )

@@ -1,0 +1,69 @@
+"""Limits from simulated draws of a quantity, and where they cannot be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from .._errors import EstimationError
+from .._inference.fit import Fit
+from .._numeric import Array
+from .advice import bootstrap_doubt
+from .request import Request
+
+REPLICATES = 2000
+
+
+def _ranks(levels: Array, n_draws: int) -> Array:
+    return np.rint(levels * (n_draws + 1) - 1).clip(0, n_draws - 1).astype(int)
+
+
+def percentiles(draws: Array, levels: Array) -> Array:
+    """Order statistics of draws (replicates, quantities), which may be infinite."""
+    ranks = np.broadcast_to(_ranks(levels, len(draws)), (len(levels), draws.shape[1]))
+    return np.take_along_axis(np.sort(draws, axis=0), ranks, axis=0)
+
+
+def usable_changes(fits: Sequence[Fit], changes: Array, request: Request, better: str) -> Array:
+    """The replicates that have an estimate, with a note of what speaks against them."""
+    lost = np.isnan(changes).any(1).sum()
+    if lost > 0.2 * len(changes):
+        raise EstimationError(
+            f"{lost} of {len(changes)} bootstrap samples have no estimate. They are the most "
+            f"extreme ones, so limits from the rest would be far too short. Use {better}."
+        )
+    for fit in fits:
+        if doubt := bootstrap_doubt(fit):
+            request.note(f"The bootstrap can miss far too often {doubt}. Use {better}.")
+    kept = request.note_failures(changes, "the bootstrap")
+    request.note_resolution(len(kept))
+    return kept
+
+
+def bootstrap_limits(
+    draws: Array, centre: Array, request: Request, pivotal: bool, varies: Array, better: str
+) -> Array:
+    """Plain percentiles of pivotal draws; Efron's bias-corrected ones of any others.
+
+    `varies` marks the limits, (2, quantities), that are wanted and not known for certain.
+    """
+    levels = request.probabilities[:, None]
+    resolved = _ranks(levels, len(draws)).min() > 0
+    if not pivotal:
+        below = (draws < centre).sum(0) + 0.5 * (draws == centre).sum(0)
+        bias = special.ndtri((below + 0.5) / (len(draws) + 1))
+        levels = special.ndtr(2 * bias + special.ndtri(levels))
+    limits = percentiles(draws, levels)
+    faults = {
+        "is the most extreme of its draws, which lie mostly on one side of the estimate": (
+            np.isin(_ranks(levels, len(draws)), (0, len(draws) - 1)) & resolved
+        ),
+        "leaves the interval no width, because its draws hardly vary": (
+            (limits[0] == limits[1]) & (levels[0] != levels[1])
+        ),
+        "rests on draws at which the quantity is not defined": np.isnan(draws).any(0),
+    }
+    for fault, present in faults.items():
+        if (present & varies & ~np.isnan(centre)).any():
+            request.note(f"A bootstrap limit {fault}. Use {better}.")
+    return limits

@@ -1,0 +1,161 @@
+"""Intervals for any quantity, by each method."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._errors import one_of
+from .._inference.covariance import Covariance
+from .._inference.fit import Fit
+from .._inference.quantities import Quantity
+from .._numeric import Array, quiet
+from . import advice, bootstrap, calibration, pivots
+from .profile import Profile
+from .request import Request
+
+METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
+
+
+@quiet
+def intervals(
+    quantities: list[Quantity],
+    request: Request,
+    covariance: Callable[[], Covariance],
+    fit: Callable[[], Fit],
+    draws: Callable[[int, Any], Array],
+    degrees_of_freedom: float | None = None,
+) -> Array:
+    """Bounds (all quantities, 2). The callables are used only if the method needs them."""
+
+    def limits_by(method: str) -> list[Array]:
+        if method == "wald":
+            return _wald(quantities, request, covariance(), degrees_of_freedom)
+        if not fit().params.size:
+            return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
+        if method == "bootstrap":
+            return _bootstrap(quantities, request, fit(), draws)
+        of_fit = {"exact": _exact, "calibrated": _calibrated, "profile": _profile}
+        return of_fit[method](quantities, request, fit())
+
+    limits = None
+    if one_of("method", request.method, METHODS) == "auto":
+        *preferred, request.method = advice.candidates(fit(), request)
+        if (groups := fit().groups) is not None:
+            degrees_of_freedom = groups.max()
+        if preferred:
+            with suppress(pivots.NotExactError):
+                limits, request.method = limits_by("exact"), "exact"
+        if request.method == "profile" and (doubt := advice.profile_doubt(fit())):
+            request.note(doubt)
+    pairs = zip(quantities, limits or limits_by(request.method), strict=True)
+    return np.vstack([np.empty((0, 2)), *(request.bounds(q.natural, x) for q, x in pairs)])
+
+
+def _wald(
+    quantities: list[Quantity], request: Request, covariance: Covariance, freedom: float | None
+) -> list[Array]:
+    p = request.probabilities[:, None]
+    deviates = special.ndtri(p) if freedom is None else special.stdtrit(freedom, p)
+    return [q.centre + deviates * q.errors(covariance) for q in quantities]
+
+
+def _one_by_one(
+    quantity: Quantity, request: Request, limit: Callable[[Quantity, int], float]
+) -> Array:
+    """Each wanted limit of each distinct quantity, from its side: -1 or 1."""
+    first, which = quantity.distinct()
+    quantity = quantity.part(first)
+    limits = np.tile(quantity.centre, (2, 1))
+    for end, i in np.argwhere(request.wanted(quantity.natural, quantity.size)):
+        limits[end, i] = limit(quantity.part(slice(i, i + 1)), 2 * end - 1)
+    return limits[:, which]
+
+
+def _note_if_lost(profile: Profile, request: Request) -> None:
+    if profile.lost:
+        request.note(
+            "The profile likelihood could not be followed all the way to a limit, so that "
+            "limit is approximate. Look at it with graphics.plot_profile."
+        )
+
+
+def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
+    fit.require_profile()
+    deviate = special.ndtri(request.probabilities[1])
+    profile = Profile(fit.likelihood, fit.params, deviate**2 / 2)
+    limits = [
+        _one_by_one(quantity, request, lambda one, side: profile.limit(one, side * deviate))
+        for quantity in quantities
+    ]
+    _note_if_lost(profile, request)
+    return limits
+
+
+def _calibrated(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
+    fit.require_profile()
+    tail = request.probabilities[0]
+    # A far tail needs more replays, to put as many beyond the cutoff.
+    default = int(np.clip(np.ceil(10 / tail) - 1, calibration.REPLAYS, 99_999))
+    replays = calibration.Calibration(fit, request.replicates(default), request.rng)
+    limits = [
+        _one_by_one(quantity, request, lambda one, side: replays.limit(one, side, tail))
+        for quantity in quantities
+    ]
+    request.note_resolution(replays.fewest)
+    _note_if_lost(replays.profile, request)
+    return limits
+
+
+def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
+    first, which = quantity.distinct()
+    parts = np.array_split(first, 1 + len(first) * draws // 2_000_000)
+    return np.hstack([limits(quantity.part(part)) for part in parts if len(part)])[:, which]
+
+
+def _bootstrap(
+    quantities: list[Quantity], request: Request, fit: Fit, draws: Callable[[int, Any], Array]
+) -> list[Array]:
+    is_mle = fit.estimator.name == "mle"
+    if is_mle and fit.replayed is not None and not fit.conditions.count_driven:
+        # Under a clock, errors at the estimate are no guide to those at a limit.
+        return _calibrated(quantities, request, fit)
+    better = "method='auto'" if is_mle else "the MLE, with method='auto'"
+    pivotal = fit.has_pivots
+    changes = fit.changes(draws(request.replicates(bootstrap.REPLICATES), request.rng), pivotal)
+    changes = bootstrap.usable_changes([fit], changes, request, better)
+
+    def of_part(part: Quantity) -> Array:
+        moves = part.gradient(len(fit.params)).any(1) | (not part.pivotal)
+        varies = request.wanted(part.natural, part.size) & moves & ~np.asarray(part.certain)
+        values = part.linked(changes)
+        return bootstrap.bootstrap_limits(values, part.centre, request, pivotal, varies, better)
+
+    return [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
+
+
+def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
+    if reason := pivots.why_not_exact(fit):
+        raise pivots.NotExactError(reason)
+    probabilities = request.probabilities
+    if pivots.has_closed_form(fit):
+        closed = partial(pivots.closed_form_limits, fit, probabilities=probabilities)
+        return [_in_parts(quantity, 1000, closed) for quantity in quantities]
+    if len(fit.params) > 1:
+        for quantity in quantities:
+            pivots.require_pivotal(quantity, None)
+    draws = pivots.pivotal_changes(fit, request.replicates(pivots.REPLICATES), request.rng)
+    # Whether an estimate exists is free of the parameters too, so the rest stay exact.
+    changes = draws[~np.isnan(draws[:, 0])]
+
+    def of_part(part: Quantity) -> Array:
+        values = part.linked(changes)
+        pivots.require_pivotal(part, values)
+        return bootstrap.percentiles(values, probabilities[:, None])
+
+    limits = [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
+    request.note_resolution(len(changes))
+    return limits

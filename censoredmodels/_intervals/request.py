@@ -1,0 +1,82 @@
+"""A request for intervals, and what the user must be told of the answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._errors import one_of, probability
+from .._inference.fit import successes
+from .._numeric import Array
+
+SIDES = ("two-sided", "lower", "upper")
+
+
+@dataclass
+class Request:
+    """What the user asked for. `concerns` collects what they should be warned of."""
+
+    alpha: float
+    #: "auto" gives way to the method that it chooses.
+    method: str
+    side: str = "two-sided"
+    n_sim: int | None = None
+    rng: Any = None
+    concerns: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.alpha = probability("alpha", self.alpha)
+        one_of("side", self.side, SIDES)
+
+    @property
+    def probabilities(self) -> Array:
+        tail = self.alpha / 2 if self.side == "two-sided" else self.alpha
+        return np.array([tail, 1 - tail])
+
+    def replicates(self, default: int) -> int:
+        return default if self.n_sim is None else self.n_sim
+
+    def wanted(self, natural: Callable[[Array], Array], size: int) -> Array:
+        """Which link limits, (2, quantities), the bounds are made from."""
+        falling = np.greater(*_ends(natural, size))
+        if self.side == "two-sided":
+            return np.ones((2, size), dtype=bool)
+        return np.array([~falling, falling]) == (self.side == "lower")
+
+    def bounds(self, natural: Callable[[Array], Array], limits: Array) -> Array:
+        """(quantities, 2) from link limits; a one-sided bound ends where the range does."""
+        ends = _ends(natural, limits.shape[1])
+        falling = ends[0] > ends[1]
+        bounds = natural(limits)
+        bounds, ends = (np.where(falling, part[::-1], part) for part in (bounds, ends))
+        if self.side != "two-sided":
+            open_end = int(self.side == "lower")
+            bounds[open_end] = np.where(np.isnan(bounds[open_end]), np.nan, ends[open_end])
+        return bounds.T
+
+    def note(self, concern: str) -> None:
+        if concern not in self.concerns:
+            self.concerns.append(concern)
+
+    def note_failures(self, draws: Array, what: str) -> Array:
+        kept = successes(draws, what)
+        if len(kept) < 0.99 * len(draws):
+            self.note(
+                f"{len(draws) - len(kept)} of {len(draws)} simulated samples have no "
+                f"estimate and were left out of {what}, which may therefore understate "
+                "the uncertainty. The MLE's intervals by method='auto' allow for them."
+            )
+        return kept
+
+    def note_resolution(self, n_draws: int) -> None:
+        if self.probabilities[0] * (n_draws + 1) < 1.5:
+            self.note(
+                f"{n_draws:,} simulated samples cannot resolve a tail of "
+                f"{self.probabilities[0]:g}, so a limit rests on the most extreme of them. "
+                "Raise n_sim."
+            )
+
+
+def _ends(natural: Callable[[Array], Array], size: int) -> Array:
+    return natural(np.array([[-np.inf], [np.inf]]) + np.zeros(size))

@@ -1,0 +1,58 @@
+"""Limits of the location from the chi-square law of the total time on test."""
+
+import numpy as np
+from scipy import special
+
+from .._inference.fit import Fit
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._numeric import Array, Pair, find_root
+from .._rows.rows import EXACT, LEFT, Rows
+from .._simulation.replay import Conditions
+
+
+def total_hazard(fit: Fit) -> float | None:
+    """The total time on test on the hazard's scale, if its gamma law gives the limits."""
+    spec, rows, plan = fit.likelihood.spec, fit.likelihood.rows, fit.conditions.plan
+    if spec.law.hazard_exponent is None or spec.free != (LOCATION,):
+        return None
+    if rows.design is not None or (plan is not None and not plan.is_progressive):
+        return None
+    total = rows.counts[0] @ spec.hazard_of_rows(rows, fit.params, rows.time[0])
+    # The MLE sets the total to m and the inverse estimator to m - 1; no other uses it.
+    miss = min(abs(total - fit.failures), abs(total - fit.failures + 1))
+    return total if miss <= 1e-8 * fit.failures else None
+
+
+def location_changes(fit: Fit, p: Array) -> Array:
+    """The moves of the location that put `total_hazard` at these quantiles of its law."""
+    spec = fit.likelihood.spec
+    sigma = np.exp(spec.predictors(fit.params)[LOG_SIGMA])
+    ratio = total_hazard(fit) / special.gammaincinv(fit.failures, p)
+    return (sigma * np.log(ratio) / spec.law.hazard_exponent)[:, None]
+
+
+def location_by_total_time(
+    spec: Spec, rows: Rows, conditions: Conditions, alpha: float
+) -> float | None:
+    """The location at which so few failures have chance `alpha`; None if that is not the way.
+
+    The units' cumulative hazards add up to a Poisson mean. With no failure that is exact for
+    any law; with some, it is the best use of the data only where hazards are proportional.
+    """
+    failures = rows.failures[0]
+    if failures and (spec.law.hazard_exponent is None or (rows.kind >= LEFT).any()):
+        return None
+    time = rows.time[0]
+    last_is_failure = (time[rows.kind == EXACT] == time.max()).any()
+    at_failure = conditions.count_driven or (conditions.plan is not None and last_is_failure)
+    total = special.gammainccinv(failures + (not at_failure), alpha)
+    latest, sigma = spec.transform(time.max()), np.exp(spec.predictors(np.zeros(1))[LOG_SIGMA])
+
+    def excess(shift: Array) -> Pair:
+        location = latest + sigma * shift
+        hazard = spec.hazard_of_rows(rows, location, time)
+        if rows.entry is not None:
+            hazard = hazard - spec.hazard_of_rows(rows, location, rows.entry)
+        return np.log(total / np.nan_to_num(rows.counts @ hazard, nan=np.inf)), np.full(1, np.nan)
+
+    return float(latest + sigma * find_root(excess, np.zeros(1))[0])

@@ -1,0 +1,456 @@
+"""The model class that every family derives from."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+
+from .. import _storage as storage
+from .._errors import DataError, known_keywords
+from .._input.advice import noting_shifted_columns
+from .._input.frames import as_frame, resolve
+from .._input.status import warn_of_reversed_flag
+from .._input.table import PER_ROW, read_table
+from .._likelihood.spec import LOCATION
+from .._numeric import Array, quiet
+from .._records.family import Family
+from .._records.model import ModelRecord
+from .._records.parameters import Parameter
+from .._records.queries import Query
+from .._results.results import CensoredResults, CensoredResultsWrapper
+from .._rows.rows import KIND_NAMES, Rows
+from .._schemes.scheme import Scheme
+from ..laws import Law
+from .fitting import fit_model
+from .lower_bound import lower_bound
+
+_KEYWORDS = (*PER_ROW, "scheme", "exog_scale", "fixed", "missing", "hasconst")
+_COLUMNS = ("removals", "entry", "freq_weights", "offset", "exog_scale")
+
+
+class CensoredModel(GenericLikelihoodModel):
+    """A censored regression model: the base class of every family.
+
+    The model is ``y = exog @ beta + offset + sigma * z``, where y is the time or its log
+    and z follows the family's standard law.
+
+    Parameters
+    ----------
+    endog : array_like or scipy.stats.CensoredData
+        Times, which as text may carry marks such as ``"120+"`` or ``"<0.5"``; or two
+        columns (lower, upper), in which equal bounds are exact and a blank or infinite
+        bound is an open end.
+    exog : array_like, optional
+        Covariates of the location. No constant is added. None means an intercept alone.
+    status : array_like, optional
+        1 or True for a failure, 0 or False for a right-censored unit; or labels such as
+        ``"failed"``, ``"suspended"`` and ``"left"``.
+    left, right : float or array_like, optional
+        Limits: a value at or beyond one, up to rounding, is censored there.
+    scheme : Scheme, optional
+        The life test that was run; `endog` then holds the observed failure times alone.
+    removals : array_like, optional
+        The number of survivors withdrawn at each row's time.
+    entry : array_like, optional
+        The age at which each unit came under observation (left truncation).
+    freq_weights : array_like, optional
+        The number of times that each row occurs.
+    offset : array_like, optional
+        A known term of the location.
+    exog_scale : array_like, optional
+        Covariates of log sigma. No constant is added.
+    fixed : dict, optional
+        Natural parameters held at known values, such as ``{"shape": 2}``.
+    missing : {"none", "drop", "raise"}
+        "drop" leaves out rows with a missing value; otherwise they are an error.
+    hasconst : bool, optional
+        Accepted as in statsmodels. A constant is always detected from `exog`.
+
+    Raises
+    ------
+    DataError
+        If the input is not valid.
+
+    Notes
+    -----
+    To declare a family, subclass this and set `law` (a `laws.Law`), `log_time` and
+    `parameters` (a tuple of `Parameter`). Sigma is 1 unless a parameter is of
+    ``"log_sigma"``. `derived` may hold other spellings of the parameters, and a static
+    method `distribution` may return the matching scipy distribution.
+    """
+
+    #: The law of z = (y - location) / sigma.
+    law: ClassVar[Law]
+    #: Whether y is the log of the time, and not the value itself.
+    log_time: ClassVar[bool] = False
+    #: The natural parameters, at most one for each regression parameter.
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    #: Other spellings of them, for `fixed`, `truth` and simulation tables.
+    derived: ClassVar[tuple[Parameter, ...]] = ()
+    #: Makes the frozen scipy distribution from natural parameters, given by name.
+    distribution: ClassVar[Any] = None
+
+    @quiet
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        status: Any = None,
+        left: Any = None,
+        right: Any = None,
+        scheme: Scheme | None = None,
+        removals: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        offset: Any = None,
+        exog_scale: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        missing: str = "none",
+        hasconst: bool | None = None,
+        **unknown: Any,
+    ) -> None:
+        known_keywords(type(self).__name__, unknown, _KEYWORDS)
+        arguments = {
+            "exog": exog,
+            "status": status,
+            "left": left,
+            "right": right,
+            "removals": removals,
+            "entry": entry,
+            "freq_weights": freq_weights,
+            "offset": offset,
+            "exog_scale": exog_scale,
+        }
+        table = read_table(endog, arguments, missing)
+        for name in ("status", "left", "right"):
+            warn_of_reversed_flag(name, arguments[name])
+        self._show(ModelRecord(family_of(type(self)), table, scheme, fixed))
+
+    def _show(self, record: ModelRecord) -> None:
+        """Lay the record out as statsmodels expects; without data, the arrays are None."""
+        outline, table = record.outline, record.table if record.has_data else None
+        columns = {} if table is None else table.columns
+        endog = np.empty(0) if table is None else table.time
+        if table is not None and table.upper is not None:
+            bounds = Rows(table.kind, table.time, table.upper).bounds()
+            endog = np.column_stack(bounds)
+        exog = columns.get("exog")
+        exog = np.ones((len(endog), len(outline.columns["exog"]))) if exog is None else exog
+        if outline.labelled:
+            index = None if table is None else table.index
+            exog = pd.DataFrame(exog, index, outline.columns["exog"], copy=False)
+        GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
+        if "exog" in outline.named and not outline.labelled:
+            self.data.orig_exog = pd.DataFrame(exog, columns=outline.columns["exog"], copy=False)
+        self.data.xnames, self.data.ynames = record.names, outline.endog_name
+        self.nparams = len(record.names)
+        k_exog = len(outline.columns["exog"]) if LOCATION in record.slices else 0
+        self.k_constant = self.data.k_constant = min(int(outline.constants[0]), k_exog)
+        self.k_extra, self.nobs = self.nparams - k_exog, outline.nobs
+        self.df_model, self.df_resid = (k_exog - self.k_constant, self.nobs - self.nparams)
+        for name in _COLUMNS:
+            setattr(self, name, columns.get(name))
+        if table is None:
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+        self._record = self.data.record = record
+        self.scheme, self.fixed = record.scheme, record.fixed
+        self._show_formula()
+
+    def _show_formula(self) -> None:
+        if self._record.frame is not None:
+            self.data.frame = self._record.frame
+        if (formula := self._record.formula) is not None:
+            self.formula = self.data.formula = formula.text
+            try:
+                self.data.design_info = self.data.model_spec = formula.terms("exog").spec
+            except DataError:
+                # A loaded formula may lack a function; predicting will say so.
+                self.data.design_info = self.data.model_spec = None
+
+    def initialize(self) -> None:
+        """Do nothing: the constructor has checked the rank and counted the parameters."""
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *,
+        scale_formula: str | None = None,
+        missing: str = "drop",
+        eval_env: int | Mapping[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Create a model from a formula and a frame.
+
+        A formula is Python code: use only formulas that you trust.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"time ~ temp"`` or ``"Interval(last_ok, found) ~ load"``.
+        data : DataFrame or dict
+            The columns that the formula and the other arguments name.
+        subset : array_like or callable, optional
+            A boolean mask or index labels of the rows to use, or a function of the data
+            that returns them.
+        drop_cols : list of str, optional
+            Columns to leave out of the design.
+        scale_formula : str, optional
+            Covariates of log sigma, such as ``"~ batch"``.
+        missing : {"drop", "raise", "none"}
+            As in statsmodels, rows with a missing value are dropped by default.
+        eval_env : int or dict, optional
+            Where names that are not columns are looked up: a dict, or the number of
+            frames above the caller's, or -1 for nowhere.
+        **kwargs
+            The constructor's keywords. Each per-row argument may be a column name.
+
+        Returns
+        -------
+        CensoredModel
+        """
+        known_keywords("from_formula", kwargs, (*_KEYWORDS, "scale_formula", "eval_env"))
+        if scale_formula is not None and kwargs.get("exog_scale") is not None:
+            raise DataError("Give either scale_formula or exog_scale, not both.")
+        data = as_frame(data)
+        per_row = {name: kwargs.pop(name, None) for name in (*PER_ROW, "exog_scale")}
+        environment = _environment(eval_env)
+        with noting_shifted_columns(data):
+            found = quiet(resolve)(
+                formula, scale_formula, data, subset, drop_cols, per_row, missing, environment
+            )
+            model = cls(found.endog, **found.arguments, **kwargs)
+        model._record.attach_formula(found, data)
+        model._show_formula()
+        return model
+
+    @quiet
+    def fit(
+        self,
+        method: Any = "mle",
+        start_params: Any = None,
+        cov_type: str | None = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        use_t: bool | None = False,
+        maxiter: int | None = None,
+        callback: Callable[[Array], object] | None = None,
+        **options: Any,
+    ) -> CensoredResultsWrapper:
+        """Estimate the parameters. Nothing is printed.
+
+        Parameters
+        ----------
+        method : str
+            "mle", "amle", "lse", "rank", "inverse" or "moments"; or the name of a
+            statsmodels optimizer, such as "bfgs" or "nm", which finds the MLE. As in
+            statsmodels, start values may come first instead, and then the method.
+        start_params : array_like or str, optional
+            Where the search for the MLE starts: values of `params`, or a method's name.
+        cov_type : {"nonrobust", "HC0", "cluster", "bootstrap"}
+            The covariance. Methods other than the MLE always use the bootstrap.
+        cov_kwds : dict, optional
+            For "cluster", ``groups`` (labels or a column name) and ``use_correction``.
+            For the bootstrap, ``n_sim`` (1,000) and ``rng``.
+        use_t : bool
+            Whether Wald tests and intervals use Student's t in place of the normal.
+        maxiter : int, optional
+            Stop the search for the MLE after this many iterations, with a warning.
+        callback : callable, optional
+            Called with the parameters after each iteration; for the double Rayleighs, whose
+            search has many starts, only with the last.
+        **options
+            For "amle", ``expansion`` ("score" or "product") and, for a skew, ``at``. For
+            "lse" and "rank", ``positions`` ("mean", "median", "hazen" or one number for
+            each row of failures). For an optimizer, its own options, such as ``gtol``.
+
+        Returns
+        -------
+        CensoredResults
+            Wrapped, so that output is labelled if the input was.
+
+        Raises
+        ------
+        EstimationError
+            If the method is not defined for these data, or has no finite estimate.
+        """
+        if not isinstance(method, str) and isinstance(start_params, (str, type(None))):
+            method, start_params = start_params or "mle", method
+        search = {"maxiter": maxiter, "callback": callback}
+        fit = fit_model(self._record, method, start_params, cov_type, cov_kwds, search, options)
+        fit.use_t = use_t
+        return CensoredResultsWrapper(CensoredResults(self, fit))
+
+    @quiet
+    def lower_bound(self, alpha: float = 0.05, *, n_sim: int | None = None, rng: Any = None) -> Any:
+        """The distribution at the lower confidence bound of the location.
+
+        It is for one sample with only the location free, and needs no failure. With a
+        Weibull of fixed shape, this is known as Weibayes.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        n_sim, rng : optional
+            As in `CensoredResults.conf_int`, where the bound must be simulated.
+
+        Returns
+        -------
+        frozen scipy distribution
+            Its quantiles, mean and survival are lower bounds at the same level.
+        """
+        return lower_bound(self._record, alpha, n_sim, rng)
+
+    @quiet
+    def predict(self, params: Any, exog: Any = None, which: str = "mean", **query: Any) -> Array:
+        """Predict from any parameters and a ready matrix of covariates.
+
+        Parameters
+        ----------
+        params : array_like
+            Values in the order of `exog_names`.
+        exog : array_like, optional
+            Covariates of the location; by default the model's own.
+        which : str
+            As in `CensoredResults.predict`.
+        **query
+            The other keywords of `CensoredResults.predict`.
+
+        Returns
+        -------
+        ndarray
+        """
+        record = self._record
+        return Query(record, record.checked(params), exog, False, which, **query).values()
+
+    def _working(self, params: Any) -> Array:
+        return self._record.likelihood.to_working(self._record.checked(params)[None])
+
+    @property
+    def _to_working(self) -> Array:
+        """The derivative of the working parameters in the parameters, transposed."""
+        return self._record.likelihood.step_to_working(np.eye(self.nparams))
+
+    def _by_table_row(self, values: Array) -> Array:
+        """Add up the units of each row, survivors with the failure at which they left."""
+        values = (values.T * self._record.likelihood.rows.counts[0]).T
+        if self._record.source is None:
+            return values
+        total = np.zeros((max(len(self._record.table.time), 1), *values.shape[1:]))
+        np.add.at(total, self._record.source, values)
+        return total
+
+    @quiet
+    def loglike(self, params: Any) -> float:
+        """Log-likelihood on the original time scale, without the scheme's constant."""
+        return self._record.likelihood.loglike(self._record.checked(params))
+
+    def nloglike(self, params: Any) -> float:
+        """The negative of `loglike`."""
+        return -self.loglike(params)
+
+    @quiet
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's share of `loglike`, with its count and the survivors removed at it."""
+        return self._by_table_row(self._record.likelihood.by_row(self._working(params))[0])
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """The negative of `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    @quiet
+    def score(self, params: Any) -> Array:
+        """The gradient of `loglike`."""
+        return self._to_working @ self._record.likelihood(self._working(params))[1][0]
+
+    @quiet
+    def score_obs(self, params: Any) -> Array:
+        """The gradient of `loglikeobs`, one row for each of its values."""
+        score = self._record.likelihood.by_row(self._working(params))[1]
+        return self._by_table_row(score @ self._to_working.T)
+
+    @quiet
+    def hessian(self, params: Any) -> Array:
+        """The matrix of second derivatives of `loglike`."""
+        hessian = self._record.likelihood(self._working(params))[2][0]
+        return self._to_working @ hessian @ self._to_working.T
+
+    def information(self, params: Any) -> Array:
+        """The observed information: the negative of `hessian`."""
+        return -self.hessian(params)
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
+        """Not available: the Hessian is not a weighted product of `exog` alone."""
+        raise NotImplementedError("A censored model has no hessian_factor; use hessian().")
+
+    @property
+    def _free_mask(self) -> tuple[Array, Array]:
+        """All regression parameters with the fixed ones filled in, and which are free."""
+        values: list[Any] = []
+        record = self._record
+        for predictor in sorted(p.predictor for p in record.family.parameters):
+            part, held = record.slices.get(predictor), record.spec.held[predictor]
+            values += [held] if part is None else [np.nan] * (part.stop - part.start)
+        return np.array(values), np.isnan(values)
+
+    def expandparams(self, params: Any) -> Array:
+        """Insert the fixed parameters, in regression form, among the free ones."""
+        full, free = self._free_mask
+        full[free] = self._record.checked(params)
+        return full
+
+    def reduceparams(self, params: Any) -> Array:
+        """The inverse of `expandparams`."""
+        return np.asarray(params, dtype=float)[self._free_mask[1]]
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        """The keywords that, with `endog` and `exog`, make the same model again."""
+        table = self._record.table
+        keywords = {name: getattr(self, name) for name in (*_COLUMNS, "scheme", "fixed")}
+        if table.upper is None and table.kind.any():
+            keywords["status"] = np.array(KIND_NAMES)[table.kind]
+        return keywords
+
+    __reduce__ = storage.reduced
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack_model(self._record)
+
+    @quiet
+    def __setstate__(self, state: storage.State | ModelRecord) -> None:
+        self._show(
+            storage.unpack_model(family_of(type(self)), state) if isinstance(state, dict) else state
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        # Nothing in a model changes after it is built, and a formula may not pickle.
+        return self
+
+
+def family_of(model: Any) -> Family:
+    if not (isinstance(model, type) and issubclass(model, CensoredModel)):
+        raise DataError(f"model must be a model class, such as cm.Weibull; got {model!r}.")
+    return Family(model)
+
+
+def _environment(eval_env: Any) -> Mapping[str, Any]:
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if hasattr(eval_env, "namespace"):
+        return eval_env.namespace
+    if eval_env == -1:
+        return {}
+    # statsmodels counts its own frame, so both 0 and 1 mean the caller.
+    frame = sys._getframe(2)
+    for _ in range(int(eval_env or 1) - 1):
+        frame = frame.f_back or frame
+    return ChainMap(frame.f_locals, frame.f_globals)

@@ -1,1 +1,0 @@
-"""What users see: models, results, summaries and the tools built on them."""

@@ -1,0 +1,123 @@
+"""The record of a model: a family, what is held fixed, and the data."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, EstimationError, listing
+from .._input.expand import Expansion, expand, informative_rows, refuse_dropped_rows
+from .._input.formula import Formula
+from .._input.frames import Resolved
+from .._input.table import Table
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import SHAPE
+from .._numeric import Array
+from .._schemes.counts import Complete
+from .._schemes.plans import Plan
+from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
+from .._simulation.replay import Conditions
+from .family import Family
+from .outline import Outline
+
+
+class ModelRecord:
+    """Made from an outline alone, it has no data, and says so where that is needed."""
+
+    formula: Formula | None = None
+    #: The frame that the formula was given.
+    frame: pd.DataFrame | None = None
+    #: The table row of each row of the likelihood; None if they correspond one to one.
+    source: Array | None = None
+    #: The plan of the scheme that was declared, or that a table of removals spells out.
+    plan: Plan | None = None
+    has_data = False
+
+    def __init__(
+        self, family: Family, data: Table | Outline, scheme: Scheme | None, fixed: Any
+    ) -> None:
+        self.family, self.scheme, self.spec = family, scheme, family.spec(fixed)
+        self.fixed = {} if fixed is None else {name: float(v) for name, v in fixed.items()}
+        self.outline = data if isinstance(data, Outline) else self._read(data)
+        for predictor, side in self.outline.varying_predictors.items():
+            if predictor not in self.spec.free:
+                name = family.name_of(predictor)
+                cause = f"fixed holds {name!r}" if name else "this family has no free sigma"
+                raise DataError(f"{side} cannot have covariates, because {cause}.")
+        self.slices = self.outline.slices(self.spec)
+        self.names = self.outline.parameter_names(self.spec, family.name_of(SHAPE))
+
+    def _read(self, table: Table) -> Outline:
+        expansion = expand(table, self.spec.log_time, self.scheme)
+        outline = Outline.of(table, expansion)
+        rows, self.source = informative_rows(table, expansion, self.spec.log_time, outline.columns)
+        designs = (rows.design, rows.scale_design)
+        outline.constants = tuple(design is None or design.spans_constant for design in designs)
+        self._data, self.plan = (table, Likelihood(self.spec, rows)), expansion.plan
+        self.has_data = True
+        return outline
+
+    def attach_formula(self, found: Resolved, data: pd.DataFrame) -> None:
+        table = self.table
+        refuse_dropped_rows(self.scheme, found.n_dropped)
+        table.kept, table.n_given = found.kept, len(data)
+        table.n_dropped = self.outline.n_dropped = found.n_dropped
+        self.formula = found.formula
+        # Copy-on-write makes a shallow copy private from pandas 3 on.
+        self.frame = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+
+    def without_data(self) -> ModelRecord:
+        bare = ModelRecord(self.family, self.outline, self.scheme, self.fixed)
+        bare.formula = self.formula and self.formula.without_data()
+        return bare
+
+    def require_data(self) -> tuple[Table, Likelihood]:
+        if not self.has_data:
+            raise EstimationError(
+                "This needs the data, which remove_data() has discarded. Fit the model again."
+            )
+        return self._data
+
+    @property
+    def table(self) -> Table:
+        return self.require_data()[0]
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.require_data()[1]
+
+    def expansion(self) -> Expansion:
+        return expand(self.table, self.spec.log_time, self.scheme)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """How the data was censored. One sample that nothing could censor is Complete(n)."""
+        table, outline, source = self.table, self.outline, self.source
+        if self.plan is not None:
+            return Conditions(self.plan, self.plan.count_driven)
+        censored = table.has_limits or table.kind.any() or outline.late_entries
+        if censored or not outline.whole_counts:
+            limits = {k: x if source is None else x[source] for k, x in table.limits.items()}
+            return Conditions(limits=limits)
+        plain = not self.likelihood.rows.has_covariates
+        if plain and outline.failures == outline.nobs <= MAX_UNITS:
+            return Conditions(plan_of(Complete(int(outline.nobs))), count_driven=True)
+        return Conditions(count_driven=True)
+
+    def checked(self, params: Any, name: str = "params") -> Array:
+        names = self.names
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            params = params[names]
+        labels = params.index if isinstance(params, pd.Series) else ()
+        if any(a != b and a in names for a, b in zip(labels, names, strict=False)):
+            raise DataError(f"{name} must be one number for each of {listing(names)}, so labelled.")
+        try:
+            values = np.array(params, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            values = np.empty((0, 0))
+        if values.shape != (len(names),):
+            raise DataError(f"{name} must be one number for each of {listing(self.names)}.")
+        return values

@@ -1,0 +1,64 @@
+"""The textbook parameters of a family, and their relation to the regression form."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import DataError, one_of, real_number
+from .._numeric import Array
+
+PREDICTORS = ("location", "log_sigma", "shape")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A natural parameter of a family.
+
+    Its value is ``factor * exp(power * x)``, or x itself if `power` is None, where x is
+    the regression parameter named by `of`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in `natural_params`, `fixed` and `truth`.
+    of : {"location", "log_sigma", "shape"}
+        The regression parameter that it restates.
+    power : float, optional
+        For example 1 for a scale, exp(location), and -1 for a shape, 1 / sigma.
+    factor : float
+        A constant multiple.
+    """
+
+    name: str
+    of: str
+    power: float | None = None
+    factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        one_of("of", self.of, PREDICTORS)
+
+
+@dataclass(frozen=True)
+class Natural:
+    """A `Parameter` in its family, where it restates one predictor."""
+
+    name: str
+    predictor: int
+    power: float | None
+    factor: float
+
+    def value(self, x: Any) -> Array:
+        return x if self.power is None else self.factor * np.exp(self.power * x)
+
+    def slope(self, x: Any) -> Array:
+        return np.ones_like(x) if self.power is None else abs(self.power) * self.value(x)
+
+    def regression_value(self, argument: str, value: Any) -> float:
+        label = f"{argument}[{self.name!r}]"
+        value = real_number(label, value)
+        if self.power is None:
+            return value
+        if value <= 0:
+            raise DataError(f"{label} must be positive; got {value!r}.")
+        return float(np.log(value / self.factor) / self.power)

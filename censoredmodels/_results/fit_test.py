@@ -1,0 +1,83 @@
+"""The test of fit, as users ask for it and get it back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import EstimationWarning, InvalidTestWarning
+
+from .._errors import one_of, probability
+from .._inference import gof
+from .._inference.fit import Fit, seeded, successes
+from .._numeric import Array, quiet
+from .._warn import warn
+
+
+@dataclass(frozen=True)
+class GofResult:
+    """The outcome of `CensoredResults.gof`.
+
+    Attributes
+    ----------
+    name : str
+        Which statistic this is.
+    statistic : float
+        Its observed value.
+    pvalue : float
+        (1 + simulated values at least as large) / (1 + simulated values), so never 0.
+    n_sim : int
+        The number of simulated samples.
+    failed : int
+        How many of them had no estimate, and so were left out.
+    """
+
+    name: str
+    statistic: float
+    pvalue: float
+    n_sim: int
+    failed: int
+    _null: Array = field(repr=False, compare=False)
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The value above which the test rejects at level `alpha`."""
+        return gof.critical_value(self._null, probability("alpha", alpha))
+
+
+def usable(simulated: Array, what: str) -> Array:
+    kept = successes(simulated, what)
+    if len(kept) < 0.9 * len(simulated):
+        warn(
+            f"{len(simulated) - len(kept)} of {len(simulated)} simulated samples have no "
+            f"estimate, so {what} is conditional on there being one.",
+            EstimationWarning,
+        )
+    return kept
+
+
+@quiet
+def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
+    one_of("statistic", name, gof.STATISTICS)
+    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    distance, sampler = gof.distance_for(name, rows), gof.null_sampler(fit, name)
+    if fit.groups is not None:
+        warn(
+            "The test of fit takes the units as independent, so dependence within the clusters "
+            "can make it reject a right model. Judge by graphics.plot_residuals.",
+            InvalidTestWarning,
+        )
+    if gof.has_unexplained_ties(rows, sampler):
+        warn(
+            "The failures have more ties than rounding explains, which alone can make the test "
+            "reject. If they were found at inspections, give them as intervals.",
+            InvalidTestWarning,
+        )
+    observed = float(distance(spec, rows, fit.params[None])[0])
+    simulated = gof.simulate_distances(
+        distance, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs, fit.params
+    )
+    null = np.sort(usable(simulated, "the test")[:, 0])
+    # A statistic that cannot vary must count as tied with its own replicates.
+    pvalue = (1 + (null >= observed * (1 - 1e-9)).sum()) / (1 + len(null))
+    return GofResult(
+        name, observed, float(pvalue), len(simulated), len(simulated) - len(null), null
+    )

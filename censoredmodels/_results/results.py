@@ -1,0 +1,631 @@
+"""The results class that every estimator returns."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base import wrapper
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from .. import _storage as storage
+from .._errors import DataError, EstimationError, known_keywords, one_of
+from .._estimators.methods import OPTIMIZERS
+from .._intervals.request import Request
+from .._likelihood.spec import SHAPE
+from .._numeric import Array, quiet
+from .._records.fit import FitRecord, warn_of
+from .._records.queries import Query, setting_for
+from .._simulation.chunks import replicate_count
+from . import ratio_tests, wald_tests
+from .fit_test import GofResult, test_of_fit
+from .prediction import Prediction, warn_if_unbounded
+from .summary import Report
+
+
+class CensoredResults(GenericLikelihoodModelResults):
+    """The results of `CensoredModel.fit`, whatever the method.
+
+    Attributes
+    ----------
+    params : ndarray or Series
+        The location's coefficients, then ``log_sigma`` where it is free, then any shape.
+    method : str
+        The estimator: "mle", "amle", "lse", "rank", "inverse" or "moments".
+    converged : bool
+        Whether every parameter has a finite, final estimate.
+    nobs : int
+        The number of units on test.
+    cov_type : str
+        "nonrobust", "HC0", "cluster" or "bootstrap".
+    """
+
+    # statsmodels multiplies the covariance by this; it is not the distribution's scale.
+    scale = 1.0
+
+    def __init__(self, model: Any, fit: FitRecord) -> None:
+        # The base constructor counts rows, not units, and warns of the difference.
+        self.model, self._fit, self.params = model, fit, fit.params
+        self.mle_retvals, self.mle_settings = fit.retvals, fit.settings
+        self.method, self.converged = fit.estimator.name, bool(fit.retvals["converged"])
+        self.cov_type, self.df_resid_inference = fit.choice.name, fit.df_inference
+        self.nobs, self.k_constant = model.nobs, model.k_constant
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self._cache: dict[str, Any] = {}
+
+    @property
+    def use_t(self) -> bool:
+        """Whether Wald tests and intervals use Student's t in place of the normal."""
+        return bool(self._fit.use_t)
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        self._fit.use_t = value
+
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+        """Not available: results cannot be moved to another model or estimate."""
+        raise NotImplementedError("Results cannot be initialised again; call model.fit().")
+
+    def get_nlfun(self, fun: Any) -> None:
+        """Not available: use `get_prediction`, or `bootstrap` for any other function."""
+        raise NotImplementedError("Use get_prediction(), or the draws of bootstrap().")
+
+    @property
+    def endog(self) -> Array | None:
+        """The model's `endog`."""
+        return self.model.endog
+
+    @property
+    def exog(self) -> Array | None:
+        """The model's `exog`."""
+        return self.model.exog
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood on the original time scale, without the scheme's constant."""
+        return self._fit.llf
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of estimated parameters."""
+        return len(self.params)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.llf + 2 * len(self.params)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the units on test as n."""
+        return -2 * self.llf + float(np.log(self.nobs)) * len(self.params)
+
+    @property
+    def cov_kwds(self) -> dict[str, Any]:
+        """The covariance in words, under the key "description"."""
+        choice = self._fit.choice
+        replayed = self._fit.model.outline.scheme_text is not None
+        how = "replays of the scheme" if replayed else "resamples of the units"
+        descriptions = {
+            "nonrobust": "the inverse of the observed information",
+            "HC0": "the sandwich estimator, robust to a wrong distribution",
+            "cluster": "the sandwich estimator, robust to dependence within clusters",
+            "bootstrap": f"a seeded bootstrap of this estimator, with {choice.n_sim:,} {how}",
+        }
+        return {"description": f"Standard errors come from {descriptions[choice.name]}."}
+
+    @property
+    def normalized_cov_params(self) -> Array:
+        """The covariance matrix of `params`."""
+        return self._fit.covariance.matrix()
+
+    @property
+    def bse(self) -> Array:
+        """Standard errors of `params`, for the estimator that was used."""
+        return self._fit.bse
+
+    @property
+    @quiet
+    def tvalues(self) -> Array:
+        """`params` divided by `bse`."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> Array:
+        """Two-sided p-values of `tvalues`.
+
+        A skew's is that of half its t value: the density moves with skew * abs(skew), so it
+        is that whose estimate is normal about 0.
+        """
+        law = stats.t(self.df_resid_inference) if self.use_t else stats.norm
+        sizes = np.abs(self.tvalues)
+        sizes[self._fit.model.slices.get(SHAPE, slice(0))] /= 2
+        return 2 * law.sf(sizes)
+
+    @property
+    def score_obsv(self) -> Array:
+        """The model's `score_obs` at the estimate."""
+        return self.model.score_obs(self.params)
+
+    @property
+    def hessv(self) -> Array:
+        """The model's `hessian` at the estimate."""
+        return self.model.hessian(self.params)
+
+    @property
+    @quiet
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the units' scores."""
+        return self._fit.curvature().outer_product().matrix()
+
+    @property
+    @quiet
+    def covjhj(self) -> Array:
+        """The sandwich covariance, HC0."""
+        return self._fit.curvature().sandwich(None).matrix()
+
+    @property
+    def bsejac(self) -> Array:
+        """Standard errors from `covjac`."""
+        return np.sqrt(np.diag(self.covjac))
+
+    @property
+    def bsejhj(self) -> Array:
+        """Standard errors from `covjhj`."""
+        return np.sqrt(np.diag(self.covjhj))
+
+    @property
+    def natural_params(self) -> pd.Series:
+        """The textbook parameters that do not depend on covariates, fixed ones too."""
+        return self._fit.natural_values()
+
+    @property
+    @quiet
+    def natural_bse(self) -> pd.Series:
+        """Standard errors of `natural_params` by the delta method; 0 where fixed."""
+        errors = {
+            p.name: 0.0 if i is None else p.slope(self.params[i]) * self.bse[i]
+            for p, i in self._fit.natural().items()
+        }
+        return pd.Series(errors, dtype=float)
+
+    @quiet
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str = "wald",
+        *,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+        **unknown: Any,
+    ) -> Array:
+        """Confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method : {"wald", "auto", "exact", "calibrated", "profile", "bootstrap"}
+            "auto" takes the best that applies. "exact" needs uncensored data or a test that
+            failure counts drive. "calibrated" is the profile with its cutoffs found by
+            replaying the test; both need the MLE, and give infinity for an end that does not
+            exist. "bootstrap" replays the scheme or resamples the units.
+        side : {"two-sided", "lower", "upper"}
+            "lower" gives a one-sided lower bound at the full level, paired with the top
+            of the range; "upper" likewise.
+        n_sim : int, optional
+            Replicates: by default 999 for "calibrated", 2,000 for "bootstrap" and 20,000 for
+            "exact".
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed, so that a repeat gives the same bounds.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The lower and upper end of each parameter's interval.
+        """
+        known_keywords("conf_int", unknown, ("alpha", "method", "side", "n_sim", "rng"))
+        return self._fit.intervals(
+            self._fit.coefficients(), Request(alpha, method, side, n_sim, rng)
+        )
+
+    @quiet
+    def natural_conf_int(
+        self, alpha: float = 0.05, method: str = "wald", **options: Any
+    ) -> pd.DataFrame:
+        """Confidence intervals for `natural_params`, which stay within their range.
+
+        The arguments are those of `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper ends, in columns 0 and 1. A fixed parameter has its value
+            in both.
+        """
+        known_keywords("natural_conf_int", options, ("side", "n_sim", "rng"))
+        fit, estimates = self._fit, self.natural_params
+        free = [p for p, i in fit.natural().items() if i is not None]
+        bounds = np.column_stack([estimates, estimates])
+        bounds[estimates.index.isin([p.name for p in free])] = fit.intervals(
+            [fit.natural_quantity(p) for p in free], Request(alpha, method, **options)
+        )
+        return pd.DataFrame(bounds, index=estimates.index)
+
+    def bootstrap(
+        self,
+        nrep: int = 1000,
+        method: str | None = None,
+        disp: int = 0,
+        store: bool = True,
+        rng: Any = None,
+    ) -> tuple[Array, Array, Array]:
+        """Repeat this fit's estimator on new samples.
+
+        A scheme is replayed on the fitted distribution. Otherwise whole units are
+        resampled, with their censoring, counts and covariates, or whole clusters if the
+        covariance is by cluster.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of samples.
+        method, disp : optional
+            As in statsmodels. `method` may only name this fit's estimator, or an optimizer
+            for the MLE, and nothing is printed.
+        store : bool
+            Whether to keep the estimates as `bootstrap_results`.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed.
+
+        Returns
+        -------
+        mean, std : ndarray
+            Of each parameter.
+        estimates : ndarray
+            A row for each sample that has an estimate. A warning counts the others if
+            they exceed 1%.
+        """
+        if method is not None:
+            one_of("method", method, (self.method, *(OPTIMIZERS if self.method == "mle" else ())))
+        request = Request(0.05, "bootstrap")
+        draws = self._fit.bootstrap_draws(replicate_count(nrep, 1, "nrep"), rng)
+        draws = request.note_failures(draws, "the bootstrap")
+        warn_of(request)
+        if store:
+            self.bootstrap_results = draws
+        return draws.mean(0), draws.std(0), draws
+
+    def _query(self, exog: Any, transform: bool, which: str, **keywords: Any) -> Query:
+        query = Query(self._fit.model, self.params, exog, transform, which, **keywords)
+        warn_if_unbounded(self._fit, query)
+        return query
+
+    @quiet
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "mean",
+        t: Any = None,
+        q: Any = None,
+        given: Any = None,
+        **units: Any,
+    ) -> Any:
+        """Predict for the fitted units or for new ones.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New covariates; by default those that were fitted. Without covariates, `t` or
+            `q` alone gives one prediction for each of its values.
+        transform : bool
+            Whether `exog` goes through the formula, or is a ready matrix.
+        which : str
+            "mean", "median", "linear" (the location); "quantile" at `q`; or "sf", "cdf",
+            "pdf", "hazard" or "cumhazard" at `t`.
+        t, q : float or array_like, optional
+            One value, or one for each unit. A row such as ``[[100, 200]]`` gives a table
+            of every unit at each value.
+        given : float or array_like, optional
+            The age that each unit has survived to. `t` and quantiles remain total ages.
+        **units
+            ``exog_scale`` and ``offset`` of the new units, if the model has them and no
+            formula or column name supplies them.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Labelled like the covariates. A unit with a missing covariate gets NaN.
+        """
+        query = self._query(exog, transform, which, t=t, q=q, given=given, **units)
+        return query.labelled(query.values())
+
+    @quiet
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", transform: bool = True, **keywords: Any
+    ) -> Prediction:
+        """Predictions with standard errors and intervals.
+
+        The arguments are those of `predict`.
+
+        Returns
+        -------
+        Prediction
+        """
+        return Prediction(self._fit, self._query(exog, transform, which, **keywords))
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted mean of each row, on the scale of time."""
+        self._fit.model.require_data()
+        return self.predict()
+
+    @quiet
+    def get_distribution(self, exog: Any = None, transform: bool = True, **units: Any) -> Any:
+        """The fitted distribution, as a frozen scipy distribution.
+
+        Parameters
+        ----------
+        exog, transform, **units
+            As in `predict`. With covariates, the distribution's parameters are arrays with
+            one value for each unit.
+        """
+        self._query(exog, transform, "linear", **units)
+        setting, count, _ = setting_for(self._fit.model, self.params, exog, transform, **units)
+        predictors = setting.predictors()
+        shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
+        return self._fit.model.family.frozen(shaped)
+
+    def residuals(self) -> pd.DataFrame:
+        """Residuals that respect the censoring.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of the data, and for each group of survivors that a scheme
+            or `removals` implies. The columns are status, count, standardized, cox_snell,
+            martingale and deviance; each residual is that of one unit.
+        """
+        return self._fit.residuals()
+
+    @property
+    def resid(self) -> Any:
+        """The standardised residual, z, of each row of the data."""
+        model = self._fit.model
+        values = self.residuals()["standardized"].iloc[model.expansion().own].rename(None)
+        return values.to_numpy(copy=True) if model.table.index is None else values
+
+    def gof(
+        self, statistic: str = "ks", n_sim: int = 1999, rng: Any = None, n_jobs: int | None = 1
+    ) -> GofResult:
+        """Test whether the data come from the fitted model.
+
+        The null distribution comes from replaying the test, with its covariates, censoring
+        and rounding, and estimating again by this fit's own method.
+
+        Parameters
+        ----------
+        statistic : {"ks", "cvm", "ad", "cvm_kang"}
+            Kolmogorov-Smirnov, Cramér-von Mises, Anderson-Darling, or the Cramér-von Mises
+            statistic of Kang, Cho and Choi, which needs one sample of ranked failures and
+            loses its power under censoring.
+        n_sim : int
+            The number of simulated samples.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed.
+        n_jobs : int, optional
+            The number of joblib workers.
+
+        Returns
+        -------
+        GofResult
+        """
+        return test_of_fit(self._fit.on_arrays(), statistic, n_sim, rng, n_jobs)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        ci_method: str = "wald",
+    ) -> Any:
+        """Summarise the fit.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the parameters and the table.
+        alpha : float
+            One minus the confidence level.
+        ci_method : str
+            The intervals to print: a `method` of `conf_int`. A note says which "auto" chose.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        return Report(self._fit, self, yname, xname, title, alpha, ci_method).classic()
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+        ci_method: str = "wald",
+    ) -> Any:
+        """The same as `summary`, with tables that are DataFrames.
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+        """
+        report = Report(self._fit, self, yname, xname, title, alpha, ci_method)
+        return report.of_frames(float_format)
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """The covariance of `params`, or of the contrasts in `r_matrix`.
+
+        The arguments are those of statsmodels' `cov_params`.
+        """
+        if r_matrix is None or column is not None or cov_p is not None:
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        left, right = (
+            self._fit.covariance.project(np.array(matrix, dtype=float, ndmin=2))
+            for matrix in (r_matrix, r_matrix if other is None else other)
+        )
+        product = left @ right.T * (1.0 if scale is None else scale)
+        return product if np.ndim(r_matrix) == 2 else product.squeeze()
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear constraints one by one, as statsmodels' `t_test` does."""
+        return super().t_test(wald_tests.constraints(self._fit, r_matrix), cov_p=cov_p, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear constraints jointly, as statsmodels' `wald_test` does."""
+        hypothesis = wald_tests.constraints(self._fit, r_matrix)
+        if cov_p is None and invcov is None:
+            hypothesis = wald_tests.uncorrelated(self._fit, *hypothesis)
+        return super().wald_test(hypothesis, cov_p, invcov, use_f, df_constraints, scalar)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the formulas, as statsmodels' `wald_test_terms` does.
+
+        A term whose coefficient has no finite estimate gets NaN.
+        """
+        return wald_tests.test_terms(self._fit, self, skip_single, extra_constraints, combine_terms)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[Any] | None = None,
+    ) -> Any:
+        """Compare all pairs of a factor's levels, as statsmodels' `t_test_pairwise` does."""
+        return wald_tests.test_pairs(self._fit, self, term_name, method, alpha, factor_labels)
+
+    @property
+    def llnull(self) -> float:
+        """The maximum log-likelihood without covariates; an offset stays."""
+        return ratio_tests.null_llf(self._fit)
+
+    @property
+    def llr(self) -> float:
+        """Twice the gain in log-likelihood over `llnull`."""
+        self._fit.require_mle("A likelihood ratio")
+        return 2 * (self.llf - self.llnull) if self._fit.model.outline.varying else 0.0
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The chi-square p-value of `llr`; NaN with no covariates or no constant."""
+        freedom, statistic = len(self.params) - len(self._fit.model.spec.free), self.llr
+        nested = all(self._fit.model.outline.constants)
+        if nested and freedom:
+            ratio_tests.warn_if_robust(self._fit)
+        return float(stats.chi2.sf(statistic, freedom)) if nested else np.nan
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        """Test a restricted model against this one by the likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : CensoredResults
+            The MLE of a special case of this model, on the same data.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df_diff : int
+        """
+        return ratio_tests.ratio_test(self._fit, record_of("restricted", restricted))
+
+    def remove_data(self) -> None:
+        """Discard the rows, keeping summaries, Wald tests and predictions for new data.
+
+        The model that was fitted, and any other results of it, keep their data.
+        """
+        if self._fit.model.has_data:
+            ratio_tests.fingerprint(self._fit)
+            with suppress(EstimationError):
+                ratio_tests.null_llf(self._fit)
+            self._fit.remove_data()
+            self.model = object.__new__(type(self.model))
+            self.model.__setstate__(self._fit.model)
+
+    __reduce__ = storage.reduced
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack_fit(self._fit, self.model, getattr(self, "bootstrap_results", None))
+
+    def __setstate__(self, state: storage.State) -> None:
+        fit, model, draws = storage.unpack_fit(state)
+        CensoredResults.__init__(self, model, fit)
+        if draws is not None:
+            self.bootstrap_results = draws
+
+
+class CensoredResultsWrapper(wrapper.ResultsWrapper):
+    """What `fit` returns: a `CensoredResults` whose output carries pandas labels."""
+
+    _wrap_attrs: ClassVar = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"),
+        **dict.fromkeys(("normalized_cov_params", "covjac", "covjhj"), "cov"),
+    }
+    _wrap_methods: ClassVar = {"conf_int": "columns"}
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """See `CensoredResults.cov_params`; only the whole matrix is labelled."""
+        results = self._results
+        matrix = results.cov_params(*args, **kwargs)
+        whole = not args and not {"r_matrix", "column"} & set(kwargs)
+        return results.model.data.wrap_output(matrix, "cov") if whole else matrix
+
+    __reduce__ = storage.reduced
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"results": self._results}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        wrapper.ResultsWrapper.__init__(self, state["results"])
+
+
+wrapper.populate_wrapper(CensoredResultsWrapper, CensoredResults)
+
+
+def is_fit(results: Any) -> bool:
+    return isinstance(results, (CensoredResults, CensoredResultsWrapper))
+
+
+def record_of(name: str, results: Any) -> FitRecord:
+    if not is_fit(results):
+        raise DataError(f"{name} must be the results of a censoredmodels fit; got {results!r}.")
+    return results._fit

@@ -1,0 +1,182 @@
+"""The printed summary of a fit, in both of statsmodels' styles."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary as classic
+from statsmodels.iolib import summary2
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from .._errors import DataError, listing
+from .._estimators.methods import TITLES
+from .._estimators.peaks import has_many_peaks
+from .._intervals import advice
+from .._intervals.request import Request
+from .._likelihood.spec import LOCATION, SHAPE
+from .._numeric import quiet
+from .._records.fit import FitRecord
+from .markup import ClassicSummary, FrameSummary
+
+_INTERVALS = {
+    "wald": "Wald's",
+    "profile": "from the profile likelihood",
+    "calibrated": "from the profile likelihood, calibrated by replays of the test",
+    "bootstrap": "from the bootstrap",
+    "exact": "exact, from pivots",
+}
+
+
+def _count(value: float) -> str:
+    return f"{value:.0f}" if value == round(value) else f"{value:.6g}"
+
+
+class Report:
+    """The facts of a summary, ready for either style."""
+
+    @quiet
+    def __init__(
+        self,
+        fit: FitRecord,
+        results: Any,
+        yname: Any,
+        xname: Any,
+        title: Any,
+        alpha: float,
+        ci_method: str,
+    ) -> None:
+        model = fit.model
+        self._fit, self._results, self._alpha, self._ci_method = fit, results, alpha, ci_method
+        self._yname = yname or model.outline.endog_name
+        self._names = list(model.names if xname is None else xname)
+        if len(self._names) != len(results.params):
+            raise DataError(f"xname must have one name for each of {listing(model.names)}.")
+        self._title = title or f"{model.family.name} Results"
+        request = Request(alpha, ci_method)
+        bounds = fit.intervals(fit.coefficients(), request)
+        self._used = request.method
+        self._coefficients = (results.params, results.bse, results.tvalues, results.pvalues, bounds)
+        places = fit.natural()
+        ends = [
+            [np.nan] * 2 if i is None else np.sort(p.value(bounds[i])) for p, i in places.items()
+        ]
+        levels = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        natural = pd.DataFrame(np.array(ends).reshape(-1, 2), results.natural_params.index, levels)
+        natural.insert(0, "estimate", results.natural_params)
+        natural.insert(1, "std err", results.natural_bse)
+        cells = natural.map("{:.6g}".format)
+        is_fixed = [i is None for i in places.values()]
+        cells.iloc[np.flatnonzero(is_fixed), 1:] = ["(fixed)", "", ""]
+        self._natural = cells
+
+    def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        results, outline = self._results, self._fit.model.outline
+        exact, right, left, interval = map(_count, outline.counts)
+        about_fit = {
+            "Dep. Variable:": self._yname,
+            "Distribution:": self._fit.model.family.name,
+            "Estimator:": TITLES[results.method],
+            "Covariance Type:": results.cov_type,
+            "Converged:": str(results.converged),
+            "Log-Likelihood:": f"{results.llf:.4f}",
+            "AIC:": f"{results.aic:.4f}",
+            "BIC:": f"{results.bic:.4f}",
+        }
+        about_data = {
+            "Units on test:": _count(results.nobs),
+            "Exact failures:": exact,
+            "Right censored:": right,
+            "Left censored:": left,
+            "Interval censored:": interval,
+            "Late entries:": _count(outline.late_entries),
+            "Rows dropped (missing):": str(outline.n_dropped),
+            "Df Model:": str(results.df_model),
+        }
+        return about_fit, about_data
+
+    def _notes(self) -> list[str]:
+        results, model = self._results, self._fit.model
+        outline, notes = model.outline, []
+        if outline.scheme_text:
+            notes.append(f"Scheme: {outline.scheme_text}.")
+        if options := self._fit.estimator.options:
+            shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
+            notes.append(f"Estimator options set: {', '.join(shown)}.")
+        if model.fixed:
+            notes.append(f"Fixed: {', '.join(f'{k} = {v:.6g}' for k, v in model.fixed.items())}.")
+        if results.cov_type != "nonrobust":
+            notes.append(results.cov_kwds["description"])
+        if failed := self._fit.kept.get("bootstrap_failed"):
+            notes.append(f"{failed:,} bootstrap samples had no estimate and were left out.")
+        if self._ci_method != "wald":
+            chosen = f"'auto' chose {self._used!r}. " if self._ci_method == "auto" else ""
+            notes.append(f"{chosen}Intervals are {_INTERVALS[self._used]}; z and P>|z| are Wald's.")
+        if SHAPE in model.slices:
+            notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
+        if not outline.whole_counts:
+            notes.append("freq_weights are fractional, but are taken as counts of units.")
+        return notes + self._cautions()
+
+    def _cautions(self) -> list[str]:
+        results, model = self._results, self._fit.model
+        failures, cautions = model.outline.failures, []
+        if results.mle_retvals["stopped_early"]:
+            cautions.append("The search stopped short of the maximum: these are not estimates.")
+        elif unbounded := listing(np.array(self._names)[np.isnan(results.bse)]):
+            cautions.append(f"No finite estimate exists for {unbounded}; ignore its value.")
+        if results.llf == -np.inf:
+            cautions.append("This estimate makes an observed time impossible; use the MLE.")
+        if has_many_peaks(model.spec) and LOCATION in model.spec.free and model.outline.varying:
+            cautions.append("This is the highest peak found from many starts, with no guarantee.")
+        n_params, remedy = len(results.params), ""
+        if self._ci_method == "wald" and results.cov_type != "cluster":
+            remedy = "; use ci_method='auto'"
+        if reason := advice.irregularity(model.spec):
+            cautions.append(f"Wald theory does not hold for {reason}{remedy}.")
+        elif n_params and self._used == "wald" and advice.too_few_for_wald(failures, n_params):
+            shortage = advice.shortage(failures, n_params)
+            cautions.append(f"With {shortage}, Wald intervals miss too often{remedy}.")
+        return cautions
+
+    def classic(self) -> classic.Summary:
+        results, report = self._results, ClassicSummary()
+        left, right = ([(k, [v]) for k, v in facts.items()] for facts in self._facts())
+        names = {"yname": self._yname, "xname": self._names}
+        report.add_table_2cols(results, self._title, left, right, **names)
+        if self._names:
+            table = (results, *self._coefficients)
+            report.tables.append(
+                classic.summary_params(table, alpha=self._alpha, use_t=results.use_t, **names)
+            )
+        natural = self._natural
+        if len(natural):
+            cells = natural.to_numpy().tolist()
+            width = len(str(report.tables[-1]).splitlines()[-1])
+            style = {**fmt_params, "colwidths": [width - 60, 14, 14, 14, 14]}
+            headers, stubs = list(natural.columns), list(natural.index)
+            report.tables.append(SimpleTable(cells, headers, stubs, txt_fmt=style))
+        if notes := self._notes():
+            report.add_extra_txt(
+                [textwrap.fill(note, 78, subsequent_indent="  ") for note in notes]
+            )
+        return report
+
+    def of_frames(self, float_format: str) -> summary2.Summary:
+        results, report = self._results, FrameSummary()
+        about_fit, about_data = self._facts()
+        # summary2 applies its first table's format to all.
+        report.add_dict(about_fit | about_data)
+        report.settings[0]["float_format"] = float_format
+        if self._names:
+            table: pd.DataFrame = summary2.summary_params(
+                (results, *self._coefficients), None, self._names, self._alpha, results.use_t
+            )
+            report.add_df(table)
+        if len(self._natural):
+            report.add_df(self._natural)
+        report.add_title(self._title)
+        for note in self._notes():
+            report.add_text(note)
+        return report

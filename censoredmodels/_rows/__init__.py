@@ -1,0 +1,1 @@
+"""Censored rows, their covariates and their ranks."""

@@ -1,0 +1,135 @@
+"""Turnbull's nonparametric estimate of a distribution from interval-censored rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from .._errors import EstimationError
+from .._numeric import ROUNDING, Array, Pair
+
+
+@dataclass
+class Turnbull:
+    """Masses on disjoint open intervals, or on points where the two ends are equal."""
+
+    lower: Array
+    upper: Array
+    mass: Array
+
+    def cdf(self, time: Array, inclusive: bool = True) -> Array:
+        """The mass that lies wholly below `time`, or at it if `inclusive`."""
+        count = np.searchsorted(self.upper, time, "right")
+        if not inclusive:
+            count = count - ((count > 0) & (self.lower[count - 1] == time))
+        return np.append(0.0, self.mass.cumsum())[count]
+
+
+def without_slivers(lower: Array, upper: Array) -> Pair:
+    """The ends, with those that differ only in their last bits made equal.
+
+    Intervals such as (t - 0.1, t] overlap by rounding, and Turnbull's estimate would put
+    all its mass in the overlaps.
+    """
+    values, place = np.unique(np.append(lower, upper), return_inverse=True)
+    size = np.minimum(np.abs(values[1:]), np.abs(values[:-1]))
+    distinct = np.append(True, np.diff(values) > ROUNDING * size)
+    low, high = values[distinct][distinct.cumsum() - 1][place].reshape(2, -1)
+    return low, np.where((low == high) & (lower < upper), upper, high)
+
+
+def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = None) -> Turnbull:
+    """The distribution of greatest likelihood, given survival to the earliest entry."""
+    seen = weight > 0
+    lower, upper, weight = lower[seen], upper[seen], weight[seen]
+    entry = np.empty(0) if entry is None else entry[seen]
+    # Even slots stand for the distinct values, odd slots for the gaps between them.
+    values = np.unique(np.concatenate([lower, upper, entry]))
+    censored = lower < upper
+    first = 2 * np.searchsorted(values, lower) + censored
+    last = 2 * np.searchsorted(values, upper) - censored
+    entered = 2 * np.searchsorted(values, entry) + 1
+    if entry.size:
+        entered = np.minimum(entered, first)
+    # Mass is needed only where a row's start is directly followed by an end.
+    starts, ends = np.unique(first), np.unique(np.append(last, entered - 1))
+    next_end = ends[np.searchsorted(ends, starts)]
+    innermost = np.append(starts[1:] > next_end[:-1], True)
+    starts, ends = starts[innermost], next_end[innermost]
+    begin, end = np.searchsorted(starts, first), np.searchsorted(ends, last, "right")
+    if entry.size:
+        mass = _truncated_masses(begin, end, np.searchsorted(starts, entered), weight)
+    else:
+        pairs, inverse = np.unique(begin * (len(ends) + 1) + end, return_inverse=True)
+        mass = _masses(*np.divmod(pairs, len(ends) + 1), np.bincount(inverse, weight))
+    return Turnbull(values[starts // 2], values[(ends + 1) // 2], mass)
+
+
+def unbroken_spells(lower: Array, upper: Array, entry: Array) -> list[Array]:
+    """The rows, cut wherever all who had entered may have failed before the next entry.
+
+    There the estimate falls to 0, and so would say nothing of those who enter later.
+    """
+    order = entry.argsort(kind="stable")
+    lower, upper, entry = lower[order], upper[order], entry[order]
+    survived = np.maximum.accumulate(np.where(lower == upper, np.nextafter(lower, -np.inf), lower))
+    failed = np.maximum.accumulate(np.where(upper < np.inf, upper, -np.inf))
+    emptied = (failed > survived)[:-1] & (np.maximum(survived, entry)[:-1] < entry[1:])
+    return np.split(order, np.flatnonzero(emptied) + 1)
+
+
+def _covering(begin: Array, end: Array, amount: Array, size: int) -> Array:
+    """For each cell, the sum of `amount` over the rows that cover it."""
+    change = np.bincount(begin, amount, size + 1) - np.bincount(end, amount, size + 1)
+    return change.cumsum()[:-1]
+
+
+def _masses(begin: Array, end: Array, weight: Array) -> Array:
+    """Alternate self-consistency steps with iterative convex minorant steps."""
+    size, weight = int(end.max()), weight / weight.sum()
+    cdf = np.linspace(0.0, 1.0, size + 1)
+    for _ in range(5000):
+        pull = _covering(begin, end, weight / (cdf[end] - cdf[begin]), size)
+        if pull.max() < 1 + 1e-9:
+            break
+        previous, cdf = cdf, np.append(0.0, (np.diff(cdf) * pull).cumsum())
+        chance = cdf[end] - cdf[begin]
+        slope = -np.diff(_covering(begin, end, weight / chance, size))
+        ends = np.append(begin, end)
+        curvature = np.bincount(ends, np.tile(weight / chance**2, 2))[1:-1]
+        target = optimize.isotonic_regression(cdf[1:-1] + slope / curvature, weights=curvature).x
+        step = np.concatenate([[0.0], target.clip(0, 1), [1.0]]) - cdf
+        for _ in range(30):
+            if weight @ np.log1p((step[end] - step[begin]) / chance) >= 0:
+                cdf = cdf + step
+                break
+            step /= 2
+        if np.abs(cdf - previous).max() < 1e-11:
+            break
+    return np.diff(cdf).clip(0)
+
+
+def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -> Array:
+    """EM on the cells' hazards, which takes one step when each failure has one cell."""
+    size = int(end.max())
+    hazard = np.full(size, 1 / (size + 1))
+    sure_risk = _covering(entered, begin, weight, size)
+    # Survivors are at risk up to their censoring time and say nothing after it.
+    failed = end < size
+    begin, end, weight = begin[failed], end[failed], weight[failed]
+    for _ in range(100_000):
+        survival = np.append(1.0, (1 - hazard.clip(0, 1 - 1e-6)).cumprod())
+        share = weight / (survival[begin] - survival[end])
+        reach = _covering(begin, end, share, size) * survival[:-1]
+        deaths = hazard * reach
+        at_risk = sure_risk + reach - _covering(begin, end, share * survival[end], size)
+        previous, hazard = hazard, np.where(at_risk > 0, deaths / at_risk, 0.0).clip(0, 1)
+        if not np.abs(hazard - previous).max() > 1e-7:
+            break
+    hazard[-1] = 1.0
+    if not np.isfinite(hazard).all():
+        raise EstimationError(
+            "The nonparametric estimate does not exist: between the late entries there "
+            "are times at which no unit is at risk."
+        )
+    return -np.diff(np.append(1.0, (1 - hazard).cumprod()))

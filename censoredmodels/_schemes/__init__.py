@@ -1,0 +1,1 @@
+"""Life-test schemes: what users declare, and the plans that run them."""

@@ -1,0 +1,221 @@
+"""The saved format: Python's own types and numpy arrays, under the keys written here.
+
+Each table below gives the attribute that a key holds. An attribute may be renamed freely;
+to change a key, raise FORMAT_VERSION and migrate older states in the `unpack_` functions.
+"""
+
+import importlib
+import pickle
+import pkgutil
+import types
+from contextlib import suppress
+from functools import partial
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import DataError
+from ._estimators.methods import Estimator
+from ._estimators.rank import PositionRule
+from ._inference.covariance import Covariance
+from ._input.formula import Formula
+from ._input.table import Table
+from ._input.variables import Inputs
+from ._numeric import Array
+from ._records.covariance_choice import CovarianceChoice
+from ._records.family import Family
+from ._records.fit import FitRecord
+from ._records.model import ModelRecord
+from ._records.outline import Outline
+from ._warn import warn
+
+FORMAT_VERSION = 2
+
+State = dict[str, Any]
+
+
+def _keys(same: str, **renamed: str) -> dict[str, str]:
+    return {key: key for key in same.split()} | renamed
+
+
+_TABLE = _keys("kind time upper columns names limits has_limits kept n_given n_dropped")
+_FORMULA = _keys(
+    "text sides engine rows offset_column relearnable column_names term_names dependent"
+)
+_OUTLINE = _keys(
+    "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
+    "n_dropped scheme_text constants"
+)
+_FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
+_CHOICE = _keys("name groups n_groups use_correction n_sim seed")
+_COVARIANCE = _keys("root flat")
+_POSITIONS = _keys("rank_offset table")
+
+
+def _pack(value: Any, keys: dict[str, str]) -> State:
+    return {key: getattr(value, attribute) for key, attribute in keys.items()}
+
+
+def _unpack(state: State, keys: dict[str, str]) -> State:
+    return {attribute: state[key] for key, attribute in keys.items()}
+
+
+class _Public:
+    """Is saved as the public name of one of our classes, wherever that is defined."""
+
+    def __init__(self, kind: type) -> None:
+        self._kind = kind
+
+    def __reduce__(self) -> Any:
+        return pkgutil.resolve_name, (f"{__package__}:{self._kind.__name__}",)
+
+
+class _Blank(_Public):
+    """Makes an instance that has no state yet, here or where it is loaded."""
+
+    def __call__(self) -> Any:
+        return object.__new__(self._kind)
+
+    def __reduce__(self) -> Any:
+        ours = self._kind.__module__.startswith(f"{__package__}.")
+        return partial, (object.__new__, _Public(self._kind) if ours else self._kind)
+
+
+def reduced(instance: Any) -> Any:
+    """The `__reduce__` of whatever is saved."""
+    return _Blank(type(instance)), (), instance.__getstate__()
+
+
+def _check_version(state: State) -> None:
+    if state.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise DataError(
+            f"This was saved in format {state.get('format_version')!r}, but this release "
+            f"reads formats up to {FORMAT_VERSION}. Upgrade censoredmodels to open it."
+        )
+
+
+def pack_fit(fit: FitRecord, model: Any, bootstrap_results: Array | None) -> State:
+    options = {k: _pack(v, _POSITIONS) if k == "positions" else v for k, v in fit.estimator.options}
+    return _pack(fit, _FIT) | {
+        "format_version": FORMAT_VERSION,
+        "model": model,
+        "method": fit.estimator.name,
+        "options": options,
+        "covariance_choice": _pack(fit.choice, _CHOICE),
+        "covariance": fit.known_covariance and _pack(fit.known_covariance, _COVARIANCE),
+        "bootstrap_results": bootstrap_results,
+    }
+
+
+def unpack_fit(state: State) -> tuple[FitRecord, Any, Array | None]:
+    _check_version(state)
+    options = tuple(
+        (key, PositionRule(**_unpack(value, _POSITIONS)) if key == "positions" else value)
+        for key, value in state["options"].items()
+    )
+    covariance = state["covariance"]
+    fit = FitRecord(
+        state["model"].data.record,
+        Estimator(state["method"], options),
+        choice=CovarianceChoice(**_unpack(state["covariance_choice"], _CHOICE)),
+        known_covariance=covariance and Covariance(**_unpack(covariance, _COVARIANCE)),
+        **_unpack(state, _FIT),
+    )
+    return fit, state["model"], state["bootstrap_results"]
+
+
+def pack_model(model: ModelRecord) -> State:
+    scheme = table = None
+    if model.scheme is not None:
+        # A scheme's arguments are public names, and so cannot change.
+        kind = type(model.scheme)
+        arguments = {name: getattr(model.scheme, name) for name in signature(kind).parameters}
+        scheme = {"name": kind.__name__, "arguments": arguments}
+    if model.has_data:
+        table = _pack(model.table, _TABLE) | {"index": _pack_index(model.table.index)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "outline": _pack(model.outline, _OUTLINE),
+        "scheme": scheme,
+        "fixed": model.fixed,
+        "table": table,
+        "formula": model.formula and _pack_formula(model.formula),
+    }
+
+
+def unpack_model(family: Family, state: State) -> ModelRecord:
+    _check_version(state)
+    if scheme := state["scheme"]:
+        scheme = pkgutil.resolve_name(f"{__package__}:{scheme['name']}")(**scheme["arguments"])
+    data: Table | Outline
+    if table := state["table"]:
+        table = {"limits": {}} | table  # Format 1 did not keep them.
+        data = Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
+    else:
+        data = Outline(**_unpack(state["outline"], _OUTLINE))
+    model = ModelRecord(family, data, scheme, state["fixed"])
+    model.formula = state["formula"] and _unpack_formula(state)
+    return model
+
+
+def _pack_index(index: Any) -> Any:
+    """Common indexes as arrays, which any pandas can read; others as they are."""
+    if isinstance(index, pd.RangeIndex):
+        return {"values": range(index.start, index.stop, index.step), "name": index.name}
+    if type(index) is pd.Index and index.dtype.kind in "biufO":
+        return {"values": np.asarray(index), "name": index.name}
+    return index
+
+
+def _unpack_index(state: Any) -> Any:
+    if isinstance(state, dict):
+        return pd.Index(state["values"], name=state["name"], tupleize_cols=False)
+    return state
+
+
+def _pack_formula(formula: Formula) -> State:
+    columns = {
+        name: {"codes": c.codes, "levels": _pack_index(c.categories), "ordered": c.ordered}
+        if isinstance(c, pd.Categorical)
+        else c
+        for name, c in formula.inputs.columns.items()
+    }
+    variables: dict[str, str | bytes] = {}
+    for name, value in formula.variables.items():
+        # Pickled one by one, so that a function that is gone spoils nothing else.
+        try:
+            is_module = isinstance(value, types.ModuleType)
+            variables[name] = value.__name__ if is_module else pickle.dumps(value)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            warn(
+                f"The formula uses {name!r}, which cannot be saved, so the loaded fit can "
+                "predict only from a ready matrix. Define it at the top level of a module."
+            )
+    state = _pack(formula, _FORMULA)
+    state |= {"index": _pack_index(formula.inputs.index), "plain": formula.inputs.plain}
+    return state | {"columns": columns, "variables": variables}
+
+
+def _unpack_formula(model: State) -> Formula:
+    """The formula in the state of a model."""
+    state = model["formula"]
+    if model["format_version"] == 1:
+        # Its formulas saw text as categories and rows without labels.
+        state = state | {"plain": [], "index": {"values": range(state["n_rows"]), "name": None}}
+        state |= {"rows": None, "dependent": None, "term_names": {}}
+        state["column_names"] = dict(model["outline"]["columns"])
+    columns = {
+        name: pd.Categorical.from_codes(c["codes"], _unpack_index(c["levels"]), c["ordered"])
+        if isinstance(c, dict)
+        else c
+        for name, c in state["columns"].items()
+    }
+    variables = {}
+    for name, value in state["variables"].items():
+        with suppress(ImportError, AttributeError):
+            is_module = isinstance(value, str)
+            variables[name] = importlib.import_module(value) if is_module else pickle.loads(value)
+    inputs = Inputs(columns, _unpack_index(state["index"]), state["plain"], bool(model["table"]))
+    return Formula(inputs=inputs, variables=variables, **_unpack(state, _FORMULA))

@@ -1,0 +1,1 @@
+"""Simulations and comparisons, built on families and fits."""

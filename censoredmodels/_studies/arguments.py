@@ -1,0 +1,34 @@
+"""Check a planned life test and its estimator, before there is any data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import DataError
+from .._estimators.methods import OPTIMIZERS, Estimator
+from .._likelihood.spec import Spec
+from .._schemes.plans import Plan
+from .._schemes.scheme import plan_of
+from .._simulation.chunks import replicate_count
+
+
+def checked_plan(scheme: Any, n_sim: Any) -> Plan:
+    plan = plan_of(scheme)
+    replicate_count(n_sim, plan.most_failures)
+    return plan
+
+
+def checked_method(spec: Spec, plan: Plan, fit_options: Mapping[str, Any]) -> Estimator:
+    options = dict(fit_options)
+    method = options.pop("method", "mle")
+    # The estimate is the same from any start.
+    options.pop("start_params", None)
+    method = "mle" if isinstance(method, str) and method in OPTIMIZERS else method
+    if not plan.count_driven and not isinstance(options.get("positions", ""), str):
+        raise DataError(
+            "A clock makes the number of failures vary, so positions must be 'mean', "
+            "'median' or 'hazen', not a list."
+        )
+    example = plan.rows(np.arange(1.0, plan.most_failures + 1)[None])
+    return Estimator.checked(method, options, spec, example, plan)

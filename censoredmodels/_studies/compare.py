@@ -1,0 +1,72 @@
+"""Rank fits of the same data by information criteria."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from .._errors import DataError, listing
+from .._numeric import quiet
+from .._records.fit import FitRecord
+from .._results.ratio_tests import require_same_data
+from .._results.results import record_of
+from .._warn import warn
+
+
+@quiet
+def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
+    """Rank fits of the same data, best first by AIC.
+
+    Parameters
+    ----------
+    fits : list or dict of CensoredResults
+        A dict's keys label the rows; otherwise the families' names do.
+
+    Returns
+    -------
+    DataFrame
+        With the columns n_params, llf, aic, aicc, bic, delta_aic and weight (the Akaike
+        weight). AICc and BIC take the units on test as n.
+
+    Raises
+    ------
+    DataError
+        If the fits are not all of the same data.
+    """
+    if not isinstance(fits, Iterable):
+        raise DataError("fits must be a list or a dict of fitted results.")
+    given: list[Any] = list(fits.values() if isinstance(fits, Mapping) else fits)
+    results = [record_of("Each of fits", fit) for fit in given]
+    if not results:
+        raise DataError("fits is empty.")
+    labels = list(fits) if isinstance(fits, Mapping) else _labels(results)
+    for other in results[1:]:
+        require_same_data(results[0], other)
+    doubtful = [label for label, fit in zip(labels, results, strict=True) if not fit.is_maximum]
+    if doubtful:
+        warn(
+            f"Information criteria assume the maximum likelihood, which {listing(doubtful)} "
+            "did not seek or reach, so the ranking is unfair there.",
+            EstimationWarning,
+        )
+    k, n, llf, aic, bic = np.array(
+        [(len(fit.params), fit.nobs, fit.llf, fit.aic, fit.bic) for fit in given]
+    ).T
+    aicc = np.where(n > k + 1, aic + 2 * k * (k + 1) / (n - k - 1), np.inf)
+    delta = aic - aic.min()
+    columns = {"n_params": k.astype(int), "llf": llf, "aic": aic, "aicc": aicc, "bic": bic}
+    columns |= {"delta_aic": delta, "weight": np.exp(-delta / 2) / np.exp(-delta / 2).sum()}
+    return pd.DataFrame(columns, pd.Index(labels, name="model")).sort_values("aic", kind="stable")
+
+
+def _labels(results: list[FitRecord]) -> list[str]:
+    """The shortest labels that tell the fits apart."""
+    names = [fit.model.family.name for fit in results]
+    formulas = [fit.model.formula.text if fit.model.formula else "" for fit in results]
+    with_formulas = [f"{a} {b}".strip() for a, b in zip(names, formulas, strict=True)]
+    for labels in (names, with_formulas):
+        if len(set(labels)) == len(labels):
+            return labels
+    return [f"{label} ({i + 1})" for i, label in enumerate(with_formulas)]

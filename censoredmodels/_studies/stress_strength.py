@@ -1,0 +1,198 @@
+"""The probability that a strength exceeds a stress."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from .._errors import DataError, frozen_distribution, generator, one_of
+from .._inference.fit import seeded
+from .._inference.overlap import Overlap, closed_form, log_remote_chance
+from .._intervals import bootstrap
+from .._intervals.request import Request
+from .._likelihood.spec import LOG_SIGMA
+from .._numeric import Array, quiet
+from .._records.fit import warn_of
+from .._records.queries import setting_for
+from .._results.results import is_fit, record_of
+from .._warn import warn
+
+# Beyond this logit the quadrature runs out of range, and soon the chance underflows.
+_REMOTE = 450
+
+
+class _Side:
+    """A stress or a strength: a known distribution, or one unit of a fit."""
+
+    def __init__(self, name: str, given: Any, exog: Any) -> None:
+        self.fit = record_of(name, given) if is_fit(given) else None
+        if self.fit is None:
+            self._given = frozen_distribution(f"{name}, unless it is a fit,", given)
+            if exog is not None:
+                raise DataError(f"{name}_exog applies to a fit, not to a distribution.")
+            return
+        model = self.fit.model
+        if model.outline.has_offset and not (model.formula and model.formula.offset_column):
+            raise DataError(f"{name} has an offset, which must be a named column of its data.")
+        self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
+        if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
+            raise DataError(
+                f"{name} has covariates: give one complete row of them as {name}_exog=."
+            )
+
+    def at(self, changes: dict[int, Array], far_tails: bool = False) -> Any:
+        """The distribution when fits' parameters move by `changes`, keyed by id."""
+        if self.fit is None:
+            return self._given
+        params, family = self.fit.params + changes.get(id(self.fit), 0.0), self.fit.model.family
+        return (family.frozen_law if far_tails else family.frozen)(self._setting.predictors(params))
+
+    def log_sigma_error(self) -> float:
+        if self.fit is None:
+            return 0.0
+        moved = self._setting.predictors(self.fit.params + self.fit.covariance.root.T)
+        return float(np.linalg.norm(moved[LOG_SIGMA] - self._setting.predictors()[LOG_SIGMA]))
+
+    def reach(self) -> tuple[float, float]:
+        """The values that it can take, whatever the parameters of a fit."""
+        if self.fit is None:
+            return self._given.support()
+        return 0.0 if self.fit.model.spec.log_time else -np.inf, np.inf
+
+
+class StressStrength:
+    """The outcome of `stress_strength`.
+
+    Attributes
+    ----------
+    estimate : float
+        P(stress < strength).
+    se : float
+        Its standard error by the delta method; 0 if both distributions are known.
+    """
+
+    def __init__(self, stress: _Side, strength: _Side) -> None:
+        self._sides = (stress, strength)
+        # One fit may serve both sides, and then moves both at once.
+        self._fits = {id(side.fit): side.fit for side in self._sides if side.fit is not None}
+        self._overlap: Callable[[Any, Any], Any] | None = None
+        self._centre = float(self._logit({}, 1)[0])
+        self.estimate = float(special.expit(self._centre))
+        variance = 0.0
+        for key, fit in self._fits.items():
+            covariance = fit.covariance
+            steps = 1e-4 * np.hstack([covariance.root, covariance.flat]).T
+            ahead, behind = (self._logit({key: s * steps}, len(steps)) for s in (1, -1))
+            slopes = (ahead - behind) / 2e-4
+            unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
+            variance += np.nan if unbounded else slopes @ slopes
+        self._logit_se = float(np.sqrt(variance)) if np.isfinite(self._centre) else 0.0
+        starts, ends = zip(stress.reach(), strength.reach(), strict=True)
+        if self._fits and np.isinf(self._centre) and max(starts) < min(ends):
+            self._logit_se = np.nan
+            warn(
+                "The estimate is 0 or 1 only because a fitted distribution ends short of the "
+                "other, or their overlap is too small to compute, so the delta method gives "
+                "no error. Use conf_int(method='bootstrap').",
+                EstimationWarning,
+            )
+        self.se = self._logit_se * self.estimate * float(special.expit(-self._centre))
+
+    def __repr__(self) -> str:
+        return f"StressStrength(estimate={self.estimate:.6g}, se={self.se:.4g})"
+
+    def _logit(self, changes: dict[int, Array], size: int) -> Array:
+        pair = [side.at(changes) for side in self._sides]
+        chances = closed_form(*pair)
+        if chances is None:
+            if self._overlap is None:
+                self._overlap = Overlap(*(side.at({}) for side in self._sides))
+            chances = self._overlap(*pair)
+        logit = np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size).copy()
+        for sign in (1, -1):
+            if (remote := sign * logit > _REMOTE).any():
+                moves = {key: change[remote] for key, change in changes.items()}
+                low, high = [side.at(moves, far_tails=True) for side in self._sides][::sign]
+                logit[remote] = -sign * log_remote_chance(low, high)
+        return logit
+
+    def _warn_of_false_certainty(self, limits: Array) -> None:
+        certain = (special.expit(limits * np.sign(self._centre)) == 1).all()
+        # That is the error which about 20 failures leave.
+        if certain and self._logit_se and max(s.log_sigma_error() for s in self._sides) > 0.15:
+            warn(
+                "The interval is 0 or 1 to the last digit, but so few data cannot show that: "
+                "the delta method fails this far into a tail. Bound the chance of passing one "
+                "severe value instead, with get_prediction(which='cdf', t=...).conf_int().",
+                EstimationWarning,
+            )
+
+    @quiet
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str = "delta",
+        *,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+    ) -> Array:
+        """A confidence interval inside [0, 1].
+
+        Parameters
+        ----------
+        alpha, side, n_sim, rng
+            As in `CensoredResults.conf_int`.
+        method : {"delta", "bootstrap"}
+            The delta method on the logit, also called "wald"; or a bootstrap of each fit.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper end.
+        """
+        request = Request(alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side)
+        if method != "bootstrap" or not self._fits:
+            limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
+            self._warn_of_false_certainty(limits)
+            return request.bounds(special.expit, limits)[0]
+        rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
+        fits = self._fits.values()
+        pivotal = all(fit.on_arrays().has_pivots for fit in fits)
+        each = [fit.on_arrays().changes(fit.bootstrap_draws(n_sim, rng), pivotal) for fit in fits]
+        better = "method='delta' as a check, and a scheme if the test had one"
+        records = [fit.on_arrays() for fit in fits]
+        changes = bootstrap.usable_changes(records, np.hstack(each), request, better)
+        cuts = np.cumsum([part.shape[1] for part in each])[:-1]
+        logits = [
+            self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
+            for part in np.array_split(changes, 1 + len(changes) // 200)
+        ]
+        draws = np.concatenate(logits)[:, None]
+        centre, wanted = np.array([self._centre]), request.wanted(special.expit, 1)
+        limits = bootstrap.bootstrap_limits(draws, centre, request, pivotal, wanted, better)
+        warn_of(request)
+        return request.bounds(special.expit, limits)[0]
+
+
+@quiet
+def stress_strength(
+    stress: Any, strength: Any, *, stress_exog: Any = None, strength_exog: Any = None
+) -> StressStrength:
+    """Estimate P(stress < strength) for an independent stress and strength.
+
+    Parameters
+    ----------
+    stress, strength : CensoredResults, or scipy distribution (frozen, or a random variable)
+        Two different fits are taken to come from independent samples.
+    stress_exog, strength_exog : DataFrame or array_like, optional
+        One row of covariates, for a fit that has any.
+
+    Returns
+    -------
+    StressStrength
+    """
+    sides = (_Side("stress", stress, stress_exog), _Side("strength", strength, strength_exog))
+    return StressStrength(*sides)

@@ -1,0 +1,72 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import censoredmodels as cm
+from docs.examples.new_family import LogHyperbolicSecant
+
+from ..conformance import Conformance
+from ..precise import LAWS
+from ..support import ROOT, TRUTHS
+
+for _family, _truth in TRUTHS.items():
+    _name = f"Test{_family.__name__}"
+    _members = {"family": _family, "truth": _truth, "precise": staticmethod(LAWS[_family])}
+    globals()[_name] = type(_name, (Conformance,), _members)
+
+
+class TestTheManualsNewFamily(Conformance):
+    family = LogHyperbolicSecant
+    truth = {"shape": 4.0, "scale": 10.0}  # noqa: RUF012
+
+    @staticmethod
+    def precise(z, _):
+        cdf, sf = (2 / mp.pi * mp.atan(mp.exp(side * z)) for side in (1, -1))
+        return mp.sech(z) / mp.pi, cdf, sf
+
+
+def test_the_manuals_new_family_is_short_and_has_every_estimator():
+    path = ROOT / "docs/examples/new_family.py"
+    assert len(path.read_text().splitlines()) <= 30
+    scheme = cm.TypeII(400, 300)
+    times = np.exp(scheme.sample(stats.hypsecant(1, 0.25), rng=1))
+    model = LogHyperbolicSecant(times, scheme=scheme)
+    for method in ("mle", "amle", "lse", "rank", "inverse"):
+        assert_allclose(model.fit(method).natural_params, [4, np.e], rtol=0.1)
+
+
+def test_every_exported_model_is_in_the_suite():
+    exported = [getattr(cm, name) for name in cm.__all__]
+    models = {x for x in exported if isinstance(x, type) and issubclass(x, cm.CensoredModel)}
+    assert models - {cm.CensoredModel} == set(TRUTHS)
+
+
+def test_an_incomplete_family_says_what_it_lacks():
+    with pytest.raises(TypeError, match="law"):
+        cm.CensoredModel([1.0, 2.0])
+
+
+def test_the_papers_distributions_are_scipys_where_it_has_them():
+    pairs = [
+        (cm.distributions.double_rayleigh(1, 2), stats.dweibull(2, 1, 2 * np.sqrt(2))),
+        (cm.distributions.skew_double_rayleigh(0, 1, 2), stats.dweibull(2, 1, 2 * np.sqrt(2))),
+        (cm.distributions.half_triangular(1, 2), stats.triang(0, 1, 2)),
+    ]
+    x, q = np.linspace(-4, 6, 41), np.linspace(0, 1, 11)
+    for ours, theirs in pairs:
+        for name, at in (("pdf", x), ("cdf", x), ("sf", x), ("ppf", q), ("isf", q)):
+            assert_allclose(getattr(ours, name)(at), getattr(theirs, name)(at), atol=1e-7)
+        assert_allclose(ours.stats(), theirs.stats(), atol=1e-12)
+
+
+@pytest.mark.parametrize("skew", [-30, -2, -0.3, 0.3, 2, 30])
+def test_skew_distribution(skew):
+    dist = cm.distributions.skew_double_rayleigh(skew, 1, 2)
+    q = np.array([1e-200, 1e-9, 0.01, 0.3, 0.5, 0.9])
+    assert_allclose(dist.cdf(dist.ppf(q)), q, rtol=1e-9)
+    assert_allclose(dist.sf(dist.isf(q)), q, rtol=1e-9)
+    assert_allclose(dist.mean(), dist.expect(), rtol=1e-6)
+    assert_allclose(dist.var(), dist.expect(lambda x: (x - dist.mean()) ** 2), rtol=1e-6)
+    assert stats.kstest(dist.rvs(2000, random_state=1), dist.cdf).pvalue > 0.01
