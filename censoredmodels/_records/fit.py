@@ -87,9 +87,11 @@ class FitRecord:
         key = (n_sim, seeded(rng))
         if not isinstance(key[1], (int, np.integer)):
             return self.on_arrays().bootstrap(n_sim, rng)
-        if self._last_bootstrap is None or self._last_bootstrap[0] != key:
-            self._last_bootstrap = key, self.on_arrays().bootstrap(n_sim, rng)
-        return self._last_bootstrap[1]
+        # Read once, since another thread may replace it.
+        last = self._last_bootstrap
+        if last is None or last[0] != key:
+            last = self._last_bootstrap = key, self.on_arrays().bootstrap(n_sim, rng)
+        return last[1]
 
     @property
     def covariance(self) -> Covariance:
