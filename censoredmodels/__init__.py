@@ -26,7 +26,14 @@ from ._schemes.clocks import (
     TypeI,
     UnifiedHybrid,
 )
-from ._schemes.counts import Complete, DoublyTypeII, MultiplyTypeII, ProgressiveTypeII, TypeII
+from ._schemes.counts import Complete, DoublyTypeII, MultiplyTypeII, TypeII
+from ._schemes.progressive import (
+    AdaptiveProgressive,
+    ProgressiveFirstFailure,
+    ProgressiveHybrid,
+    ProgressiveTypeI,
+    ProgressiveTypeII,
+)
 from ._schemes.scheme import Scheme
 from ._studies.compare import compare
 from ._studies.power import PowerResult, gof_power
@@ -36,6 +43,7 @@ from ._studies.stress_strength import StressStrength, stress_strength
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveProgressive",
     "CensoredModel",
     "CensoredResults",
     "CensoredResultsWrapper",
@@ -62,6 +70,9 @@ __all__ = [
     "Parameter",
     "PowerResult",
     "Prediction",
+    "ProgressiveFirstFailure",
+    "ProgressiveHybrid",
+    "ProgressiveTypeI",
     "ProgressiveTypeII",
     "Rayleigh",
     "Scheme",

@@ -55,6 +55,10 @@ def schemes_for(dist):
         cm.GeneralizedHybridTypeI(30, 16, 23, late),
         cm.GeneralizedHybridTypeII(30, 20, early, late),
         cm.UnifiedHybrid(30, 15, 21, early, late),
+        cm.ProgressiveTypeI(30, [dist.ppf(0.2), early, late], [3, 2]),
+        cm.ProgressiveHybrid("2,5*0,3,11*0,2,0,2", late),
+        cm.AdaptiveProgressive("2,5*0,1,7*0,3,3*0,2,0,1", early),
+        cm.ProgressiveFirstFailure("0,1,12*0", 2),
     ]
 
 

@@ -119,7 +119,7 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
     if SHAPE in spec.free and len(spec.free) > 1 and name != "lse":
         return "for a free skew unless location and scale are fixed"
     if name == "inverse" and not (plan and plan.is_progressive):
-        return "except for complete, Type-II and progressive Type-II tests"
+        return "unless the test records a fixed number of first failures, as Type-II tests do"
     if name == "moments":
         if not (plan and plan.count_driven and plan.most_failures == plan.n):
             return "for censored samples"

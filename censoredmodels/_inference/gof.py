@@ -12,11 +12,10 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, quiet
 from .._rows.rows import EXACT, LEFT, Rows
-from .._schemes.plans import ClockPlan
 from .._simulation.chunks import run_chunks
 from .._simulation.readings import Rounding
 from .._simulation.replay import ReplayAt
-from .._simulation.samplers import ReplayGivenStop, Sampler
+from .._simulation.samplers import ReplayGivenOrder, ReplayGivenStop, Sampler
 from .distances import ranked_distance, spread_distance
 from .fit import Fit
 
@@ -73,11 +72,14 @@ def null_sampler(fit: Fit, statistic: str) -> Sampler:
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
     exact = rows.kind == EXACT
     rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.log_time)
-    if isinstance(fit.plan, ClockPlan) and (LOCATION in spec.free or statistic == "cvm_kang"):
-        # The number of failures is held: a free location takes up what it says of the fit,
-        # and it sets the size of every statistic, of the off-centre one most of all.
-        stop = fit.plan.stop(rows.time[:, exact])[0]
-        return ReplayGivenStop(rows, stop, spec, fit.params, rounding)
+    # Under a clock the number of failures is held: a free location takes up what it says of
+    # the fit, and it sets the size of every statistic, of the off-centre one most of all.
+    if (plan := fit.plan) is not None and not plan.count_driven:
+        if plan.withdraws_early and LOCATION in spec.free:
+            return ReplayGivenOrder(rows, spec, fit.params, rounding)
+        if not plan.withdraws_early and (LOCATION in spec.free or statistic == "cvm_kang"):
+            stop = plan.stop(rows.time[:, exact])[0]
+            return ReplayGivenStop(rows, stop, spec, fit.params, rounding)
     return ReplayAt(fit.replayer(rounding), fit.params)
 
 

@@ -8,8 +8,8 @@ from .._errors import DataError
 from .._numeric import Array
 from .._rows.design import Design
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
-from .._schemes.counts import ProgressiveTypeII
 from .._schemes.plans import Plan
+from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
 from .columns import reject
 from .table import Table
@@ -83,7 +83,7 @@ def _check_lifetimes(table: Table) -> None:
 
 def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
     # A fixed count of failures exposes a lost one; under a clock it would pass as a survivor.
-    if n_dropped and scheme is not None and not plan_of(scheme).count_driven:
+    if n_dropped and scheme is not None and not plan_of(scheme).stops_by_count:
         raise DataError(
             f"endog has {n_dropped} missing times, which {scheme!r} would count as survivors. "
             "Remove those rows if they are; give a failure at an unknown time as an interval."
@@ -100,7 +100,7 @@ def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: b
             "of one sample, and nothing else. For covariates, list every unit with "
             "status=, or give the survivors with removals=."
         )
-    if isinstance(scheme, ProgressiveTypeII):
+    if isinstance(scheme, RemovalsAtFailures):
         reject(
             np.diff(table.time, prepend=-np.inf) < 0,
             table.labels,
@@ -115,7 +115,7 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
     plan = plan_of(scheme)
     rows = plan.observe(table.time[order])
     if log_time and rows.time.min() <= 0:
-        raise DataError(f"{scheme!r} stops at a time that is not positive, as lives are.")
+        raise DataError(f"{scheme!r} censors at a time that is not positive, as lives are.")
     exact = rows.kind == EXACT
     own = np.flatnonzero(exact)[order.argsort()]
     source = np.append(order, 0)[(exact.cumsum() - 1).clip(0)]

@@ -37,8 +37,11 @@ def why_not_exact(fit: Fit) -> str | None:
         return "with covariates on sigma"
     if fit.groups is not None:
         return "for clustered units"
-    if conditions.plan is not None and not conditions.count_driven:
-        return "when a clock can stop the test"
+    if (plan := conditions.plan) is not None and not conditions.count_driven:
+        if not plan.is_progressive:
+            return "when a clock can stop the test"
+        # The total time on test keeps its law however the withdrawals adapt.
+        return None if total_hazard(fit) else "when a clock can put off the withdrawals"
     if not conditions.count_driven:
         return (
             "unless failure counts alone drive the censoring: if the test stopped at a planned "

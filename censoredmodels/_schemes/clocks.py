@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._errors import DataError, real_number
-from .plans import ClockPlan, Plan
+from .plans import Plan
 from .scheme import Scheme
 
 
@@ -45,7 +43,7 @@ class TypeI(_ClockScheme):
         self._check((), ("time",))
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, 0, self.n + 1, -np.inf, self.time, self._cases)
+        return Plan(repr(self), self.n, self.n + 1, t2=self.time, cases=self._cases)
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class HybridTypeI(_Hybrid):
     _cases = (0, 1, 2, 0, 0, 0)
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, 0, self.r, -np.inf, self.time, self._cases)
+        return Plan(repr(self), self.n, self.r, t2=self.time, cases=self._cases)
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class HybridTypeII(_Hybrid):
     _cases = (1, 2, 0, 0, 0, 0)
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, 0, self.r, self.time, np.inf, self._cases)
+        return Plan(repr(self), self.n, self.r, t1=self.time, cases=self._cases)
 
 
 @dataclass(frozen=True)
@@ -125,7 +123,7 @@ class GeneralizedHybridTypeI(_ClockScheme):
         self._check(("k", "r"), ("time",))
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, self.k, self.r, -np.inf, self.time, self._cases)
+        return Plan(repr(self), self.n, self.r, self.k, t2=self.time, cases=self._cases)
 
 
 @dataclass(frozen=True)
@@ -155,7 +153,7 @@ class GeneralizedHybridTypeII(_ClockScheme):
         self._check(("r",), ("t1", "t2"))
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, 0, self.r, self.t1, self.t2, self._cases)
+        return Plan(repr(self), self.n, self.r, t1=self.t1, t2=self.t2, cases=self._cases)
 
 
 @dataclass(frozen=True)
@@ -195,4 +193,4 @@ class UnifiedHybrid(_ClockScheme):
         self._check(("k", "r"), ("t1", "t2"))
 
     def _plan(self) -> Plan:
-        return ClockPlan(repr(self), self.n, self.k, self.r, self.t1, self.t2, self._cases)
+        return Plan(repr(self), self.n, self.r, self.k, self.t1, self.t2, cases=self._cases)

@@ -1,164 +1,199 @@
 """How a life test runs: its draws, its censored rows, and the check of its observed times."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._errors import DataError
 from .._numeric import Array
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
-
-QuantileFunction = Callable[[Array], Array]
+from .draws import QuantileFunction, failures_between, order_statistics, shares_by, spaced
 
 _FIRST_DRAWS = 200
 
 
+def _none() -> Array:
+    return np.zeros(0)
+
+
 @dataclass(eq=False)
-class Plan(ABC):
+class Plan:
+    """The one description of which every scheme is a case.
+
+    Survivors are withdrawn at failures or at set times, and all that remain leave at the
+    stop, max(x_k, min(max(x_r, t1), t2)). Here x_j is the j-th observed failure, x_0 is
+    -inf and x_(n+1) is inf.
+    """
+
     #: The scheme as the user wrote it, which also tells two plans apart.
     label: str
     n: int
-
-    #: Whether the observed ranks are fixed in advance, which makes pivots exact.
-    count_driven = True
+    r: int
+    k: int = 0
+    t1: float = -np.inf
+    t2: float = np.inf
+    #: The failures that go unseen before each observed one; only where no clock runs.
+    unseen: Array = field(default_factory=_none)
+    #: The survivors withdrawn at each failure before the r-th, unless it is after `deadline`.
+    removals: Array = field(default_factory=_none)
+    deadline: float = np.inf
+    #: Times before t2 at which survivors are withdrawn instead, and how many at each.
+    visits: Array = field(default_factory=_none)
+    visit_removals: Array = field(default_factory=_none)
+    #: The scheme's own case number for each of the six unified cases.
+    cases: tuple[int, ...] = ()
 
     @property
-    @abstractmethod
-    def most_failures(self) -> int:
-        """The largest number of failure times that the test can record."""
+    def stops_by_count(self) -> bool:
+        """Whether the test always records r failure times."""
+        return self.t1 == -np.inf and self.t2 == np.inf
 
-    def typical_failures(self, quantile: QuantileFunction) -> int:
-        """About how many failure times one replay draws."""
-        return self.most_failures
+    @cached_property
+    def withdraws_early(self) -> bool:
+        return bool(self.removals.any() or self.visits.size)
+
+    @property
+    def count_driven(self) -> bool:
+        """Whether every count is fixed in advance, which makes pivots exact."""
+        return self.stops_by_count and not (self.deadline < np.inf and self.withdraws_early)
 
     @property
     def is_progressive(self) -> bool:
         """Whether a fixed number of first failures is seen, and survivors leave at them."""
-        return False
+        return self.stops_by_count and not self.unseen.any()
 
-    @abstractmethod
-    def draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
-        """The ordered failure times of `size` tests, at least up to the stop."""
+    @property
+    def most_failures(self) -> int:
+        """The largest number of failure times that the test can record."""
+        return self.n if self.t1 > -np.inf else min(self.r, self.n)
 
-    @abstractmethod
-    def rows(self, times: Array) -> Rows:
-        """The censored rows of a batch of ordered failure times."""
+    def typical_failures(self, quantile: QuantileFunction) -> int:
+        """About how many failure times one replay draws."""
+        if self.stops_by_count:
+            return self.r
+        return self.draw(quantile, 1, np.random.default_rng(0)).shape[1] + len(self.visits)
 
-    @abstractmethod
-    def observe(self, times: Array) -> Rows:
-        """The rows of one test's ordered times, if it could have produced them."""
-
-    @abstractmethod
-    def describe_stop(self, times: Array) -> str: ...
+    def at_risk(self, ranks: Array, removals: Array | None = None) -> Array:
+        """The units on test after each of these numbers of failures, visits aside."""
+        removals = self.removals if removals is None else removals
+        if not removals.size:
+            return float(self.n) - ranks
+        gone = np.insert(removals.cumsum(-1), 0, 0, axis=-1)
+        return float(self.n) - ranks - gone[..., ranks]
 
     def replay(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Rows:
         return self.rows(self.draw(quantile, size, rng))
 
-
-def _successive_failures(at_risk: Array, size: int, rng: np.random.Generator) -> Array:
-    """Ordered failures of uniform lives, given the number at risk before each."""
-    spacings = rng.standard_exponential((size, len(at_risk)))
-    spacings /= -at_risk
-    return -np.expm1(spacings.cumsum(1))
-
-
-@dataclass(eq=False)
-class CountPlan(Plan):
-    """Some failures go unseen `before` each observed one, and survivors leave `after` it."""
-
-    before: Array
-    after: Array
-
-    @property
-    def most_failures(self) -> int:
-        return len(self.before)
-
-    @property
-    def is_progressive(self) -> bool:
-        return not self.before.any()
-
     def draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
-        if self.is_progressive:
-            at_risk = (self.after + 1.0)[::-1].cumsum()[::-1]
-            return quantile(_successive_failures(at_risk, size, rng))
-        gaps = np.append(self.before, self.after[-1]) + 1
-        sums = rng.standard_gamma(gaps, (size, len(gaps))).cumsum(1)
-        return quantile(sums[:, :-1] / sums[:, -1:])
-
-    def rows(self, times: Array) -> Rows:
-        count = self.most_failures
-        weight = np.column_stack([self.before, np.ones(count), self.after]).ravel()
-        kind = np.tile(np.array([INTERVAL, EXACT, RIGHT], dtype=np.int8), count)
-        kind[0] = LEFT
-        kept = np.flatnonzero(weight)
-        kind, failure = kind[kept], kept // 3
-        gap = kind == INTERVAL
-        upper = times[:, failure] if gap.any() else None
-        return Rows(kind, times[:, failure - gap], upper, weight[None, kept], ordered=True)
-
-    def observe(self, times: Array) -> Rows:
-        if len(times) != self.most_failures:
-            raise DataError(
-                f"{self.label} observes exactly {self.most_failures} failure times, but "
-                f"endog has {len(times)}. Give the observed failure times alone."
-            )
-        return self.rows(times[None])
-
-    def describe_stop(self, times: Array) -> str:
-        return f"stopped at the last observed failure, time {times[-1]:.6g}"
-
-
-@dataclass(eq=False)
-class ClockPlan(Plan):
-    """Stop at max(x_k, min(max(x_r, t1), t2)), where x_0 is -inf and x_(n+1) is inf."""
-
-    k: int
-    r: int
-    t1: float
-    t2: float
-    #: The scheme's own case number for each of the six unified cases.
-    cases: tuple[int, ...] = ()
-
-    count_driven = False
-
-    @property
-    def most_failures(self) -> int:
-        return self.n if self.t1 > -np.inf else min(self.r, self.n)
-
-    def typical_failures(self, quantile: QuantileFunction) -> int:
-        return self.draw(quantile, 1, np.random.default_rng(0)).shape[1]
-
-    def draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
+        """The ordered failure times of `size` tests, at least up to the stop."""
+        if self.unseen.any():
+            return quantile(order_statistics(self.n, (self.unseen + 1).cumsum(), size, rng))
+        if self.visits.size:
+            return self._draw_by_visit(quantile, size, rng)
+        if self.stops_by_count:
+            exponentials, ranks = rng.standard_exponential((size, self.r)), np.arange(self.r)
+            times = quantile(spaced(exponentials, self.at_risk(ranks)))
+            if self.count_driven:
+                return times
+            # These are right up to the first late failure, which settles the withdrawals.
+            made = self.removals * (times[:, :-1] <= self.deadline)
+            return quantile(spaced(exponentials, self.at_risk(ranks, made)))
         # In batches of growing length, so that the cost follows the failures and not n.
         times, reached = np.empty((size, 0)), np.zeros((size, 1))
         while (drawn := times.shape[1]) < self.most_failures:
             ranks = np.arange(drawn, min(max(2 * drawn, _FIRST_DRAWS), self.most_failures))
-            p = reached + (1 - reached) * _successive_failures(float(self.n) - ranks, size, rng)
+            exponentials = rng.standard_exponential((size, len(ranks)))
+            p = reached + (1 - reached) * spaced(exponentials, self.at_risk(ranks))
             times, reached = np.hstack([times, quantile(p)]), p[:, -1:]
             if not (times[:, -1] <= self.stop(times)).any():
                 break
         return times
 
+    def _draw_by_visit(
+        self, quantile: QuantileFunction, size: int, rng: np.random.Generator
+    ) -> Array:
+        ends = shares_by(quantile, np.append(self.visits, self.t2))
+        left, parts, seed = np.full(size, float(self.n)), [], int(rng.integers(2**63))
+        for i, leaving in enumerate([*self.visit_removals, 0]):
+            # A stream for each stretch keeps replays from nearby parameters close.
+            stream = np.random.default_rng([seed, i])
+            parts.append(failures_between(ends[i - 1] if i else 0.0, ends[i], left, stream))
+            left = (left - np.isfinite(parts[-1]).sum(1) - leaving).clip(0)
+        times = np.sort(np.hstack(parts))
+        failed = np.isfinite(times)
+        times[failed] = quantile(times[failed])
+        return times[:, : failed.sum(1).max()]
+
     def stop(self, times: Array) -> Array:
-        k, r, t1, t2 = self.k, self.r, self.t1, self.t2
-        capped = np.minimum(np.maximum(_failure(times, r), t1), t2)
-        return np.maximum(_failure(times, k), capped)
+        """When each test ends: by the rule, or at a visit that leaves no unit."""
+        capped = np.minimum(np.maximum(_failure(times, self.r), self.t1), self.t2)
+        stop = np.maximum(_failure(times, self.k), capped)
+        for visit, gone in zip(self.visits, self.visit_removals.cumsum(), strict=True):
+            emptied = _failure(times, int(max(self.n - gone, 0))) <= visit
+            stop = np.where(emptied, np.minimum(stop, visit), stop)
+        return stop
 
     def rows(self, times: Array) -> Rows:
+        """The censored rows of a batch of ordered failure times."""
+        if self.count_driven:
+            return self._rows_by_count(times)
         stop = self.stop(times)[:, None]
-        seen = times <= stop
-        failures = seen.sum(1, keepdims=True)
-        width = int(failures.max())
-        kind = np.full(width + 1, EXACT, dtype=np.int8)
-        kind[-1] = RIGHT
-        time = np.hstack([np.minimum(times[:, :width], stop), stop])
-        weight = np.hstack([seen[:, :width], self.n - failures], dtype=float)
-        return Rows(kind, time, weight=weight, ordered=True)
+        left, first = np.full(stop.shape, self.n), np.zeros(stop.shape, dtype=int)
+        parts = []
+        for visit, leaving in [*zip(self.visits, self.visit_removals, strict=True), (stop, self.n)]:
+            end = np.minimum(visit, stop)
+            failures = np.minimum((times <= end).sum(1, keepdims=True) - first, left)
+            slots = np.arange(failures.max())
+            seen = slots < failures
+            if first.any():
+                time = np.take_along_axis(times, np.where(seen, first + slots, 0), 1)
+            else:
+                time = times[:, : len(slots)]
+            parts.append(self._at_failures(np.where(seen, time, end), seen))
+            left = left - parts[-1][2].sum(1, keepdims=True).astype(int)
+            withdrawn = np.minimum(left, int(leaving))
+            parts.append((np.array([RIGHT]), end, withdrawn))
+            left, first = left - withdrawn, first + failures
+        kind, time, weight = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
+        return Rows(kind.astype(np.int8), time, weight=weight.astype(float), ordered=True)
+
+    def _at_failures(self, time: Array, seen: Array) -> tuple[Array, Array, Array]:
+        """The kinds, times and weights of failures, each followed by its withdrawals."""
+        kind = np.full(time.shape[1], EXACT)
+        at = np.flatnonzero(self.removals[: len(kind)])
+        if not at.size:
+            return kind, time, seen
+        made = self.removals[at] * (seen[:, at] & (time[:, at] <= self.deadline))
+        return (
+            np.insert(kind, at + 1, RIGHT),
+            np.insert(time, at + 1, time[:, at], axis=1),
+            np.insert(seen.astype(float), at + 1, made, axis=1),
+        )
+
+    def _rows_by_count(self, times: Array) -> Rows:
+        """All samples then share their weights."""
+        weight = np.zeros((self.r, 3))
+        weight[: len(self.unseen), 0], weight[:, 1] = self.unseen, 1
+        weight[: len(self.removals), 2] = self.removals
+        weight[-1, 2] = self.n - weight.sum()
+        kind = np.tile(np.array([INTERVAL, EXACT, RIGHT], dtype=np.int8), self.r)
+        kind[0] = LEFT
+        kept = np.flatnonzero(weight)
+        kind, failure = kind[kept], kept // 3
+        gap = kind == INTERVAL
+        upper = times[:, failure] if gap.any() else None
+        return Rows(kind, times[:, failure - gap], upper, weight.ravel()[None, kept], ordered=True)
 
     def observe(self, times: Array) -> Rows:
+        """The rows of one test's ordered times, if it could have produced them."""
         count, stop = len(times), self.stop(times[None])[0]
+        if count != self.r if self.stops_by_count else self.removals.size and count > self.r:
+            raise DataError(
+                f"{self.label} observes {'exactly' if self.stops_by_count else 'at most'} "
+                f"{self.r} failure times, but endog has {count}. Give the observed failure "
+                "times alone."
+            )
         if count > self.n:
             raise DataError(f"{self.label} has {self.n} units, but endog has {count} times.")
         if np.isinf(stop):
@@ -167,21 +202,31 @@ class ClockPlan(Plan):
                 f"{self.label} runs until at least {least} units have failed, but endog has "
                 f"{count} failure times."
             )
-        if count and times[-1] > stop:
+        rows = self.rows(times[None])
+        if (possible := int(rows.counts[0] @ (rows.kind == EXACT))) < count:
+            emptied = self.visits.size and (times <= self.t2).sum() > possible
+            cause = " and withdrawals that leave no other unit" if emptied else ""
             raise DataError(
-                f"With these times {self.label} stops at {stop:.10g}, after "
-                f"{(times <= stop).sum()} failures, but endog has {count} failure times, "
+                f"With these times {self.label} stops at {stop:.10g}, after {possible} failures"
+                f"{cause}, but endog has {count} failure times, "
                 f"the last at {times[-1]:.10g}. Give only the failures up to the stop."
             )
-        rows = self.rows(times[None])
-        if count == self.n:
-            rows = Rows(rows.kind[:-1], rows.time[:, :-1], ordered=True)
-        return rows
+        return replace(rows.subset(np.flatnonzero(rows.counts[0])), ordered=True)
 
     def describe_stop(self, times: Array) -> str:
-        k, r, t1, t2 = self.k, self.r, self.t1, self.t2
+        k, r, t1, t2, stop = self.k, self.r, self.t1, self.t2, self.stop(times[None])[0]
+        if self.stops_by_count:
+            text = f"stopped at the last observed failure, time {stop:.6g}"
+            if self.deadline == np.inf:
+                return text
+            if stop <= self.deadline:
+                return f"case 1, {text}"
+            put_off = int(self.removals @ (times[:-1] > self.deadline))
+            return f"case 2, {text}, with {put_off} of the withdrawals put off until then"
         x_k, x_r = _failure(times[None], k)[0], _failure(times[None], r)[0]
-        if x_k > t2:
+        if self.visits.size and stop < t2:
+            case, reason = 2, "a withdrawal that left no unit"
+        elif x_k > t2:
             case, reason = 6, f"failure {k}"
         elif x_r <= t1:
             case, reason = 1, "the clock"
@@ -190,7 +235,7 @@ class ClockPlan(Plan):
         else:
             case, reason = 3 if x_k <= t1 else 5, "the clock"
         label = f"case {self.cases[case - 1]}, " if self.cases else ""
-        return f"{label}stopped at time {self.stop(times[None])[0]:.6g} by {reason}"
+        return f"{label}stopped at time {stop:.6g} by {reason}"
 
 
 def _failure(times: Array, rank: int) -> Array:

@@ -52,3 +52,22 @@ def plan_of(scheme: Any) -> Plan:
     if not isinstance(scheme, Scheme):
         raise DataError(f"scheme must be a scheme such as TypeII(20, 8); got {scheme!r}.")
     return scheme._plan()
+
+
+def listed(name: str, values: Any, fewest: int, of: str = "numbers") -> Any:
+    """`values`, if they are a sequence of an acceptable length."""
+    unordered = isinstance(values, (str, bytes, set, frozenset, dict))
+    try:
+        length = -1 if unordered else len(values)
+    except (TypeError, OverflowError):
+        length = -1
+    if not fewest <= length <= MAX_UNITS:
+        raise DataError(f"{name} must be a list of {fewest} to {MAX_UNITS:,} {of}.")
+    return values
+
+
+def whole_numbers(
+    name: str, values: Any, least: int, most: int, fewest: int = 1
+) -> tuple[int, ...]:
+    values = listed(name, values, fewest, "whole numbers")
+    return tuple(whole_number(f"Each of {name}", v, least, most) for v in values)

@@ -14,7 +14,8 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import Spec
 from .._numeric import Array
 from .._rows.rows import EXACT, Rows
-from .._schemes.plans import Plan, QuantileFunction
+from .._schemes.draws import QuantileFunction
+from .._schemes.plans import Plan
 from .chunks import run_chunks
 from .readings import Rounding
 
@@ -63,6 +64,32 @@ class ReplayGivenStop:
         time[:, : self._free] = lives if self._rounding is None else self._rounding(lives)
         weight = self._rows.counts.repeat(size, axis=0)
         return replace(self._rows, time=time, weight=weight)
+
+
+class ReplayGivenOrder:
+    """Replays in which failures and withdrawals come in the order and numbers that they did.
+
+    However a test withdraws units, the hazard that all of them meet from one failure to the
+    next is a standard exponential. Each withdrawal keeps its place within that stretch. To
+    hold the clock's times as well would hide any misfit in the counts between them.
+    """
+
+    def __init__(self, rows: Rows, spec: Spec, params: Array, rounding: Rounding | None) -> None:
+        self._rows, self._spec, self._params, self._rounding = rows, spec, params, rounding
+        self.row_count, exact = len(rows.kind), rows.kind == EXACT
+        at_risk = rows.counts[0, ::-1].cumsum()[::-1]
+        exposure = at_risk * np.diff(spec.hazard_of_rows(rows, params, rows.time[0]), prepend=0)
+        self._stretch = exact.cumsum() - exact
+        total = np.bincount(self._stretch, exposure)[self._stretch]
+        share = np.where((total > 0) & (total < np.inf), exposure / total, exact)
+        self._spacing = share / at_risk
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Rows:
+        exposure = rng.standard_exponential((size, self._stretch[-1] + 1))[:, self._stretch]
+        hazard = (exposure * self._spacing).cumsum(1)
+        time = self._spec.life_of_rows(self._rows, self._params, hazard)
+        time = time if self._rounding is None else self._rounding(time)
+        return replace(self._rows, time=time, weight=self._rows.counts.repeat(size, axis=0))
 
 
 @dataclass

@@ -27,7 +27,7 @@ def checked_method(spec: Spec, plan: Plan, fit_options: Mapping[str, Any]) -> Es
     method = "mle" if isinstance(method, str) and method in OPTIMIZERS else method
     if not plan.count_driven and not isinstance(options.get("positions", ""), str):
         raise DataError(
-            "A clock makes the number of failures vary, so positions must be 'mean', "
+            "A clock makes the ranks of the failures vary, so positions must be 'mean', "
             "'median' or 'hazen', not a list."
         )
     example = plan.rows(np.arange(1.0, plan.most_failures + 1)[None])

@@ -46,7 +46,8 @@ def is_defined(method, scheme, free):
     if "skew" in free and method not in ("mle", "lse") and (len(free) > 1 or method == "rank"):
         return False
     if method == "inverse":
-        return isinstance(scheme, (cm.Complete, cm.TypeII, cm.ProgressiveTypeII))
+        progressive = (cm.ProgressiveTypeII, cm.AdaptiveProgressive, cm.ProgressiveFirstFailure)
+        return isinstance(scheme, (cm.Complete, cm.TypeII, *progressive))
     return method != "moments" or isinstance(scheme, cm.Complete)
 
 
@@ -56,7 +57,8 @@ def in_other_units(family, times, scheme, fixed):
     def convert(t):
         return 37 * t + shift
 
-    clocks = {k: convert(v) for k, v in vars(scheme).items() if k in ("time", "t1", "t2")}
+    clocks = {k: v for k, v in vars(scheme).items() if k in ("time", "times", "t1", "t2")}
+    clocks = {k: convert(np.array(v)).tolist() for k, v in clocks.items()}
     fixed = {k: {"loc": convert(v), "scale": 37 * v, "skew": v}[k] for k, v in fixed.items()}
     return family(
         convert(times), scheme=dataclasses.replace(scheme, **clocks), fixed=fixed

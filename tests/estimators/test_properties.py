@@ -124,7 +124,7 @@ def test_a_fit_is_a_maximum_or_says_why_not(drawn):
 @seeded
 @given(
     families,
-    st.integers(0, 10),
+    st.integers(0, 14),
     st.sampled_from(["mle", "amle", "lse", "rank", "inverse", "moments"]),
     st.booleans(),
     st.integers(0, 2**32),

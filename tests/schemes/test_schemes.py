@@ -39,12 +39,31 @@ def run_unit_by_unit(scheme, rng):
     """The failures seen, and the bounds on every unit's life."""
     alive = sorted(10 * rng.weibull(1.5, scheme.n))
     seen, bounds = [], []
-    if isinstance(scheme, cm.ProgressiveTypeII):
+
+    def withdraw(count, clock):
+        for _ in range(min(count, len(alive))):
+            alive.pop(rng.integers(len(alive)))
+            bounds.append((clock, np.inf))
+
+    if isinstance(scheme, cm.ProgressiveTypeI):
+        for clock, removed in zip(scheme.times, [*scheme.removals, scheme.n], strict=True):
+            while alive and alive[0] <= clock:
+                seen.append(alive.pop(0))
+            withdraw(removed, clock)
+    elif isinstance(scheme, cm.ProgressiveFirstFailure):
+        alive = sorted(rng.permutation(alive).reshape(-1, scheme.group_size).min(1))
         for removed in scheme.removals:
             seen.append(alive.pop(0))
-            for _ in range(removed):
-                alive.pop(rng.integers(len(alive)))
-                bounds.append((seen[-1], np.inf))
+            withdraw(removed, seen[-1])
+        bounds = bounds * scheme.group_size + [(t, np.inf) for t in seen] * (scheme.group_size - 1)
+    elif hasattr(scheme, "removals"):
+        for removed in scheme.removals:
+            late = alive[0] > getattr(scheme, "time", np.inf)
+            if late and isinstance(scheme, cm.ProgressiveHybrid):
+                withdraw(scheme.n, scheme.time)
+                break
+            seen.append(alive.pop(0))
+            withdraw(scheme.n if len(seen) == scheme.m else 0 if late else removed, seen[-1])
     elif hasattr(scheme, "time") or hasattr(scheme, "t1"):
         alarms = [getattr(scheme, name) for name in ("time", "t1", "t2") if hasattr(scheme, name)]
         for clock, is_failure in sorted([(t, True) for t in alive] + [(t, False) for t in alarms]):
@@ -84,7 +103,7 @@ class TestEveryScheme:
 
     def test_is_a_value(self, scheme):
         assert pickle.loads(pickle.dumps(scheme)) == scheme == eval(repr(scheme), vars(cm).copy())
-        assert len({*SCHEMES, scheme}) == 11
+        assert len({*SCHEMES, scheme}) == 15
         with pytest.raises(dataclasses.FrozenInstanceError):
             scheme.n = 3
         assert_allclose(scheme.sample(LIVES, 4), scheme.sample(LIVES, np.random.default_rng(4)))

@@ -13,7 +13,7 @@ from censoredmodels._intervals import advice
 from censoredmodels._intervals.calibration import Calibration
 from censoredmodels._intervals.request import Request
 
-from .designs import DESIGNS
+from .designs import DESIGNS, WITHDRAWING
 
 SAMPLES, REPLAYS, TAIL = 2000, 199, 0.025
 QUANTITIES = ("spread", "slope", "B10", "reliability")
@@ -29,6 +29,7 @@ PLAN = {
     "field, 520": ("bootstrap",),
     "field, 1,100": ("auto",),
     "tobit, 320": ("wald",),
+    **{name: ("auto",) for name in WITHDRAWING if name.startswith("Weibull")},
 }
 
 
@@ -113,7 +114,7 @@ def tails(design, method, samples, seed, only=QUANTITIES):
 
 
 def row(name, method, samples):
-    missed, told, used = tails(DESIGNS[name], method, samples, seed=2024)
+    missed, told, used = tails((DESIGNS | WITHDRAWING)[name], method, samples, seed=2024)
     label = f"auto: {', '.join(dict(used.most_common()))}" if method == "auto" else method
     cells = ["{:.1f} / {:.1f}".format(*100 * missed[q]) if q in missed else "" for q in QUANTITIES]
     return f"| {' | '.join([name, label, *cells, f'{100 * told:.0f}'])} |"

@@ -161,3 +161,21 @@ DESIGNS = {
     "inspected once": inspected(100, lambda rng, n: rng.uniform(0.2, 1.6, (n, 1))),
     "rounded": rounded(100),
 }
+
+
+def withdrawing_schemes(family):
+    """Small tests with withdrawals, in which each case of a clock is common."""
+    at = population(family).ppf
+    return [
+        cm.ProgressiveTypeI(25, at([0.15, 0.35, 0.7]), [4, 4]),
+        cm.ProgressiveHybrid("3,4*0,3,7*0,5", at(0.7)),
+        cm.AdaptiveProgressive("3,4*0,3,3*0,3,3*0,2", at(0.4)),
+        cm.ProgressiveFirstFailure("2,8*0,1", 2),
+    ]
+
+
+WITHDRAWING = {
+    f"{family.__name__}, {type(scheme).__name__}": of_scheme(family, scheme)
+    for family in (cm.Exponential, cm.Weibull, cm.LogNormal)
+    for scheme in withdrawing_schemes(family)
+}

@@ -10,7 +10,7 @@ from censoredmodels._inference import gof
 
 from ..support import population
 from .coverage import fits_of
-from .designs import DESIGNS, of_scheme
+from .designs import DESIGNS, WITHDRAWING, of_scheme
 
 STATISTICS = ["ks", "cvm", "ad", "cvm_kang"]
 SAMPLES = 4000
@@ -27,7 +27,7 @@ def _under_schemes():
             yield f"{family.__name__}, {type(scheme).__name__}", of_scheme(family, scheme)
 
 
-UNDER_SCHEMES = dict(_under_schemes())
+UNDER_SCHEMES = dict(_under_schemes()) | WITHDRAWING
 OTHERS = ["timed", "field, 160", "tobit", *list(DESIGNS)[18:]]
 
 

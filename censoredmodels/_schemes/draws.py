@@ -1,0 +1,44 @@
+"""Ordered failures of uniform lives, at a cost that follows the failures and not the units."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._numeric import Array, quiet
+
+QuantileFunction = Callable[[Array], Array]
+
+
+def spaced(exponentials: Array, at_risk: Array) -> Array:
+    """Successive failures, given the number at risk before each."""
+    return -np.expm1((exponentials / -at_risk).cumsum(1))
+
+
+def order_statistics(n: int, ranks: Array, size: int, rng: np.random.Generator) -> Array:
+    gaps = np.diff(ranks, prepend=0, append=n + 1)
+    sums = rng.standard_gamma(gaps, (size, len(gaps))).cumsum(1)
+    return sums[:, :-1] / sums[:, -1:]
+
+
+@quiet
+def failures_between(start: float, end: float, units: Array, rng: np.random.Generator) -> Array:
+    """Those up to `end` of each sample's `units` that are alive at `start`; inf pads them."""
+    p, reached = np.empty((len(units), 0)), np.full((len(units), 1), start)
+    while (drawn := p.shape[1]) < units.max() and (reached < end).any():
+        at_risk = units[:, None] - np.arange(drawn, max(2 * drawn, 8))
+        more = reached + (1 - reached) * spaced(rng.standard_exponential(at_risk.shape), at_risk)
+        p = np.hstack([p, np.where((at_risk > 0) & (more <= end), more, np.inf)])
+        reached = p[:, -1:]
+    return p
+
+
+@quiet
+def shares_by(quantile: QuantileFunction, times: Array) -> Array:
+    """The largest probability whose quantile is at most each time, even for rounded lives."""
+    low, step = np.full(len(times), -36.0), 72.0
+    for _ in range(9):
+        step /= 32
+        logits = low[:, None] + step * np.arange(1, 32)
+        low += step * (quantile(special.expit(logits)) <= times[:, None]).sum(1)
+    return np.where(low > -36, special.expit(low), 0.0)
