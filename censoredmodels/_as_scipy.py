@@ -14,7 +14,7 @@ from .laws._base import rate_at_time
 class LawDistribution(stats.rv_continuous):
     """A law as a scipy distribution: of z itself, or of exp(sigma z) on log time.
 
-    Its shapes may be sigma or c = 1 / sigma, on log time, and skew, which is the law's own.
+    Its shapes are the law's own, on log time after sigma or c = 1 / sigma if that varies.
     A lifetime's moment that does not exist is infinite, as is its ratio to a finite
     variance; a ratio to an infinite variance is NaN.
     """
@@ -37,21 +37,23 @@ class LawDistribution(stats.rv_continuous):
         return self.shapes.split(", ") if self.shapes else []
 
     def _shape_info(self) -> list[Any]:
+        bounds = {shape.name: (shape.lower, shape.upper) for shape in self._law.shapes}
         return [
-            _ShapeInfo(name, False, (-np.inf if name == "skew" else 0, np.inf), (False, False))
+            _ShapeInfo(name, False, bounds.get(name, (0, np.inf)), (False, False))
             for name in self._shape_names
         ]
 
     @quiet
     def _argcheck(self, *shapes: Array) -> Any:
-        sigma = self._at(*shapes)[1]
-        return np.isfinite(sum(shapes) + sigma) & (sigma > 0)
+        law, sigma = self._at(*shapes)
+        linked = (s.linked(x) for s, x in zip(law.shapes, law.shape_values(), strict=True))
+        return np.isfinite(sum(linked) + sigma) & (sigma > 0)
 
     def _at(self, *shapes: Array, **named: Array) -> tuple[laws.Law, Any]:
         """The law and sigma at these shapes, which scipy passes by place or by name."""
         named.update(zip(self._shape_names, shapes, strict=False))
-        law = self._law.with_shapes(named["skew"]) if "skew" in named else self._law
-        return law, 1 / named["c"] if "c" in named else named.get("sigma", 1.0)
+        law = self._law.with_shapes(*(named.pop(shape.name) for shape in self._law.shapes))
+        return law, 1 / named["c"] if "c" in named else next(iter(named.values()), 1.0)
 
     @quiet
     def _get_support(self, *shapes: Array, **named: Array) -> tuple[Any, Any]:
@@ -129,6 +131,11 @@ class LawDistribution(stats.rv_continuous):
         shapes = [np.asarray(shape, dtype=float) for shape in shapes]
         infinite = self._argcheck(*shapes) & (self._munp(order, *shapes) == np.inf)
         return np.where(infinite, np.inf, value)[()]
+
+
+def shifted(frozen: Any, amount: Any) -> Any:
+    shapes, loc, scale = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+    return frozen.dist(*shapes, loc=loc + amount, scale=scale)
 
 
 class _ScipyLaw(LawDistribution):

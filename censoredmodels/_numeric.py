@@ -40,6 +40,21 @@ def weighted_sum(weight: Array, values: Array) -> Array:
     return np.where(weight != 0, weight * values, 0.0).sum(-1)
 
 
+@functools.cache
+def stencil(size: int) -> tuple[Array, Array, Array]:
+    """Points about 0, and the weights of their rises in the first and second differences."""
+    axes, pairs = np.eye(size), [(i, j) for i in range(size) for j in range(i)]
+    half = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
+    second = np.zeros((len(half), size, size))
+    second[:size] = (axes[:, :, None] == 1) * (3 * axes - 1) / 2 - (axes[:, None] == 1) * (
+        1 - axes
+    ) / 2
+    for place, (i, j) in enumerate(pairs, size):
+        second[place, i, j] = second[place, j, i] = 0.5
+    first = np.vstack([axes, np.zeros((len(pairs), size))]) / 2
+    return np.vstack([half, -half]), np.vstack([first, -first]), np.vstack([second, second])
+
+
 def triangular_root(matrix: Array) -> Array:
     """The upper triangular R with R.T @ R equal to matrix.T @ matrix."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

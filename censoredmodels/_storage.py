@@ -46,7 +46,7 @@ _FORMULA = _keys(
 )
 _OUTLINE = _keys(
     "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
-    "n_dropped scheme_text constants"
+    "n_dropped scheme_text constants right_truncated"
 )
 _FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
 _CHOICE = _keys("name groups n_groups use_correction n_sim seed")
@@ -140,12 +140,13 @@ def pack_model(model: ModelRecord) -> State:
         "outline": _pack(model.outline, _OUTLINE),
         "scheme": scheme,
         "fixed": model.fixed,
+        "threshold": model.family.has_threshold,
         "table": table,
         "formula": model.formula and _pack_formula(model.formula),
     }
 
 
-def unpack_model(family: Family, state: State) -> ModelRecord:
+def unpack_model(declared: type, state: State) -> ModelRecord:
     _check_version(state)
     if scheme := state["scheme"]:
         scheme = pkgutil.resolve_name(f"{__package__}:{scheme['name']}")(**scheme["arguments"])
@@ -154,8 +155,10 @@ def unpack_model(family: Family, state: State) -> ModelRecord:
         table = {"limits": {}} | table  # Format 1 did not keep them.
         data = Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
     else:
-        data = Outline(**_unpack(state["outline"], _OUTLINE))
-    model = ModelRecord(family, data, scheme, state["fixed"])
+        data = Outline(**_unpack({"right_truncated": 0.0} | state["outline"], _OUTLINE))
+    model = ModelRecord(
+        Family(declared, state.get("threshold", False)), data, scheme, state["fixed"]
+    )
     model.formula = state["formula"] and _unpack_formula(state)
     return model
 

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, Pair, weighted_sum
 from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
 from .._rows.rows import EXACT, INTERVAL, LEFT, Rows
-from . import outcome as codes
-from .lse import least_squares
-from .moments import moments
 from .outcome import Estimates
 from .rank import plotted_line
 
@@ -22,34 +18,8 @@ _NEAR_ZERO = 2.0**-13
 _MOST_GAPS = 10
 
 
-def approximate_mle(
-    spec: Spec, rows: Rows, expansion: str = "score", at: float | None = None
-) -> Estimates:
-    if SHAPE in spec.free:
-        return _one_newton_step(spec, rows, at)
+def approximate_mle(spec: Spec, rows: Rows, expansion: str = "score") -> Estimates:
     return Estimates.where_finite(linearised(spec, rows, expansion, MOST_TIE_POSITIONS))
-
-
-def expansion_point(spec: Spec, rows: Rows, at: float | None) -> Estimates:
-    """`at`, or else the moment estimate of the skew; a censored sample has the LSE."""
-    if at is not None:
-        return Estimates.where_finite(np.full((rows.n_samples, 1), at))
-    start = moments(spec, rows)
-    censored = np.broadcast_to(rows.counts @ (rows.kind != EXACT) > 0, rows.n_samples)
-    if censored.any():
-        fitted = least_squares(spec, rows.samples(censored))
-        start.params[censored], start.outcome[censored] = fitted.params, fitted.outcome
-    return start
-
-
-def _one_newton_step(spec: Spec, rows: Rows, at: float | None) -> Estimates:
-    """Son and Woo's estimator of the skew."""
-    start = expansion_point(spec, rows, at)
-    _, score, hessian = Likelihood(spec, rows)(start.params)
-    concave = (hessian[:, 0, 0] < 0) & (start.params[:, 0] != 0)
-    outcome = np.where(concave, codes.FOUND, codes.WRONG_CURVATURE)
-    outcome = np.where(start.outcome == codes.FOUND, outcome, start.outcome)
-    return Estimates(start.params - score / hessian[:, 0], outcome)
 
 
 def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Array:

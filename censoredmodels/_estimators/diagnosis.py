@@ -11,9 +11,10 @@ from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import ROUNDING, Array
 from .._rows.rows import EXACT, INTERVAL
 from . import outcome as codes
-from .newton import FLAT, PEAK, UNFINISHED, Ascent, slope_and_information
+from .newton import FLAT, INFEASIBLE, PEAK, UNFINISHED, Ascent, shape_columns, slope_and_information
 from .outcome import Estimates
 from .start import line_and_scatter
+from .threshold import is_sound
 
 _BY_STATE = np.array(
     [codes.FOUND, codes.NO_OPTIMUM, codes.ZERO_LIKELIHOOD, codes.OUT_OF_ITERATIONS]
@@ -24,13 +25,16 @@ _WIDE = 30
 
 def estimates_from(likelihood: Likelihood, end: Ascent, capped: bool = False) -> Estimates:
     """Name the cause wherever a climb did not end on a peak, unless it was `capped`."""
-    slices, outcome = likelihood.slices, _BY_STATE[end.state]
+    spec, slices, outcome = likelihood.spec, likelihood.slices, _BY_STATE[end.state]
     flat = end.state == FLAT
     if flat.any():
         if LOCATION in slices:
             outcome[flat] = codes.LOCATION_INFINITE
-        if SHAPE in slices:
-            outcome[flat & (np.abs(end.point[:, -1]) > 2)] = codes.SHAPE_INFINITE
+        if spec.has_level_shape:
+            far = np.abs(end.point[:, slices[SHAPE]]).max(1) > 2
+            outcome[flat & far] = codes.SHAPE_INFINITE
+    if shape_columns(likelihood) or spec.free_threshold:
+        return _beyond_location_and_scale(likelihood, end, outcome, capped)
     if LOG_SIGMA in slices:
         unsettled = (end.state == UNFINISHED) & (not capped)
         suspect = flat | (end.state == PEAK) if _has_ridges(likelihood) else flat
@@ -46,6 +50,46 @@ def estimates_from(likelihood: Likelihood, end: Ascent, capped: bool = False) ->
     return Estimates(likelihood.to_params(end.point), outcome, end.iterations)
 
 
+def _beyond_location_and_scale(
+    likelihood: Likelihood, end: Ascent, outcome: Array, capped: bool
+) -> Estimates:
+    """The cause where a shape or a threshold is free, which a runaway sigma only follows."""
+    judged = (end.state != INFEASIBLE) & ((end.state != UNFINISHED) | (not capped))
+    unit, shapes = likelihood.unit(end.point), shape_columns(likelihood)
+    touching = likelihood.touches(end.point)
+    loose = np.maximum(
+        looseness(likelihood, end.point, end.hessian),
+        np.abs(np.nan_to_num(end.step / unit)) * (end.state != PEAK)[:, None],
+    )
+    if LOG_SIGMA in likelihood.slices:
+        outcome[judged & (loose[:, likelihood.slices[LOG_SIGMA]].max(1) > 0.05)] = codes.NO_OPTIMUM
+    if shapes:
+        crawling = end.state == UNFINISHED
+        outcome[judged & (crawling | (loose[:, shapes].max(1) > 0.02))] = codes.SHAPE_LIMIT
+    if likelihood.spec.free_threshold:
+        distance = -end.point[:, -1] / likelihood.span
+        far = (distance > 100) & ((end.state != PEAK) | (loose[:, -1] > 0.05))
+        outcome[judged & far] = codes.THRESHOLD_INFINITE
+        outcome[judged & (distance < 1e-5) & ~is_sound(likelihood, end)] = codes.THRESHOLD_UNBOUNDED
+        end.point[touching, -1] = 0.0
+    if LOG_SIGMA in likelihood.slices:
+        outcome[fits_perfectly(likelihood, end)] = codes.SIGMA_ZERO
+    return Estimates(likelihood.to_params(end.point), outcome, end.iterations)
+
+
+def looseness(likelihood: Likelihood, working: Array, hessian: Array) -> Array:
+    """Each parameter's part in the directions whose standard error exceeds 30 units."""
+    unit = likelihood.unit(working)
+    if likelihood.spec.free_threshold:
+        unit[:, -1] -= working[:, -1]
+    information = np.nan_to_num(-hessian * unit[:, None] * unit[:, :, None], posinf=0.0, neginf=0.0)
+    pinned = likelihood.touches(working)
+    information[pinned, -1], information[pinned, :, -1] = 0.0, 0.0
+    information[pinned, -1, -1] = 1.0
+    values, vectors = np.linalg.eigh(information)
+    return np.abs(vectors * (values < 1e-3)[:, None]).max(2)
+
+
 def fits_perfectly(likelihood: Likelihood, end: Ascent) -> Array:
     """Whether every interval has become certain, or a free sigma as small as rounding."""
     certain = (end.state == FLAT) & (np.abs(end.value) < 1e-9)
@@ -55,7 +99,7 @@ def fits_perfectly(likelihood: Likelihood, end: Ascent) -> Array:
 def _has_ridges(likelihood: Likelihood) -> bool:
     """Whether sigma can grow at no cost, along a ridge so level that it passes for a peak."""
     rows = likelihood.rows
-    if rows.entry is not None or rows.scale_design is not None:
+    if rows.is_truncated or rows.scale_design is not None:
         return True
     # A failure between two bounds pays for every widening.
     return not (rows.counts @ ((rows.kind == EXACT) | (rows.kind == INTERVAL))).all()
@@ -76,6 +120,8 @@ def _sigma_freedom(likelihood: Likelihood, end: Ascent) -> Array:
 
 def _is_wide(likelihood: Likelihood, working: Array) -> Array:
     """Whether some sigma dwarfs the data, which do not just lie on a line."""
+    if likelihood.spec.has_threshold:
+        return _sigmas(likelihood, working).max(1) > _WIDE
     line, scatter = line_and_scatter(likelihood)
     widest = _sigmas(likelihood, working).max(1)
     return (widest > _WIDE * scatter) & (scatter > _rounding(likelihood, line))

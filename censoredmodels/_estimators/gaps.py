@@ -9,7 +9,7 @@ the remainder bends upwards by no more than about units / sigma**2.
 import numpy as np
 
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOG_SIGMA, SHAPE
+from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, Pair
 from .._rows.rows import EXACT, INTERVAL, pick
 from .newton import climb, on_samples
@@ -90,7 +90,7 @@ class Gaps:
         """Working parameters at these locations, and which location each came from."""
         spec = self._likelihood.spec
         square = self._variance[samples] + (self._mean[samples] - location) ** 2
-        skews = (1.0, -1.0) if SHAPE in spec.free else (None,)
+        skews = (1.0, -1.0) if spec.free_shapes else (None,)
         points = [spec.pack(location, np.log(square / 2) / 2, skew) for skew in skews]
         return np.vstack(points), np.tile(np.arange(len(samples)), len(skews))
 
@@ -146,7 +146,7 @@ class Gaps:
         """Better points, a value that is attained and one that the run cannot exceed."""
         likelihood = self._likelihood
         objective = on_samples(likelihood, samples)
-        end = climb(objective, points, likelihood, hold_first=True, enough=0.5, maxiter=30)
+        end = climb(objective, points, likelihood, hold=0, enough=0.5, maxiter=30)
         slope = end.gradient[:, 0] + (end.hessian[:, 0] * end.step).sum(1)
         bound = end.value + end.gain
         at, low, high = (points[:, 0], self._knots[samples, first], self._knots[samples, last])

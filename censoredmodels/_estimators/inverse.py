@@ -26,7 +26,7 @@ class _Pivots:
         self.z = (y - location[:, None]) * np.exp(-log_sigma[:, None])
 
     def _hazards(self, z: Array, shape: Any = None) -> Pair:
-        law = self._spec.law_at(shape)
+        law = self._spec.law_at(None if shape is None else [shape])
         logsf = law.logsf(z)
         return -logsf, -law.logsf_derivatives(z, logsf)[0]
 
@@ -55,8 +55,8 @@ class _Pivots:
 
 
 def inverse(spec: Spec, rows: Rows) -> Estimates:
-    rough_shape = 1.0 if SHAPE in spec.free else None
-    location, log_sigma = plotted_line(spec, plotting_positions(rows), shape=rough_shape)
+    rough_shape = [1.0] if spec.free_shapes else None
+    location, log_sigma = plotted_line(spec, plotting_positions(rows), shapes=rough_shape)
     if LOCATION not in spec.free:
         location, log_sigma = np.array([spec.held[LOCATION]]), np.nan_to_num(log_sigma, neginf=0.0)
     pivots = _Pivots(spec, rows, location, log_sigma)

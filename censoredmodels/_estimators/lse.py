@@ -1,65 +1,85 @@
 """Least squares on the distribution function."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .._likelihood.likelihood import Evaluation, Likelihood, in_slabs, plain_evaluation
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .._likelihood.terms import PLAIN_JET, SHAPE_JET, VALUE, add_outer, point_jet
-from .._numeric import Array
+from .._likelihood.blocks import Block
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._likelihood.terms import VALUE, add_outer
+from .._numeric import Array, Pair
 from .._rows.ranks import Positions, plotting_positions
 from .._rows.rows import LEFT, Rows, pick
 from . import outcome as codes
-from .newton import FLAT, PEAK, best_of_each, climb, on_samples
+from .diagnosis import estimates_from
+from .mle import near_maximum
+from .newton import FLAT, PEAK, best_of_each, climb, on_samples, shape_columns
 from .outcome import Estimates
 from .peaks import has_many_peaks
 from .rank import MEAN_RANKS, PositionRule, plotted_line
+from .shapes import shape_starts
+from .threshold import start_at
+
+
+class _Misses(Likelihood):
+    """Minus the sum of squares of F less a target, from rows left censored at their times."""
+
+    def __init__(self, spec: Spec, rows: Rows, target: Array) -> None:
+        super().__init__(spec, rows)
+        self._target = target
+
+    def _jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
+        jet, precision = super()._jet(block, working, samples)
+        cdf = np.exp(jet[VALUE])
+        jet[:, ~(cdf > 1e-100)] = 0.0
+        target = self._target if samples is None else pick(self._target, samples)
+        miss = cdf - target.T[block.ends.index]
+        squares = -2 * miss * cdf * jet
+        add_outer(squares, jet, -2 * cdf * (miss + cdf))
+        squares[VALUE] = -(miss**2)
+        return squares, precision
 
 
 def least_squares(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) -> Estimates:
     """Minimise the sum over failures of (F - plotting position) squared."""
     points = plotting_positions(rows)
-    geometry = Likelihood(spec, rows)
     used = np.flatnonzero((points.plotted > 0).any(0))
-    y = spec.transform(points.point_time[:, used]) - np.reshape(geometry.centre, (-1, 1))
     # Tied failures have evenly spaced positions, so their mean stands for them all.
     target = positions(points.mean_point[:, used], points.weight[0].sum())
-    weight = points.plotted[:, used]
-    size = SHAPE_JET if SHAPE in spec.free else PLAIN_JET
-
-    def evaluate(working: Array, samples: Any) -> Evaluation:
-        location, log_sigma, shape = spec.predictors(working)
-        precision = np.exp(-log_sigma)
-        z = (pick(y, samples).T - location + 0 * working[:, 0]) * precision
-        jet = point_jet(size, spec.law_at(shape), LEFT, z)
-        cdf = np.exp(jet[VALUE])
-        jet[:, ~(cdf > 1e-100)] = 0.0
-        miss, count = cdf - pick(target, samples).T, pick(weight, samples).T
-        squares = -2 * count * miss * cdf * jet
-        add_outer(squares, jet, -2 * count * cdf * (miss + cdf))
-        squares[VALUE] = -count * miss**2
-        return plain_evaluation(spec.free, squares.sum(1), precision)
-
+    weight, kind = points.plotted[:, used], np.full(len(used), LEFT, dtype=np.int8)
+    misses = _Misses(spec, Rows(kind, points.point_time[:, used], weight=weight), target)
+    searched = bool(shape_columns(misses)) or spec.free_threshold
     shape = (rows.n_samples, len(spec.free))
-    starts = [
-        geometry.to_working(np.broadcast_to(start, shape))
-        for start in _starts(spec, points, positions)
-    ]
+    found = _searched_starts(spec, rows) if searched else _starts(spec, points, positions)
+    starts = [misses.to_working(np.broadcast_to(start, shape)) for start in found]
     samples = np.tile(np.arange(rows.n_samples), len(starts))
-    objective = on_samples(partial(in_slabs, evaluate, len(used)), samples)
-    end = climb(objective, np.vstack(starts), geometry)
+    end = climb(on_samples(misses, samples), np.vstack(starts), misses)
     # Of two climbs that end level, the one that found a peak is the answer.
-    best = best_of_each(end.value + 1e-9 * (end.state == PEAK), samples)
-    params, state = geometry.to_params(end.point[best]), end.state[best]
-    outcome = np.where(state == PEAK, codes.FOUND, codes.NO_OPTIMUM)
-    if SHAPE in spec.free:
-        outcome[(state == FLAT) & (np.abs(params[:, -1]) > 2)] = codes.SHAPE_INFINITE
+    end = end.select(best_of_each(end.value + 1e-9 * (end.state == PEAK), samples))
+    params = misses.to_params(end.point)
+    outcome = np.where(end.state == PEAK, codes.FOUND, codes.NO_OPTIMUM)
+    if spec.has_level_shape:
+        outcome[(end.state == FLAT) & (np.abs(params[:, -1]) > 2)] = codes.SHAPE_INFINITE
+    elif searched:
+        # A sum of squares is less curved than a log-likelihood, by about this much.
+        cause = estimates_from(misses, replace(end, hessian=12 * end.hessian)).outcome
+        outcome = np.where(
+            np.isin(cause, (codes.SHAPE_LIMIT, codes.THRESHOLD_INFINITE)), cause, outcome
+        )
     enough = (weight > 0).sum(1) >= len(spec.free)
     outcome[~(enough & np.isfinite(starts[0]).all(1))] = codes.TOO_FEW
     return Estimates(params, outcome, end.iterations)
+
+
+def _searched_starts(spec: Spec, rows: Rows) -> list[Array]:
+    """Parameters from which the search for the MLE might start."""
+    likelihood = Likelihood(spec, rows)
+    if spec.free_threshold:
+        starts = [start_at(likelihood, near_maximum, np.array([x])) for x in (0.02, 0.3, 3)]
+    else:
+        starts = list(shape_starts(likelihood).swapaxes(0, 1))
+    return [likelihood.to_params(start) for start in starts]
 
 
 def _starts(spec: Spec, points: Positions, rule: PositionRule) -> list[Array]:
@@ -70,9 +90,14 @@ def _starts(spec: Spec, points: Positions, rule: PositionRule) -> list[Array]:
     if has_many_peaks(spec):
         parts += [(0.25, 0.75), (0.0, 0.35), (0.65, 1.0)]
     starts = []
-    for shape in (1.0, -1.0) if SHAPE in spec.free else (None,):
+    for shape in (1.0, -1.0) if spec.free_shapes else (None,):
         for low, high in parts if {LOCATION, LOG_SIGMA} & set(spec.free) else parts[:1]:
             plotted = points.plotted * ((share >= low) & (share <= high))
-            line = plotted_line(spec, replace(points, plotted=plotted), rule, shape=shape)
+            line = plotted_line(
+                spec,
+                replace(points, plotted=plotted),
+                rule,
+                shapes=None if shape is None else [shape],
+            )
             starts.append(spec.pack(*line, shape))
     return starts

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, real_number
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, quiet
 from .._rows.rows import Rows
 from .._schemes.plans import Plan
@@ -21,6 +21,8 @@ from .mle import maximum_likelihood
 from .moments import moments
 from .outcome import FOUND, Estimates, degeneracy
 from .rank import PositionRule, rank_regression
+from .skew_amle import one_newton_step
+from .threshold import past_threshold
 
 TITLES = {
     "mle": "Maximum likelihood",
@@ -78,7 +80,7 @@ class Estimator:
             one_of("expansion", options["expansion"], EXPANSIONS)
         if "at" in options:
             options["at"] = real_number("at", options["at"])
-            if SHAPE not in spec.free:
+            if not spec.has_level_shape:
                 raise DataError("at= applies only where the skew is estimated; leave it out.")
         if "positions" in options:
             options["positions"] = PositionRule.chosen(options["positions"], rows)
@@ -100,7 +102,15 @@ class Estimator:
         if self.name == "mle":
             found = maximum_likelihood(likelihood, start, **search)
         else:
-            found = _WITHOUT_START[self.name](spec, likelihood.rows, **dict(self.options))
+            rows = likelihood.rows
+            if spec.has_threshold and not spec.free_threshold:
+                spec, rows = past_threshold(spec, rows, np.array([spec.held[-1]]))
+            method = (
+                one_newton_step
+                if self.name == "amle" and spec.free_shapes
+                else _WITHOUT_START[self.name]
+            )
+            found = method(spec, rows, **dict(self.options))
         params[sound], outcome[sound] = found.params, found.outcome
         return Estimates(params, outcome, found.iterations)
 
@@ -112,11 +122,15 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
         return "with covariates or an offset"
     if rows.entry is not None:
         return "with late entry"
+    if rows.cutoff is not None:
+        return "with right truncation"
     if not rows.has_whole_counts:
         return "with counts that are not whole numbers"
-    if SHAPE in spec.free and name == "rank":
+    if not (spec.is_location_scale or spec.has_level_shape or name in ("lse", "moments")):
+        return "until each shape and threshold is held with fixed="
+    if spec.has_level_shape and name == "rank":
         return "with a free skew, for which there is no one probability paper"
-    if SHAPE in spec.free and len(spec.free) > 1 and name != "lse":
+    if spec.has_level_shape and len(spec.free) > 1 and name != "lse":
         return "for a free skew unless location and scale are fixed"
     if name == "inverse" and not (plan and plan.is_progressive):
         return "unless the test records a fixed number of first failures, as Type-II tests do"

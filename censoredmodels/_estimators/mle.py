@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOG_SIGMA, SHAPE
+from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array
 from .._rows.rows import EXACT
 from . import outcome as codes
@@ -20,10 +20,13 @@ from .newton import (
     best_of_each,
     climb,
     on_samples,
+    shape_columns,
 )
 from .outcome import Estimates
 from .peaks import has_many_peaks, highest_peak
+from .shapes import shape_starts
 from .start import rough_start, within_edge
+from .threshold import interior_peak, is_sound, start_at
 
 # Above this many rows, the start is the estimate from a thinned sample.
 _MANY_ROWS = 40_000
@@ -42,17 +45,20 @@ def maximum_likelihood(
         shape = (likelihood.rows.n_samples, likelihood.size)
         start = likelihood.to_working(np.broadcast_to(start, shape))
     limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
-    rows, many_peaks = likelihood.rows, has_many_peaks(likelihood.spec)
+    spec, rows = likelihood.spec, likelihood.rows
+    many_peaks = has_many_peaks(spec)
     if many_peaks:
         end = highest_peak(likelihood, start, limit)
         if callback is not None:
             callback(end.point)
+    elif spec.free_threshold:
+        end = _with_threshold(likelihood, start, limit, maxiter is not None, callback)
     else:
         end = _single_peak(likelihood, start, limit, maxiter is not None, callback)
     # Two humps can share an interval in several ways, even between two observations.
     shared = many_peaks and (rows.upper is not None or (rows.kind != EXACT).all())
-    doubtful = shared or rows.entry is not None or rows.scale_design is not None
-    if doubtful and len(rows.kind) <= _FEW_ROWS:
+    doubtful = shared or rows.is_truncated or rows.scale_design or shape_columns(likelihood)
+    if doubtful and len(rows.kind) <= _FEW_ROWS and not spec.free_threshold:
         _look_around(likelihood, end)
     return estimates_from(likelihood, end, capped=maxiter is not None)
 
@@ -64,6 +70,9 @@ def _single_peak(
     capped: bool,
     callback: Callable[[Array], object] | None,
 ) -> Ascent:
+    shaped = bool(likelihood.spec.free_shapes)
+    if shaped and start is None and callback is None and not (capped or _is_large(likelihood)):
+        return _best_climb(likelihood, maxiter)
     start = default_start(likelihood) if start is None else start
     start = within_edge(likelihood, start)
     end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
@@ -74,17 +83,64 @@ def _single_peak(
         astray &= ~(fits_perfectly(likelihood, end) & (end.value > -1e-9))
     lost = np.flatnonzero(astray)
     if lost.size:
-        fresh = rough_start(likelihood)[lost]
-        again = climb(on_samples(likelihood, lost), fresh, likelihood, maxiter=maxiter)
+        if shaped:
+            again = _best_climb(likelihood.of_samples(lost), maxiter)
+        else:
+            rough = default_start if likelihood.spec.has_threshold else rough_start
+            again = climb(
+                on_samples(likelihood, lost), rough(likelihood)[lost], likelihood, maxiter=maxiter
+            )
         end.adopt(lost, again, ~(again.value < end.value[lost] - 1e-6))
         end.iterations += again.iterations
     return end
 
 
+def _best_climb(likelihood: Likelihood, maxiter: int) -> Ascent:
+    if likelihood.spec.has_threshold:
+        starts = default_start(likelihood)[:, None]
+    else:
+        starts = shape_starts(likelihood)
+    samples, points = np.arange(len(starts)).repeat(starts.shape[1]), np.concatenate(starts)
+    end = climb(on_samples(likelihood, samples), points, likelihood, maxiter=min(maxiter, 150))
+    # Of two climbs that end level, the one that found a peak is the answer.
+    return end.select(best_of_each(end.value + 1e-7 * (end.state == PEAK), samples))
+
+
+def _with_threshold(
+    likelihood: Likelihood,
+    start: Array | None,
+    maxiter: int,
+    capped: bool,
+    callback: Callable[[Array], object] | None,
+) -> Ascent:
+    if start is None and (capped or callback is not None or _is_large(likelihood)):
+        start = default_start(likelihood)
+    if start is None:
+        return interior_peak(likelihood, near_maximum, maxiter)
+    start[:, -1] = np.where(start[:, -1] > 0, -1e-3 * likelihood.span, start[:, -1])
+    end = climb(likelihood, start, likelihood, maxiter=min(maxiter, 60), callback=callback)
+    lost = np.flatnonzero(~is_sound(likelihood, end) & ((end.state != UNFINISHED) | (not capped)))
+    if lost.size:
+        again = interior_peak(likelihood.of_samples(lost), near_maximum, DEFAULT_ITERATIONS)
+        end.adopt(lost, again, np.ones(len(lost), dtype=bool))
+    return end
+
+
+def near_maximum(likelihood: Likelihood) -> Array:
+    return _single_peak(likelihood, None, 40, False, None).point
+
+
+def _is_large(likelihood: Likelihood) -> bool:
+    """Whether the start is best found from a thinned sample."""
+    return len(likelihood.rows.kind) > (
+        _MANY_ROWS if likelihood.spec.is_location_scale else _FEW_ROWS
+    )
+
+
 def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     """Climb again from any point around a peak that is higher than its curvature implies.
 
-    Late entry and covariates on sigma can give a small sample several peaks.
+    Truncation, shapes and covariates on sigma can give a small sample several peaks.
     """
     found = np.flatnonzero(end.state == PEAK)
     if not found.size:
@@ -108,14 +164,21 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
 def default_start(likelihood: Likelihood) -> Array:
     """Working parameters to start from: the AMLE, where there is one."""
     spec, rows = likelihood.spec, likelihood.rows
-    if len(rows.kind) > _MANY_ROWS:
+    if _is_large(likelihood):
+        kept = 16_001 if spec.is_location_scale else 1601
         # An odd stride keeps all groups of a table that alternates between them.
-        thinned = rows.subset(slice(None, None, len(rows.kind) // 16_001 | 1))
-        if len(thinned.kind) <= _MANY_ROWS:
-            few = maximum_likelihood(Likelihood(spec, thinned), maxiter=30)
+        thinned = rows.subset(slice(None, None, len(rows.kind) // kept | 1))
+        if len(thinned.kind) <= 2.5 * kept:
+            few = maximum_likelihood(
+                Likelihood(spec, thinned), maxiter=30 if spec.is_location_scale else None
+            )
             if (few.outcome == codes.FOUND).all():
                 return likelihood.to_working(few.params)
-    elif not rows.has_covariates and rows.entry is None and SHAPE not in spec.free:
+    if spec.has_threshold:
+        return start_at(likelihood, near_maximum, np.array([0.1]))
+    if shape_columns(likelihood):
+        return shape_starts(likelihood)[:, 0]
+    if not (rows.has_covariates or rows.is_truncated or spec.free_shapes or _is_large(likelihood)):
         whole = rows if rows.has_whole_counts else replace(rows, weight=None)
         params = linearised(spec, whole, "score", tie_positions=1)
         found = np.isfinite(params).all(1, keepdims=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.likelihood import Evaluation, Likelihood
+from .._likelihood.likelihood import TOUCHING, Evaluation, Likelihood
 from .._likelihood.spec import SHAPE
 from .._numeric import ROUNDING, Array, Pair
 
@@ -61,12 +61,13 @@ class Ascent:
 def climb(objective: Objective, start: Array, geometry: Likelihood, **options: Any) -> Ascent:
     """Maximise from each start, in the working parameters of `geometry`."""
     end = _climb(objective, start, geometry, **options)
-    if SHAPE in geometry.slices:
+    if geometry.spec.has_level_shape and SHAPE not in geometry.designs:
         # Every objective is level at a skew of 0, though it rises on one side.
-        resting = np.flatnonzero(np.abs(end.point[:, -1]) < 0.02)
+        place = geometry.slices[SHAPE].start
+        resting = np.flatnonzero(np.abs(end.point[:, place]) < 0.02)
         for skew in (-0.02, 0.02) if resting.size else ():
             nudged = end.point[resting]
-            nudged[:, -1] = skew
+            nudged[:, place] = skew
             again = _climb(on_samples(objective, resting), nudged, geometry, **options)
             end.adopt(resting, again, again.value > end.value[resting])
     return end
@@ -78,11 +79,11 @@ def _climb(
     geometry: Likelihood,
     *,
     maxiter: int = DEFAULT_ITERATIONS,
-    hold_first: bool = False,
+    hold: int | None = None,
     enough: float | None = None,
     callback: Callable[[Array], object] | None = None,
 ) -> Ascent:
-    """`hold_first` keeps the first parameter as it is.
+    """`hold` is the place of a parameter to keep as it is.
 
     With `enough`, a climb ends as soon as a step would gain less than that.
     """
@@ -100,7 +101,8 @@ def _climb(
     )
     # One row in n moves a coefficient of the orthonormal covariates by 1 / sqrt(n).
     short = 1e-3 if geometry.plain else 1e-3 / np.sqrt(len(geometry.rows.kind))
-    stretch = geometry.log_sigma_index
+    stretch, bounded = geometry.log_sigma_index, geometry.spec.free_threshold
+    shapes = shape_columns(geometry)
     radius, stuck = np.full(n_points, 4.0), np.zeros(n_points, dtype=bool)
     going = value > -np.inf
     for end.iterations in range(maxiter + 1):
@@ -112,7 +114,13 @@ def _climb(
             if not members.size:
                 break
         unit = geometry.unit(point)
-        step, concave = _newton_step(gradient, hessian, unit, stretch, hold_first)
+        slope, information = slope_and_information(gradient, hessian, unit, stretch)
+        if hold is not None:
+            _hold(slope, information, hold, slice(None))
+        if bounded:
+            step, concave = _step_below_ceiling(slope, information, geometry.touches(point))
+        else:
+            step, concave = _newton_step(slope, information)
         length = np.abs(step).max(1)
         shrink = np.minimum(1.0, radius / length)
         if stretch is not None:
@@ -124,6 +132,16 @@ def _climb(
         if enough is not None:
             at_peak = concave & (gain < enough)
         ended = at_peak | stuck | ~(gain > 1e-13)
+        if shapes and end.iterations > 4:
+            # Further towards a shape's limit, its derivatives would be lost in rounding.
+            ended |= (gain < 1e-5) & (np.abs(step / unit)[:, shapes].max(1) > 0.2)
+        if bounded:
+            room = np.where(step[:, -1] > 0, -point[:, -1] / step[:, -1], 1.0).clip(0, 1)
+            # Just short of it, so that rounding cannot carry the step beyond.
+            room = np.where(
+                room < 1, room * np.maximum(1 + TOUCHING * unit[:, -1] / point[:, -1] / 2, 0), 1
+            )
+            step, gain = step * room[:, None], gain * room
         if stretch is not None and end.iterations > 10:
             ended |= _sigma_is_lost(geometry, point, stretch)
         out_of_time = end.iterations == maxiter
@@ -148,6 +166,13 @@ def _climb(
         if callback is not None:
             callback(point)
     return end
+
+
+def shape_columns(geometry: Likelihood) -> list[int]:
+    """The places of the coefficients of shapes whose derivatives may be numerical."""
+    spec, places = geometry.spec, range(geometry.size)
+    free = () if spec.has_level_shape else spec.free_shapes
+    return [place for i in free for place in places[geometry.slices[i]]]
 
 
 def _sigma_is_lost(geometry: Likelihood, point: Array, stretch: int) -> Array:
@@ -183,14 +208,24 @@ def slope_and_information(
     return slope, information
 
 
-def _newton_step(
-    gradient: Array, hessian: Array, unit: Array, stretch: int | None, hold_first: bool
-) -> tuple[Array, Array]:
-    """An uphill step in `unit`s, and whether the objective is concave at each point."""
-    slope, information = slope_and_information(gradient, hessian, unit, stretch)
-    if hold_first:
-        information[:, 0], information[:, :, 0], slope[:, 0] = 0.0, 0.0, 0.0
-        information[:, 0, 0] = 1.0
+def _hold(slope: Array, information: Array, place: int, points: Array | slice) -> None:
+    information[points, place], information[points, :, place], slope[points, place] = 0.0, 0.0, 0.0
+    information[points, place, place] = 1.0
+
+
+def _step_below_ceiling(slope: Array, information: Array, touching: Array) -> Pair:
+    """A Newton step that keeps a threshold at the first failure if it pushes against it."""
+    _hold(slope, information, -1, touching & (slope[:, -1] > 0))
+    step, concave = _newton_step(slope, information)
+    if (blocked := touching & (step[:, -1] > 0)).any():
+        _hold(slope, information, -1, blocked)
+        step, concave = _newton_step(slope, information)
+    step[touching, -1] = step[touching, -1].clip(max=0)
+    return step, concave
+
+
+def _newton_step(slope: Array, information: Array) -> Pair:
+    """An uphill step, and whether the objective is concave at each point."""
     step, concave = _solve_if_concave(information, slope)
     if not concave.all():
         rest = ~concave

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import ROUNDING, Array
-from .._rows.rows import INTERVAL, LEFT, RIGHT, Rows
+from .._rows.rows import INTERVAL, LEFT, Rows
 
 (
     FOUND,
@@ -24,9 +24,12 @@ from .._rows.rows import INTERVAL, LEFT, RIGHT, Rows
     TOO_FEW,
     NO_SOLUTION,
     WRONG_CURVATURE,
-) = range(13)
+    SHAPE_LIMIT,
+    THRESHOLD_UNBOUNDED,
+    THRESHOLD_INFINITE,
+) = range(16)
 
-# {spread} is filled with the name that the family gives to sigma.
+# {spread} is filled with the family's name for sigma, and {shape} with a shape's.
 REASONS = {
     NO_FAILURES: (
         "no unit has failed, so the likelihood keeps rising as life goes to infinity. "
@@ -59,6 +62,21 @@ REASONS = {
         "the fit keeps improving as the skew goes to infinity, as when all values can "
         "lie on one side of the location. Fix it with fixed={{'skew': ...}}, or fit a "
         "one-sided family such as Rayleigh"
+    ),
+    SHAPE_LIMIT: (
+        "{shape!r} runs to a limit, or the data cannot tell it from the other parameters (the "
+        "search ended at {reached}). Hold it with fixed={{{shape!r}: ...}}, or fit the simpler "
+        "family that it turns into"
+    ),
+    THRESHOLD_UNBOUNDED: (
+        "the likelihood keeps rising as the threshold nears the first failure, and has no peak "
+        "before it. Hold it with fixed={{'threshold': ...}}, give the times as intervals that "
+        "show how finely they were read, or use method='lse'"
+    ),
+    THRESHOLD_INFINITE: (
+        "the likelihood keeps rising as the threshold goes to minus infinity, so the data show "
+        "none. Leave it out, hold it with fixed={{'threshold': ...}}, or fit a family for "
+        "values of either sign, such as ExtremeValue or Normal"
     ),
     ZERO_LIKELIHOOD: (
         "the likelihood is zero, or too small to represent, wherever it was tried: some "
@@ -107,7 +125,7 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
     outcome = np.full(rows.n_samples, FOUND)
     if LOCATION not in spec.free:
         return outcome
-    has_lower, has_upper = rows.kind != LEFT, rows.kind != RIGHT
+    has_lower, has_upper = rows.kind != LEFT, ~rows.running
     if rows.weight is not None and not rows.weight.all():
         has_lower, has_upper = (has & (rows.weight > 0) for has in (has_lower, has_upper))
     lower, upper = rows.time, rows.last_time

@@ -46,9 +46,10 @@ def find_peaks(
         objective = between(on_samples(likelihood, samples), walls)
         return Peaks(climb(objective, points, likelihood, maxiter=maxiter), samples, walls)
     starts = [rough_start(likelihood)] + ([] if start is None else [start])
-    if SHAPE in likelihood.slices:
+    if likelihood.spec.free_shapes:
         # The score in the skew vanishes at 0, so each side needs its own start.
-        starts += [starts[0] * np.append(np.ones(likelihood.size - 1), -1.0)]
+        starts.append(starts[0].copy())
+        starts[-1][:, likelihood.slices[SHAPE]] *= -1
     if LOCATION not in likelihood.slices:
         return _climb_all(likelihood, np.stack(starts, axis=1), maxiter)
     return _scatter_search(likelihood, starts, maxiter)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,11 +64,11 @@ def plotted_line(
     points: Positions,
     rule: PositionRule = MEAN_RANKS,
     tie_positions: int = 1,
-    shape: float | None = None,
+    shapes: Sequence[float] | None = None,
 ) -> tuple[Array, Array]:
     """Location and log sigma from regressing the values on their standard quantiles."""
     # Every sample of a batch has the same number of units.
-    law, units = spec.law_at(shape), points.weight[0].sum()
+    law, units = spec.law_at(shapes), points.weight[0].sum()
 
     def powers(p: Array) -> Array:
         z = law.ppf(rule(p, units))

@@ -6,15 +6,16 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import Array, Pair
 from .._rows.rows import INTERVAL, LEFT, RIGHT
+from ..laws import Law
 
 
 def rough_start(likelihood: Likelihood) -> Array:
     """Least squares that takes censored values as exact, in working parameters."""
     working, scatter = line_and_scatter(likelihood)
-    if SHAPE in likelihood.slices:
-        working[:, -1] = 1.0
+    for i in likelihood.spec.free_shapes:
+        likelihood.add(i, working, likelihood.spec.law.shapes[i - SHAPE].linked_starts()[0])
     if LOG_SIGMA in likelihood.slices:
-        _stretch(likelihood, working, np.where(scatter > 0, scatter / 2, 1.0))
+        likelihood.add(LOG_SIGMA, working, np.log(np.where(scatter > 0, scatter / 2, 1.0)))
     return moved_inside(likelihood, working)
 
 
@@ -24,7 +25,7 @@ def line_and_scatter(likelihood: Likelihood) -> Pair:
     working = np.zeros((rows.n_samples, likelihood.size))
     if LOCATION in slices:
         for block in likelihood.blocks():
-            y, columns = block.y, block.columns[LOCATION]
+            y, columns = block.ends.y, block.columns.get(LOCATION)
             total = y.sum(0)[:, None] if columns is None else (columns @ y).T
             working[:, slices[LOCATION]] += total / len(rows.kind)
     if LOG_SIGMA not in slices:
@@ -40,44 +41,46 @@ def within_edge(likelihood: Likelihood, working: Array) -> Array:
 
 def moved_inside(likelihood: Likelihood, working: Array) -> Array:
     """Widen or shift each distribution until no row is impossible, or nearly so."""
+    if likelihood.spec.has_threshold:
+        return working
     slices, working = likelihood.slices, working.copy()
-    law = likelihood.spec.law_at(working[:, -1] if SHAPE in slices else None)
+    law = typical_law(likelihood, working)
     top, bottom = law.isf(np.array(1e-6)), law.ppf(np.array(1e-12))
     low, high = _standardised_range(likelihood, working)
     if LOG_SIGMA in slices and law.upper_limit > 0:
         excess = np.maximum(np.where(high > top, high / top, 1), low / np.minimum(bottom, -1))
-        _stretch(likelihood, working, excess)
+        likelihood.add(LOG_SIGMA, working, np.log(excess))
     elif LOCATION in slices:
         # Of two tails that cannot both be eased, ease the one that costs more.
         upper_worse = law.logsf(high) <= law.logcdf(low)
         shift = np.where(upper_worse, (high - top).clip(0), (low - bottom).clip(None, 0))
         shift = np.where(high - shift >= law.upper_limit, high - top, shift)
-        design = likelihood.rows.design
-        ones = 1.0 if design is None else design.ones
-        sigma = np.exp(likelihood.typical_log_sigma(working))
-        working[:, slices[LOCATION]] += shift[:, None] * sigma * ones
+        likelihood.add(
+            LOCATION, working, shift * np.exp(np.ravel(likelihood.typical(LOG_SIGMA, working)))
+        )
     return working
 
 
-def _stretch(likelihood: Likelihood, working: Array, factor: Array) -> None:
-    design = likelihood.rows.scale_design
-    ones = 1.0 if design is None else design.ones
-    working[:, likelihood.slices[LOG_SIGMA]] += np.log(factor)[:, None] * ones
+def typical_law(likelihood: Likelihood, working: Array) -> Law:
+    """The law of each point, at the mean over the rows of any shape that has covariates."""
+    spec = likelihood.spec
+    shapes = range(SHAPE, spec.shapes.stop)
+    return spec.law_at([np.ravel(likelihood.typical(i, working)) for i in shapes])
 
 
 def _standardised_range(likelihood: Likelihood, working: Array, every_end: bool = False) -> Pair:
     """The lowest upper end and the highest lower end of each sample's rows, as z."""
     low, high = np.full(len(working), np.inf), np.full(len(working), -np.inf)
     for block in likelihood.blocks():
-        location, log_sigma, _ = likelihood.predictors(block, working)
+        (location, log_sigma, *_), ends = likelihood.predictors(block, working), block.ends
         precision = np.exp(-log_sigma)
-        z = (block.y - location) * precision
-        for kind, part in block.segments:
+        z = (ends.y - location) * precision
+        for kind, part in ends.segments:
             if kind != LEFT or every_end:
                 high = np.maximum(high, z[part].max(0))
-            if kind == INTERVAL and block.width is not None and not every_end:
+            if kind == INTERVAL and ends.width is not None and not every_end:
                 scale = np.broadcast_to(precision, z.shape)[part]
-                low = np.minimum(low, (z[part] + block.width * scale).min(0))
+                low = np.minimum(low, (z[part] + ends.width * scale).min(0))
             elif kind != RIGHT or every_end:
                 low = np.minimum(low, z[part].min(0))
     return low, high

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import EstimationError
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, Pair, triangular_root
 
@@ -57,6 +58,10 @@ class Curvature:
         (value,), (score,), (hessian,) = likelihood(working)
         unit = likelihood.unit(working)[0]
         information = -hessian * unit * unit[:, None]
+        if likelihood.touches(working)[0]:
+            # A threshold at the first failure has the error of that failure: 1 / its slope.
+            information[-1], information[:, -1] = 0.0, 0.0
+            information[-1, -1], score[-1] = (score[-1] * unit[-1]) ** 2, 0.0
         if value == -np.inf:
             information = np.zeros_like(information)
         values, vectors = np.linalg.eigh(information)
@@ -85,6 +90,11 @@ class Curvature:
 
     def sandwich(self, groups: Array | None, corrected: bool = True) -> Covariance:
         """The robust covariance, with each unit or each group independent."""
+        if self.likelihood.touches(self.working)[0]:
+            raise EstimationError(
+                "A threshold at the first failure has no sandwich error. Leave cov_type out, "
+                "or hold the threshold with fixed=."
+            )
         score, counts = self._unit_scores()
         if groups is None:
             meat = score * np.sqrt(counts)[:, None]

@@ -16,7 +16,7 @@ def ranked_distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Ar
     """From the Kaplan-Meier estimate, for one sample whose failures have known ranks."""
     ordered = in_order(rows)
     before, after = (1 - survival for survival in ordered.survival())
-    log_cdf, log_sf = spec.log_tails(params[:, None], ordered.time)
+    log_cdf, log_sf = spec.member(spec.predictors(params[:, None])).log_tails(ordered.time)
     cdf, failing = np.exp(log_cdf), ordered.weight * (ordered.kind == EXACT)
     if statistic == "cvm_kang":
         seen = failing.sum(1, keepdims=True)
@@ -49,14 +49,12 @@ def _entropy_integral(v: Array) -> Array:
 def spread_distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Array:
     """From the uniform law, for any rows.
 
-    Each unit's fitted probability, given its entry, is uniform under the model. A censored
+    Each unit's fitted probability, given its truncation, is uniform under the model. A censored
     unit is spread evenly over the probabilities that it could have, so the empirical
     distribution function is straight between knots.
     """
-    low, high = (spec.hazard_of_rows(rows, params, end) for end in rows.bounds())
-    if rows.entry is not None:
-        entered = spec.hazard_of_rows(rows, params, rows.entry)
-        low, high = ((end - entered).clip(0) for end in (low, high))
+    member = spec.of_rows(rows, params)
+    low, high = (member.hazard(end, rows.entry, rows.cutoff) for end in rows.bounds())
     units = rows.counts.sum(1)
     share, width = rows.counts / units[:, None], np.exp(-low) - np.exp(-high)
     point = ~(width > _NARROW)

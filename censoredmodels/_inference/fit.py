@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
 from .._schemes.plans import Plan
 from .._simulation.readings import Rounding
@@ -84,7 +84,7 @@ class Fit:
     @property
     def has_pivots(self) -> bool:
         """Whether replayed errors, in units of sigma, hardly depend on the parameters."""
-        return self.replayed is not None and SHAPE not in self.likelihood.spec.free
+        return self.replayed is not None and self.likelihood.spec.is_location_scale
 
     def changes(self, draws: Array, pivotal: bool) -> Array:
         """Bootstrap estimates as moves away from this one."""
@@ -98,7 +98,7 @@ class Fit:
         that overstates sigma would overstate its own error by as much.
         """
         covariance = Covariance.of_draws(draws)
-        if self.replayed is not None and self.likelihood.spec.free[:2] == (LOCATION, LOG_SIGMA):
+        if self.replayed is not None and self.likelihood.spec.free == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
         return covariance
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .. import laws
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._likelihood.member import Member
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
 from .._rows.rows import pick
 from ..laws._base import rate_at_time
@@ -16,6 +19,7 @@ from .ageing import log_added_hazard, log_remaining_life
 from .quantities import Quantity
 
 OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
+_PROBABILITIES = ("sf", "cdf", "cumhazard")
 WHICH = ("mean", "median", "quantile", *OF_TIME, "linear")
 
 
@@ -26,12 +30,12 @@ class Setting:
     spec: Spec
     slices: dict[int, slice]
     params: Array
-    #: Covariates of the three predictors, (units or 1, coefficients).
+    #: Covariates of each predictor, (units or 1, coefficients).
     covariates: list[Array]
     offset: Array | None = None
 
     def predictors(self, params: Array | None = None) -> list[Array]:
-        """Location, log sigma and shape, as (..., units or 1)."""
+        """The predictors, as (..., units or 1)."""
         params = self.params if params is None else params
         values = [np.array([value]) for value in self.spec.held]
         for predictor, part in self.slices.items():
@@ -45,43 +49,58 @@ class Setting:
         offset = None if self.offset is None else pick(self.offset, which)
         return replace(self, covariates=covariates, offset=offset)
 
-    def loadings(self, sigma: Array) -> list[tuple[slice, Array] | None]:
-        scales = (sigma[:, None], 1.0, 1.0)
+    def member(self) -> Member:
+        return self.spec.member(self.predictors())
+
+    def loadings(self, units: dict[int, Array]) -> list[tuple[slice, Array] | None]:
+        """`units` are those in which some predictors' moves are measured."""
         return [
-            (self.slices[i], self.covariates[i] / scales[i]) if i in self.slices else None
-            for i in range(3)
+            (self.slices[i], part / units[i][:, None] if i in units else part)
+            if i in self.slices
+            else None
+            for i, part in enumerate(self.covariates)
         ]
 
 
 def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
     """`which` at times or probabilities `at`, for units that have survived to `given`."""
-    spec = setting.spec
-    location, log_sigma, shape = setting.predictors()
-    sigma = np.exp(log_sigma)
+    spec, predictors = setting.spec, setting.predictors()
+    member = spec.member(predictors)
     if which == "median":
         which, at = "quantile", np.array([0.5])
-    at = np.zeros(1) if at is None else at
-    if which in OF_TIME:
-        at = (spec.transform(at) - location) / sigma
-    z_given = np.full(1, -np.inf) if given is None else (spec.transform(given) - location) / sigma
-    columns = (at, z_given, shape, location, sigma)
-    rule = _Rule(spec, which, conditional=given is not None)
+    plain = _Rule(spec, which, conditional=given is not None)
+    at, given = np.zeros(1) if at is None else at, np.full(1, -np.inf) if given is None else given
+    rest, units = (
+        (member.location, member.sigma, *predictors[spec.shapes]),
+        {LOCATION: member.sigma},
+    )
+    rule: _Rule | _PastThreshold = plain
+    if spec.has_threshold and which != "linear":
+        # The threshold moves in units of the time that the first few failures take.
+        unit = units[len(predictors) - 1] = (
+            member.time(member.law.ppf(np.array(0.05))) - member.threshold
+        )
+        rule, columns = _PastThreshold(plain), (member.threshold, unit, at, given, *rest)
+        certain = at == given
+    else:
+        columns = (plain.standardised(member, at), member.standardised(given), *rest)
+        certain = columns[0] == columns[1]
     return Quantity(
-        setting.loadings(sigma),
+        setting.loadings(units),
         rule.link,
         rule.back,
         rule.back_slope,
         columns,
         int(np.broadcast(*columns).size),
-        rule.pivotal,
-        (at == z_given) & (which in ("sf", "cdf", "cumhazard")),
+        plain.pivotal,
+        certain & (which in _PROBABILITIES),
         _distance if spec.law.vanishes_at_zero and which in ("pdf", "hazard") else None,
     )
 
 
-def _distance(shift: Any, _: Any, __: Any, at: Array, *___: Array) -> Array:
+def _distance(moves: Sequence[Any], at: Array, *_: Array) -> Array:
     """How far the time lies above the location, where a double Rayleigh's density is 0."""
-    return at - shift
+    return at - moves[LOCATION]
 
 
 @dataclass
@@ -95,18 +114,22 @@ class _Rule:
     @property
     def _on_z(self) -> bool:
         """Whether a probability is linked by z itself, as reliability texts do."""
-        return not self.conditional and SHAPE not in self.spec.free
+        return not (self.conditional or self.spec.free_shapes)
 
     @property
     def pivotal(self) -> bool:
+        """Whether it moves as location + c sigma does, at any one value of the shapes."""
         if self.which == "mean":
             return not self.spec.log_time or LOG_SIGMA not in self.spec.free
         return not self.conditional and self.which not in ("pdf", "hazard")
 
-    def link(self, shift: Any, log_stretch: Any, shape_change: Any, *columns: Array) -> Array:
-        at, given, shape, _, sigma = columns
+    def standardised(self, member: Member, at: Array) -> Array:
+        return member.standardised(at) if self.which in OF_TIME else at
+
+    def link(self, moves: Sequence[Any], *columns: Array) -> Array:
+        (shift, log_stretch, *changes), (at, given, _, sigma, *shapes) = moves, columns
         spec, which, stretch = self.spec, self.which, np.exp(log_stretch)
-        law = spec.law_at(shape + shape_change)
+        law = spec.law_at([x + change for x, change in zip(shapes, changes, strict=False)])
         if which == "linear":
             return shift + 0 * sigma
         if which == "mean" and spec.log_time:
@@ -138,7 +161,7 @@ class _Rule:
         return worn if self.conditional else law.logcdf(z) - law.logsf(z)
 
     def back(self, value: Array, *columns: Array) -> Array:
-        _, given, shape, location, sigma = columns
+        _, given, location, sigma, *shapes = columns
         spec, which = self.spec, self.which
         if which == "linear":
             return location + sigma * value
@@ -147,26 +170,85 @@ class _Rule:
             return spec.untransform(location + sigma * z)
         if which in ("pdf", "hazard"):
             return np.exp(value - spec.log_time * location) / sigma
-        logcdf, logsf, _ = self._probabilities(value, shape)
+        logcdf, logsf, _ = self._probabilities(value, shapes)
         if which == "cumhazard":
             return 0.0 - logsf
         return np.exp(logsf if which == "sf" else logcdf)
 
     def back_slope(self, value: Array, *columns: Array) -> Array:
-        (_, given, shape, _, sigma), which = columns, self.which
+        (_, given, _, sigma, *shapes), which = columns, self.which
         if which in ("pdf", "hazard"):
             return self.back(value, *columns)
         if which not in OF_TIME:
             on_log = self.spec.log_time and which != "linear"
             slope = sigma * np.where(given > -np.inf, np.exp(value), 1.0)
             return slope * self.back(value, *columns) if on_log else slope
-        _, logsf, log_slope = self._probabilities(value, shape)
+        _, logsf, log_slope = self._probabilities(value, shapes)
         return np.exp(log_slope - logsf if which == "cumhazard" else log_slope)
 
-    def _probabilities(self, value: Array, shape: Array) -> tuple[Array, Array, Array]:
+    def _probabilities(self, value: Array, shapes: list[Array]) -> tuple[Array, Array, Array]:
         """log F, log S and the log of the slope of F, from the link value."""
         if self._on_z:
-            law = self.spec.law_at(shape)
+            law = self.spec.law_at(shapes)
         else:
             law = laws.SmallestExtremeValue() if self.conditional else laws.Logistic()
         return law.logcdf(value), law.logsf(value), law.logpdf(value)
+
+
+@dataclass
+class _PastThreshold:
+    """A rule for the time beyond a threshold. `at` and `given` are as the user gave them.
+
+    A free threshold can move past a life or a time. So lives are then linked as they are,
+    and a probability by the time beyond the threshold at which the fit has it, which goes on
+    below 0.
+    """
+
+    rule: _Rule
+
+    def _inner(self, threshold: Array, at: Array, given: Array, *rest: Array) -> tuple[Array, ...]:
+        member = Member(self.rule.spec.law, True, rest[0], rest[1], threshold)
+        return self.rule.standardised(member, at), member.standardised(given), *rest
+
+    @property
+    def _is_life(self) -> bool:
+        return self.rule.which not in OF_TIME
+
+    @property
+    def _is_extended(self) -> bool:
+        rule = self.rule
+        return rule.spec.free_threshold and rule.which in _PROBABILITIES and not rule.conditional
+
+    def link(self, moves: Sequence[Any], threshold: Array, unit: Array, *columns: Array) -> Array:
+        rule, (at, _, location, sigma, *shapes) = self.rule, columns
+        moved = threshold + moves[-1] * unit
+        inner = self._inner(moved, *columns)
+        value = rule.link(moves, *inner)
+        if self._is_life and rule.spec.free_threshold:
+            return (moves[-1] * unit + rule.back(value, *inner)) / (sigma * np.exp(location))
+        if self._is_extended:
+            if rule.spec.free_shapes:
+                law, tail = rule.spec.law_at(shapes), special.expit(-np.abs(value))
+                value = np.where(value < 0, law.ppf(tail), law.isf(tail))
+            return np.where(at > moved, np.exp(sigma * value), (at - moved) / np.exp(location))
+        return value if self._is_life else np.where(at < moved, -np.inf, value)
+
+    def back(self, value: Array, threshold: Array, _: Array, *columns: Array) -> Array:
+        rule, (location, sigma, *shapes) = self.rule, columns[2:]
+        if self._is_life and rule.spec.free_threshold:
+            return threshold + value * sigma * np.exp(location)
+        if self._is_extended:
+            member = Member(rule.spec.law_at(shapes), True, 0.0, sigma)
+            hazard = member.hazard(value)
+            return {"sf": np.exp(-hazard), "cdf": -np.expm1(-hazard)}.get(rule.which, hazard)
+        return self._is_life * threshold + rule.back(value, *self._inner(threshold, *columns))
+
+    def back_slope(self, value: Array, threshold: Array, _: Array, *columns: Array) -> Array:
+        rule, (location, sigma, *shapes) = self.rule, columns[2:]
+        if self._is_life and rule.spec.free_threshold:
+            return sigma * np.exp(location) + 0 * value
+        if self._is_extended:
+            law, z = rule.spec.law_at(shapes), np.log(value) / sigma
+            rate = law.log_hazard(z) if rule.which == "cumhazard" else law.logpdf(z)
+            return np.where(value > 0, np.exp(rate) / (sigma * value), 0.0)
+        return rule.back_slope(value, *self._inner(threshold, *columns))

@@ -1,21 +1,19 @@
 """Things to estimate, each on a link scale where its interval cannot leave its range.
 
-A quantity depends on the parameters only through three numbers: how far the location
-has moved from the estimate, in estimated sigmas; the change in log sigma; and the change
-in shape. Wald, profile, bootstrap and exact intervals all work through that one form.
+A quantity depends on the parameters only through the *moves* of its predictors from their
+estimates: that of the location, in estimated sigmas; that of log sigma; and so on. Every
+method of interval works through that one form.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._numeric import Array, Pair
+from .._numeric import Array, Pair, stencil
 from .._rows.rows import pick
 from .covariance import Covariance
 
@@ -28,7 +26,7 @@ class Quantity:
 
     #: For each predictor, its coefficients' place and their multipliers; None if held.
     loadings: list[tuple[slice, Array] | None]
-    #: link(shift, log_stretch, shape_change, *columns), elementwise.
+    #: link(moves, *columns), elementwise.
     link: Callable[..., Array]
     #: back(link_value, *columns), a monotone function, and the size of its slope.
     back: Callable[..., Array]
@@ -68,7 +66,7 @@ class Quantity:
     def predictors(self) -> list[Quantity]:
         """Each free predictor of a single quantity, as a quantity itself."""
         return [
-            replace(self, link=lambda *moves, i=i: moves[i], pivotal=True)
+            replace(self, link=lambda moves, *_, i=i: moves[i], pivotal=True)
             for i, item in enumerate(self.loadings)
             if item is not None and item[1].any()
         ]
@@ -79,7 +77,7 @@ class Quantity:
             return True
         if self.pole is None or side > 0:
             return False
-        signs = self.pole(*self._moves(changes), *self.columns)
+        signs = self.pole(self._moves(changes), *self.columns)
         return bool(signs.min() < 0 < signs.max())
 
     def _moves(self, change: Array) -> list[Any]:
@@ -87,12 +85,12 @@ class Quantity:
 
     def linked(self, change: Array) -> Array:
         """Link values, (changes, quantities), when the parameters move by `change`."""
-        value = self.link(*self._moves(change), *self.columns)
+        value = self.link(self._moves(change), *self.columns)
         return np.broadcast_to(value, (len(change), self.size))
 
     @property
     def centre(self) -> Array:
-        return np.broadcast_to(self.link(0.0, 0.0, 0.0, *self.columns), self.size)
+        return np.broadcast_to(self.link([0.0] * len(self.loadings), *self.columns), self.size)
 
     def natural(self, link_value: Array) -> Array:
         return self.back(link_value, *self.columns)
@@ -100,9 +98,9 @@ class Quantity:
     def gradient(self, n_params: int) -> Array:
         """The derivative of the link values at the estimate, (quantities, parameters)."""
         gradient = np.zeros((self.size, n_params))
-        for step, item in zip(np.eye(3) * _STEP, self.loadings, strict=True):
+        for step, item in zip(np.eye(len(self.loadings)) * _STEP, self.loadings, strict=True):
             if item is not None:
-                rise = self.link(*step, *self.columns) - self.link(*-step, *self.columns)
+                rise = self.link(step, *self.columns) - self.link(-step, *self.columns)
                 gradient[:, item[0]] = np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
         return gradient
 
@@ -119,15 +117,16 @@ class Quantity:
         """Value, gradient and Hessian of a single quantity's link at each row of `change`."""
         moves = self._moves(change)
         free = [(i, item) for i, item in enumerate(self.loadings) if item is not None]
-        offsets, first, second = _stencil(len(free))
+        offsets, first, second = stencil(len(free))
+        offsets = np.vstack([0 * offsets[0], offsets])
         jacobian = np.zeros((len(change), len(free), change.shape[1]))
         # The location's natural step follows sigma.
-        steps = (_STEP * np.exp(moves[1]), _STEP, _STEP)
+        steps = [_STEP * np.exp(moves[1]), *[_STEP] * len(moves)]
         for column, (i, (place, loading)) in enumerate(free):
             jacobian[:, column, place] = loading / steps[i]
             moves[i] = moves[i] + offsets[:, column] * steps[i]
-        grid = np.broadcast_to(self.link(*moves, *self.columns), (len(change), len(offsets)))
-        rise = grid - grid[:, :1]
+        grid = np.broadcast_to(self.link(moves, *self.columns), (len(change), len(offsets)))
+        rise = grid[:, 1:] - grid[:, :1]
         bend = jacobian.swapaxes(1, 2) @ np.tensordot(rise, second, 1) @ jacobian
         return grid[:, 0], ((rise @ first)[:, None] @ jacobian)[:, 0], bend
 
@@ -136,19 +135,10 @@ def coefficient(params: Array, index: int, predictor: int, unit: float) -> Quant
     """One parameter of a predictor, whose natural step is `unit`."""
     loading = (slice(index, index + 1), np.array([[1 / unit]]))
     return Quantity(
-        [loading if i == predictor else None for i in range(3)],
-        lambda *moves: moves[predictor],
+        [loading if i == predictor else None for i in range(max(predictor + 1, 2))],
+        lambda moves: moves[predictor],
         lambda value: params[index] + unit * value,
         lambda value: unit + 0 * value,
         (),
         1,
     )
-
-
-@cache
-def _stencil(size: int) -> tuple[Array, Array, Array]:
-    """A grid about 0, and its weights in the central first and second differences."""
-    offsets = np.array(list(product((0.0, -1.0, 1.0), repeat=size)))
-    moved = np.count_nonzero(offsets, axis=1)[:, None, None]
-    weight = np.where(np.eye(size), moved == 1, (moved == 2) / 4)
-    return offsets, offsets * (moved[:, 0] == 1) / 2, offsets[:, None] * offsets[..., None] * weight

@@ -3,22 +3,30 @@
 import numpy as np
 from scipy import special
 
+from .._likelihood.member import Member
 from .._numeric import Array, log1mexp, quiet
-from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .._rows.rows import EXACT, Rows
 from .predictions import Setting
 
 
 @quiet
 def standardised_rows(setting: Setting, rows: Rows) -> Rows:
-    """The same rows with z in place of time, and so with no covariates left."""
-    location, log_sigma, _ = setting.predictors()
+    """The same rows with z in place of time, and so with no covariates left.
+
+    Where shapes differ between rows, z is that of the first row's law at the same probability.
+    """
+    member = setting.member()
+    first = Member(setting.of_units(np.zeros(1, dtype=int)).member().law, False, 0.0, 1.0)
+    varied = any(np.size(value) > 1 for value in member.law.shape_values())
 
     def to_z(time: Array) -> Array:
-        z = (setting.spec.transform(time) - location) * np.exp(-log_sigma)
-        return np.where(time == -np.inf, -np.inf, z)
+        return first.life(member.hazard(time)) if varied else member.standardised(time)
 
-    upper, entry = (None if part is None else to_z(part) for part in (rows.upper, rows.entry))
-    return Rows(rows.kind, to_z(rows.time), upper, rows.weight, entry, ordered=rows.ordered)
+    upper, entry, cutoff = (
+        None if part is None else to_z(part) for part in (rows.upper, rows.entry, rows.cutoff)
+    )
+    time = to_z(rows.time)
+    return Rows(rows.kind, time, upper, rows.weight, entry, ordered=rows.ordered, cutoff=cutoff)
 
 
 @quiet
@@ -28,30 +36,26 @@ def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
     A failure that is only known to lie in an interval takes the median of z there, and
     the mean of the cumulative hazard (Farrington 2000).
     """
-    law = setting.spec.law_at(setting.predictors()[2])
-    z = standardised_rows(setting, rows)
-    (lower,), (upper,) = z.bounds()
-    entered = 0.0 if z.entry is None else -law.logsf(z.entry)
-    start = -law.logsf(lower)
-    width = np.maximum(-law.logsf(upper) - start, 0.0)
-    low = start - entered
-    found = np.isin(rows.kind, (LEFT, INTERVAL))
+    member, failed = setting.member(), ~rows.running
+    low, high = (member.hazard(end[0], rows.entry, rows.cutoff) for end in rows.bounds())
+    width, found = np.maximum(high - low, 0.0), failed & (rows.kind != EXACT)
     unseen = np.where(np.isinf(width), 1.0, 1 - 1 / special.exprel(width))
     cox_snell = low + found * unseen
-    failed = rows.kind != RIGHT
     martingale = failed - cox_snell
     # The deviance compares each row with the multiple of its hazard that suits it best.
     best = np.log1p(width / low) / width
     saturated = np.where((low > 0) & np.isfinite(width), log1mexp(-best * width) - best * low, 0)
     shortfall = np.select(
-        [rows.kind == RIGHT, (rows.kind == EXACT) | (width == 0)],
+        [~failed, (rows.kind == EXACT) | (width == 0)],
         [low, low - 1 - np.log(low)],
         saturated + low - log1mexp(-width),
     )
-    halfway = start - np.log1p(np.expm1(-width) / 2)
-    median = np.where(halfway < 1, law.ppf(-np.expm1(-halfway)), law.isf(np.exp(-halfway)))
+    halfway = low - np.log1p(np.expm1(-width) / 2)
+    median = member.standardised(member.life(halfway, rows.entry, rows.cutoff))
     return {
-        "standardized": np.where(found & np.isfinite(median), median, z.time[0]),
+        "standardized": np.where(
+            found & np.isfinite(median), median, member.standardised(rows.time[0])
+        ),
         "cox_snell": cox_snell,
         "martingale": martingale,
         "deviance": np.sign(martingale) * np.sqrt(2 * np.maximum(shortfall, 0.0)),

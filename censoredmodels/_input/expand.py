@@ -1,10 +1,12 @@
 """Turn a table and its scheme into the censored rows of one family."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._errors import DataError
+from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array
 from .._rows.design import Design
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
@@ -161,18 +163,53 @@ def _by_row(table: Table, log_time: bool) -> Expansion:
             f"freq_weights add up to {weight.sum():g} units. They count the units in each "
             "row, and must add up to between 1 and 1e15."
         )
+    cutoff = table.columns.get("right_truncation")
+    if cutoff is not None:
+        cutoff = cutoff if source is None else cutoff[source]
+        kind, time, upper = _cut_off(kind, time, upper, entry, cutoff, table.labels, source)
     rows = Rows(
         kind,
         time[None],
         upper[None] if upper is not None and (kind == INTERVAL).any() else None,
         None if weight is None else weight[None],
         entry if entry is not None and (entry > -np.inf).any() else None,
+        cutoff=cutoff if cutoff is not None and (cutoff < np.inf).any() else None,
     )
     return Expansion(rows, source, slice(len(table.time)), None)
 
 
+def _cut_off(
+    kind: Array,
+    time: Array,
+    upper: Array | None,
+    entry: Array | None,
+    cutoff: Array,
+    labels: Any,
+    source: Array | None,
+) -> tuple[Array, Array, Array]:
+    """A unit in the data fails by its right truncation time, which closes an open upper end."""
+    reject(
+        np.where(
+            np.isin(kind, (RIGHT, INTERVAL)), time >= cutoff, (kind == EXACT) & (time > cutoff)
+        )
+        | (cutoff <= (-np.inf if entry is None else entry)),
+        labels if source is None else source if labels is None else labels[source],
+        "endog or entry is not below right_truncation",
+        "A unit is in the data only if it fails by that time. For a time at which units were "
+        "merely last seen, use right= or status=.",
+    )
+    upper = np.where(kind == RIGHT, cutoff, np.minimum(last_time(kind, time, upper), cutoff))
+    closed = (kind == RIGHT) & (cutoff < np.inf)
+    kind = np.where(closed, np.where(time == -np.inf, LEFT, INTERVAL), kind).astype(np.int8)
+    return kind, np.where(kind == LEFT, upper, time), np.where(kind == RIGHT, time, upper)
+
+
 def informative_rows(
-    table: Table, expansion: Expansion, log_time: bool, names: dict[str, list[str]]
+    table: Table,
+    expansion: Expansion,
+    log_time: bool,
+    names: dict[str, list[str]],
+    sides: dict[int, str],
 ) -> tuple[Rows, Array | None]:
     """The rows that enter the likelihood, with their covariates, and their table rows."""
     rows, source = expansion.rows, expansion.source
@@ -180,7 +217,7 @@ def informative_rows(
         return rows, source
     floor = 0.0 if log_time else -np.inf
     idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))
-    idle &= rows.kind == RIGHT
+    idle &= rows.running
     if rows.weight is not None:
         idle |= rows.weight[0] == 0
     if idle.any():
@@ -188,14 +225,14 @@ def informative_rows(
         rows, source = rows.subset(used), used if source is None else source[used]
         if not (rows.kind == INTERVAL).any():
             rows.upper = None
-    rows = replace(rows)
-    for name, column in table.columns.items():
-        if name == "offset" or (column.ndim == 2 and not is_intercept(column)):
-            column = column if source is None else column[source]
-            if name == "exog":
-                rows.design = Design(column, name, names[name])
-            elif name == "exog_scale":
-                rows.scale_design = Design(column, name, names[name])
-            else:
-                rows.offset = column
-    return rows, source
+    of_rows = {
+        k: x if source is None else x[source]
+        for k, x in table.columns.items()
+        if k == "offset" or k in sides.values()
+    }
+    designs = {i: Design(of_rows[side], side, names[side]) for i, side in sides.items()}
+    design, scale_design = designs.pop(LOCATION, None), designs.pop(LOG_SIGMA, None)
+    offset = of_rows.get("offset")
+    return replace(
+        rows, offset=offset, design=design, scale_design=scale_design, shape_designs=designs
+    ), source

@@ -33,7 +33,7 @@ class Formula:
     """Everything needed to make covariates from a frame, now or after loading."""
 
     text: str
-    #: The right-hand side for "exog", and for "exog_scale" if there is one.
+    #: The right-hand side for "exog", and for each other predictor that has one.
     sides: dict[str, str]
     engine: str
     #: The rows that the transforms learn from, or a few of them after remove_data.

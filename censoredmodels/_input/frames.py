@@ -20,7 +20,7 @@ from .columns import as_pandas, plain_numbers, reject
 from .engines import ENGINES, current_engine
 from .factors import Factor, blank_rows
 from .formula import Formula, parse, required
-from .table import complete_rows, read_table
+from .table import complete_rows, is_matrix, read_table
 from .variables import Inputs, as_series, column_of, take
 
 _SIDES = re.compile(r"""((?:"[^"]*"|'[^']*'|`[^`]*`|[^~"'`])*)~(.*)""", re.DOTALL)
@@ -57,7 +57,7 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
 
 def resolve(
     text: str,
-    scale_text: str | None,
+    others: Mapping[str, Any],
     data: pd.DataFrame,
     subset: Any,
     drop_cols: Any,
@@ -69,10 +69,11 @@ def resolve(
     if match is None or not match[1].strip():
         raise DataError(f"formula must be text such as 'time ~ load'; got {text!r}.")
     sides = {"exog": match[2]}
-    if scale_text is not None:
-        if not isinstance(scale_text, str):
-            raise DataError(f"scale_formula must be text such as '~ load'; got {scale_text!r}.")
-        sides["exog_scale"] = scale_text.strip().removeprefix("~")
+    for side, other in others.items():
+        if not isinstance(other, str):
+            name = "scale_formula" if side == "exog_scale" else side
+            raise DataError(f"{name} must be text such as '~ load'; got {other!r}.")
+        sides[side] = other.strip().removeprefix("~")
     engine, codes = current_engine(), []
     for side in sides.values():
         advice.check_operators(side)
@@ -231,7 +232,7 @@ def _argument(name: str, value: Any, data: pd.DataFrame, rows: Array | slice) ->
         return column_of(data, value, name).iloc[rows]
     if np.isscalar(value):
         return value
-    if name == "exog_scale" and np.ndim(value) == 2:
+    if is_matrix(name) and np.ndim(value) == 2:
         named = as_pandas(value)
         table = pd.DataFrame(named)
         own_index = isinstance(value, pd.DataFrame)

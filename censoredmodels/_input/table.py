@@ -16,17 +16,27 @@ from .columns import as_array, index_of, marked_numbers, matrix, name_rows, plai
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
 
-NUMERIC = ("left", "right", "removals", "entry", "freq_weights", "offset")
+NUMERIC = ("left", "right", "removals", "entry", "right_truncation", "freq_weights", "offset")
 PER_ROW = ("status", *NUMERIC)
-_MATRICES = ("exog", "exog_scale")
+_NO_WINDOW = {"entry": np.inf, "right_truncation": -np.inf}
 _IF_BLANK = {
     "status": "If these units have not failed, fill in 0 or 'censored'.",
     "freq_weights": "If each is a single unit, fill in 1.",
     "removals": "If no unit was withdrawn there, fill in 0.",
     "left": "Where there is no limit, fill in -np.inf.",
     "right": "Where there is no limit, fill in np.inf.",
+    "right_truncation": "Where there is none, fill in np.inf.",
     "entry": "For a unit that was seen from new, fill in 0.",
 }
+
+
+def shape_side(name: str) -> str:
+    """What the covariates of a shape are called, among the other arguments."""
+    return f"ancillary[{name!r}]"
+
+
+def is_matrix(argument: str) -> bool:
+    return argument in ("exog", "exog_scale") or argument.startswith("ancillary[")
 
 
 @dataclass
@@ -76,7 +86,7 @@ def read_table(
     refuse_flags_as_limits(arguments)
     columns: dict[str, Array] = {}
     for name, values in arguments.items():
-        if name in _MATRICES:
+        if is_matrix(name):
             column, names[name] = matrix(name, values, index)
         elif name == "status":
             column = read_status(values, index)
@@ -274,7 +284,7 @@ def _check_values(table: Table, open_ends: bool) -> None:
     for name, column in columns.items():
         if column.ndim == 2 and np.isfinite(column @ np.ones(column.shape[1])).all():
             continue
-        infinite = column == np.inf if name == "entry" else np.isinf(column)
+        infinite = column == _NO_WINDOW[name] if name in _NO_WINDOW else np.isinf(column)
         by_row = infinite if column.ndim == 1 else np.asarray(infinite.any(1))
         reject(by_row, labels, f"{name} is infinite", "Give finite values.")
     for name in ("freq_weights", "removals"):

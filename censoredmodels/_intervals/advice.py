@@ -19,7 +19,9 @@ _FEW_CLUSTERS = 30
 
 
 def irregularity(spec: Spec) -> str | None:
-    return spec.law.caution(LOCATION in spec.free, SHAPE in spec.free)
+    if spec.free_threshold:
+        return "a threshold, unless the density leaves it faster than a straight line does"
+    return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
 
 def too_few_for_wald(failures: float, n_params: int) -> bool:
@@ -38,7 +40,7 @@ def bootstrap_doubt(fit: Fit) -> str | None:
         return None
     spec = fit.likelihood.spec
     # A skew is regular once its square stands several standard errors clear of 0.
-    if SHAPE in spec.free and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
+    if spec.has_level_shape and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
         spec = replace(spec, held=(*spec.held[:SHAPE], fit.params[-1]))
     if reason := irregularity(spec):
         return f"for {reason}"
@@ -64,7 +66,7 @@ def candidates(fit: Fit, request: Request) -> list[str]:
         return ["wald"]
     most = _MOST_REPLAYED
     if has_many_peaks(spec) and LOCATION in spec.free:
-        most = 0 if rows.design or rows.scale_design else _MOST_REPLAYED_WITH_PEAKS
+        most = 0 if rows.designs else _MOST_REPLAYED_WITH_PEAKS
     affordable = rows.has_whole_counts and fit.failures <= most and fit.replayer().row_count <= most
     exact = ["exact"] if not why_not_exact(fit) and (affordable or has_closed_form(fit)) else []
     if fit.estimator.name != "mle":

@@ -47,8 +47,8 @@ def why_not_exact(fit: Fit) -> str | None:
             "unless failure counts alone drive the censoring: if the test stopped at a planned "
             "failure, give scheme=, or with covariates removals="
         )
-    if SHAPE in spec.free:
-        return "with a free skew"
+    if not spec.is_location_scale:
+        return "with a free shape or threshold"
     if fit.estimator.name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
         return "for moments of the times, which are not equivariant on log time"
     return None
@@ -100,7 +100,7 @@ def _normal_limits(fit: Fit, quantity: Quantity, probabilities: Array) -> Array:
 
     def link(deviate: Any, stretch: Array) -> Array:
         shift = deviate * spread * np.exp(stretch)
-        return quantity.link(shift, stretch, 0.0, *quantity.columns) + 0 * shift
+        return quantity.link([shift, stretch, 0.0], *quantity.columns) + 0 * shift
 
     deviates = special.ndtri(probabilities)
     if len(fit.params) == 1:
@@ -152,10 +152,14 @@ class _StandardTest:
 def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
     """Draws of (true - estimated) parameters that the pivots imply; NaN rows failed."""
     spec, rows, plan = fit.likelihood.spec, fit.likelihood.rows, fit.conditions.plan
-    location, log_sigma, shape = spec.held
+    location, log_sigma = spec.held[:SHAPE]
     # The pivots are free of the location and of sigma, so all fits share one simulation.
     keeps_sigma = spec.log_time and log_sigma is not None
-    held = (location and 0.0, log_sigma if keeps_sigma else log_sigma and 0.0, shape)
+    held = (
+        location and 0.0,
+        log_sigma if keeps_sigma else log_sigma and 0.0,
+        *spec.held[spec.shapes],
+    )
     standard, size = replace(spec, held=held), len(fit.params)
     replayer: Replayer
     if plan is not None:
@@ -171,7 +175,7 @@ def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
     test = _StandardTest(standard, fit.estimator, layout, replayer, size)
     changes = simulate(test, n_sim, rng).copy()
     if LOCATION in spec.free and not keeps_sigma:
-        changes[:, fit.likelihood.slices[LOCATION]] *= spec.of_rows(rows, fit.params)[1]
+        changes[:, fit.likelihood.slices[LOCATION]] *= spec.of_rows(rows, fit.params).sigma
     return changes
 
 

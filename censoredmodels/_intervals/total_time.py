@@ -17,7 +17,7 @@ def total_hazard(fit: Fit) -> float | None:
         return None
     if rows.design is not None or (plan is not None and not plan.is_progressive):
         return None
-    total = rows.counts[0] @ spec.hazard_of_rows(rows, fit.params, rows.time[0])
+    total = rows.counts[0] @ spec.of_rows(rows, fit.params).hazard(rows.time[0])
     # The MLE sets the total to m and the inverse estimator to m - 1; no other uses it.
     miss = min(abs(total - fit.failures), abs(total - fit.failures + 1))
     return total if miss <= 1e-8 * fit.failures else None
@@ -40,19 +40,19 @@ def location_by_total_time(
     any law; with some, it is the best use of the data only where hazards are proportional.
     """
     failures = rows.failures[0]
-    if failures and (spec.law.hazard_exponent is None or (rows.kind >= LEFT).any()):
+    if rows.cutoff is not None or (
+        failures and (spec.law.hazard_exponent is None or (rows.kind >= LEFT).any())
+    ):
         return None
     time = rows.time[0]
     last_is_failure = (time[rows.kind == EXACT] == time.max()).any()
     at_failure = conditions.count_driven or (conditions.plan is not None and last_is_failure)
     total = special.gammainccinv(failures + (not at_failure), alpha)
-    latest, sigma = spec.transform(time.max()), np.exp(spec.predictors(np.zeros(1))[LOG_SIGMA])
+    origin = spec.member(spec.predictors(np.zeros(1)))
+    latest, sigma = origin.sigma * origin.standardised(time.max()), origin.sigma
 
     def excess(shift: Array) -> Pair:
-        location = latest + sigma * shift
-        hazard = spec.hazard_of_rows(rows, location, time)
-        if rows.entry is not None:
-            hazard = hazard - spec.hazard_of_rows(rows, location, rows.entry)
+        hazard = spec.of_rows(rows, latest + sigma * shift).hazard(time, rows.entry)
         return np.log(total / np.nan_to_num(rows.counts @ hazard, nan=np.inf)), np.full(1, np.nan)
 
     return float(latest + sigma * find_root(excess, np.zeros(1))[0])

@@ -1,25 +1,30 @@
 """The log-likelihood of a batch of samples, in well-conditioned working parameters."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._numeric import Array, Pair, weighted_sum
-from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows
-from .blocks import BLOCK_ROWS, Block, make_block
+from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows, pick
+from ..laws import Law
+from .blocks import BLOCK_ROWS, Block, Ends, make_block
 from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .terms import (
-    GRADIENT,
-    HESSIAN,
-    PLAIN_JET,
-    SHAPE_JET,
     VALUE,
-    chain_factors,
     fill_point,
+    gradient_at,
+    hessian_at,
     interval_jet,
+    interval_jet_by,
+    is_narrow,
+    jet_size,
     point_jet,
+    with_threshold,
 )
 
 Evaluation = tuple[Array, Array, Array]
@@ -27,6 +32,8 @@ Evaluation = tuple[Array, Array, Array]
 # Larger data is cut into blocks anew on each pass, so that it is never held twice.
 _MOST_CACHED_CELLS = 2_000_000
 _CELLS_AT_ONCE = 16384
+#: A threshold this close to the first failure, in units of `span`, is at it.
+TOUCHING = 1e-7
 
 
 def _of_samples(values: Array, samples: Array | None) -> Array:
@@ -37,24 +44,48 @@ class Likelihood:
     """Value, score and Hessian as functions of working parameters (points, parameters).
 
     Working parameters are the coefficients of the orthonormal covariates on centred
-    data. `to_params` and `to_working` convert. Values leave out `jacobian`.
+    data. `to_params` and `to_working` convert. Values leave out `jacobian`. A threshold is
+    measured from each sample's first failure, so its working value is at most 0.
     """
 
     def __init__(self, spec: Spec, rows: Rows) -> None:
         self.spec, self.rows = spec, rows
-        self.designs = (rows.design, rows.scale_design, None)
-        widths = [1 if design is None else design.width for design in self.designs]
-        self.slices = spec.slices(widths)
-        self.size = sum(widths[predictor] for predictor in spec.free)
-        self.plain = rows.design is None and rows.scale_design is None
+        self.designs = rows.designs
+        self.slices = spec.slices({i: design.width for i, design in self.designs.items()})
+        self.size = self.slices[spec.free[-1]].stop if spec.free else 0
+        self.plain = not self.designs
         #: The parameter that is log sigma, if a single one is.
         self.log_sigma_index: int | None = None
         if LOG_SIGMA in self.slices and rows.scale_design is None:
             self.log_sigma_index = self.slices[LOG_SIGMA].start
-        self._jet_size = SHAPE_JET if SHAPE in self.slices else PLAIN_JET
-        self._law = spec.law if SHAPE in self.slices else spec.law_at()
-        self._centre = self._typical_value()
+        beyond = [i for i in spec.free if i >= SHAPE]
+        #: The slot of each free predictor in a jet.
+        self._slots = {i: i if i < SHAPE else 2 + beyond.index(i) for i in spec.free}
+        self._jet_size = jet_size(2 + len(beyond))
+        self._shapes = [i - SHAPE for i in spec.free_shapes]
+        self._law = spec.law if self._shapes else spec.law_at()
+        self._centre = self._threshold_origin() if spec.has_threshold else self._typical_value()
         self._cache: list[Block] | None = None
+
+    def of_samples(self, which: Array) -> Likelihood:
+        """Some samples, in the same working parameters."""
+        part = copy.copy(self)
+        part.rows, part._cache = self.rows.samples(which), None
+        vars(part).pop("jacobian", None)
+        if self._centre is not None:
+            part._centre = pick(self._centre, which)
+        return part
+
+    def _threshold_origin(self) -> Array:
+        rows = self.rows
+        failing = ~rows.running & (rows.counts > 0)
+        first = np.where(failing, rows.last_time, np.inf).min(1, initial=np.inf)
+        first = np.where(first < np.inf, first, rows.last_time.max(1))
+        later = rows.last_time - first[:, None]
+        later = next((x for x in (later[failing & (later > 0)], later[later > 0]) if x.size), first)
+        #: A typical time from the first failure to a later one.
+        self.span = float(np.median(np.abs(later))) or 1.0
+        return first if self.spec.free_threshold else np.array([self.spec.held[-1]])
 
     def _typical_value(self) -> Array | None:
         """A central time for each sample: logs need none, and it needs an intercept."""
@@ -69,14 +100,16 @@ class Likelihood:
     @property
     def centre(self) -> Array | float:
         """What is taken off each sample's values before any other arithmetic."""
-        return 0.0 if self._centre is None else self._centre
+        return 0.0 if self._centre is None or self.spec.log_time else self._centre
 
     def _origin(self, samples: Array | None) -> Array | float:
         if self._centre is None:
             return 0.0
         design = self.rows.design
         direction = np.zeros(self.size)
-        if design is None:
+        if self.spec.has_threshold:
+            direction[-1:] = self.spec.free_threshold
+        elif design is None:
             direction[0] = 1.0
         else:
             direction[design.constant] = 1 / design.matrix[0, design.constant]
@@ -86,9 +119,8 @@ class Likelihood:
     def basis(self) -> Array:
         """The derivative of the parameters in the working parameters."""
         basis = np.eye(self.size)
-        for predictor, part in self.slices.items():
-            if (design := self.designs[predictor]) is not None:
-                basis[part, part] = design.basis
+        for predictor, design in self.designs.items():
+            basis[self.slices[predictor], self.slices[predictor]] = design.basis
         return basis
 
     def to_params(self, working: Array, samples: Array | None = None) -> Array:
@@ -100,25 +132,41 @@ class Likelihood:
 
     def step_to_working(self, change: Array) -> Array:
         working = change.copy()
-        for predictor, part in self.slices.items():
-            if (design := self.designs[predictor]) is not None:
-                working[..., part] = design.to_working(change[..., part])
+        for predictor, design in self.designs.items():
+            part = self.slices[predictor]
+            working[..., part] = design.to_working(change[..., part])
         return working
 
-    def typical_log_sigma(self, working: Array) -> Any:
-        if LOG_SIGMA not in self.slices:
-            return self.spec.held[LOG_SIGMA]
-        coefficients, design = (working[:, self.slices[LOG_SIGMA]], self.rows.scale_design)
+    def typical(self, predictor: int, working: Array) -> Any:
+        """A predictor's mean over the rows, as (points, 1) unless it is held."""
+        if predictor not in self.slices:
+            return self.spec.held[predictor]
+        coefficients, design = working[:, self.slices[predictor]], self.designs.get(predictor)
         return coefficients if design is None else coefficients @ design.ones[:, None]
+
+    def add(self, predictor: int, working: Array, amount: Any) -> None:
+        """Move a free predictor by `amount` for each point, in every row as far as it can be."""
+        design = self.designs.get(predictor)
+        ones = 1.0 if design is None else design.ones
+        working[:, self.slices[predictor]] += np.reshape(amount, (-1, 1)) * ones
 
     def unit(self, working: Array) -> Array:
         """The change in each working parameter that moves a distribution noticeably."""
         unit = np.ones(working.shape)
         if LOCATION in self.slices:
-            unit[:, self.slices[LOCATION]] = np.exp(self.typical_log_sigma(working))
-        if SHAPE in self.slices:
-            unit[:, -1] += np.abs(working[:, -1])
+            unit[:, self.slices[LOCATION]] = np.exp(self.typical(LOG_SIGMA, working))
+        for i in self.spec.free_shapes:
+            growth = 0.1 if self.spec.law.shapes[i - SHAPE].prefix else 1.0
+            unit[:, self.slices[i]] += growth * np.abs(self.typical(i, working))
+        if self.spec.free_threshold:
+            unit[:, -1] = self.span
         return unit
+
+    def touches(self, working: Array) -> Array:
+        """Whether a free threshold is at the first failure, which it cannot pass."""
+        if not self.spec.free_threshold:
+            return np.zeros(len(working), dtype=bool)
+        return working[:, -1] > -TOUCHING * self.span
 
     def blocks(self) -> Iterator[Block] | list[Block]:
         if self._cache is not None:
@@ -134,43 +182,81 @@ class Likelihood:
         return self._cache
 
     def predictors(self, block: Block, working: Array) -> list[Any]:
-        """Location, log sigma and shape; each broadcasts to (rows, points)."""
+        """The predictors, each of which broadcasts to (rows, points)."""
         values: list[Any] = list(self.spec.held)
         for predictor, part in self.slices.items():
-            columns = block.columns[predictor]
+            columns = block.columns.get(predictor)
             if columns is None:
                 values[predictor] = working[:, part.start]
             else:
                 values[predictor] = (working[:, part] @ columns).T
+        if block.offset is not None:
+            values[LOCATION] = values[LOCATION] + block.offset
         return values
 
     def _jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         """The unweighted jet of every row, as (jet, rows, points), and 1 / sigma."""
-        location, log_sigma, shape = self.predictors(block, working)
-        law = self.spec.law_at(shape) if self._jet_size == SHAPE_JET else self._law
-        precision = np.exp(-log_sigma)
-        z = (_of_samples(block.y, samples) - location) * precision
-        if z.shape[1] != len(working):
-            z = z.repeat(len(working), axis=1)
-        jet = np.empty((self._jet_size, *z.shape))
-        for kind, part in block.segments:
-            if kind != INTERVAL:
-                fill_point(jet[:, part], law, kind, z[part])
-            elif block.y_upper is not None and block.width is not None:
-                scale = _rows_of(precision, part)
-                high = _of_samples(block.y_upper, samples) - _rows_of(location, part)
-                width = _of_samples(block.width, samples)
-                ends = np.broadcast_arrays(z[part], high * scale, width * scale)
-                jet[:, part] = interval_jet(self._jet_size, law, *ends)
-            if kind == EXACT:
-                jet[VALUE, part] -= _rows_of(log_sigma, part)
-                jet[GRADIENT[LOG_SIGMA], part] += 1
-        if block.late is not None and block.y_entry is not None:
+        predictors = self.predictors(block, working)
+        precision = np.exp(-predictors[LOG_SIGMA])
+        jet = self._of_ends(block.ends, [*predictors, precision], samples, len(working))
+        if (windows := block.windows) is not None:
             # Row by row, before any sum: survival to entry may be as small as exp(-1e12).
-            entered = _of_samples(block.y_entry, samples) - _rows_of(location, block.late)
-            entered = entered * _rows_of(precision, block.late) + np.zeros(len(working))
-            jet[:, block.late] -= point_jet(self._jet_size, law, RIGHT, entered)
+            own = [_rows_of(values, windows.index) for values in (*predictors, precision)]
+            jet[:, windows.index] -= self._of_ends(windows, own, samples, len(working))
         return jet, precision
+
+    def _of_ends(self, ends: Ends, values: list[Any], samples: Array | None, points: int) -> Array:
+        """`values` are the predictors and 1 / sigma."""
+        jet = np.empty((self._jet_size, len(ends.index), points))
+        y = _of_samples(ends.y, samples)
+        for kind, part in ends.segments:
+            *predictors, precision = (_rows_of(value, part) for value in values)
+            law = self.spec.law_at(predictors[self.spec.shapes]) if self._shapes else self._law
+            given = [y[part]]
+            if kind == INTERVAL and ends.y_upper is not None and ends.width is not None:
+                given += [_of_samples(ends.y_upper, samples), _of_samples(ends.width, samples)]
+            given = [x if x.shape[1] == points else x.repeat(points, axis=1) for x in given]
+            if self.spec.has_threshold:
+                jet[:, part] = self._past_threshold(law, kind, given, predictors, precision)
+            elif kind != INTERVAL:
+                z = (given[0] - predictors[LOCATION]) * precision
+                fill_point(jet[:, part], law, kind, z, self._shapes)
+            else:
+                low, high = ((x - predictors[LOCATION]) * precision for x in given[:2])
+                jet[:, part] = self._between(law, low, high, given[2] * precision)
+            if kind == EXACT:
+                jet[VALUE, part] -= predictors[LOG_SIGMA]
+                jet[gradient_at(LOG_SIGMA), part] += 1
+        return jet
+
+    def _between(self, law: Law, low: Array, high: Array, width: Array) -> Array:
+        if not self._shapes:
+            return interval_jet(law, low, high, width)
+        point = partial(point_jet, law, shapes=self._shapes)
+        return interval_jet_by(point, low, high, width, is_narrow(law, low, high, width))
+
+    def _past_threshold(
+        self, law: Law, kind: int, given: list[Array], predictors: list[Any], precision: Any
+    ) -> Array:
+        free = self.spec.free_threshold
+
+        def standardised(gap: Array) -> Array:
+            return (np.log(np.where(gap > 0, gap, self.span)) - predictors[LOCATION]) * precision
+
+        def point(kind: int, gap: Array) -> Array:
+            jet = point_jet(law, kind, standardised(gap), self._shapes)
+            return with_threshold(jet, kind, gap, precision, free)
+
+        gaps = [time - predictors[-1] if free else time for time in given[:2]]
+        if kind != INTERVAL:
+            # A density may start abruptly, so a failure at the threshold lies just past it.
+            return point(kind, gaps[0] + (kind == EXACT) * (gaps[0] == 0) * TOUCHING * self.span)
+        low, high, width = *gaps, given[2]
+        narrow = is_narrow(law, standardised(low), standardised(high), width / low * precision)
+        narrow &= width < 0.02 * low
+        jet = interval_jet_by(point, low, high, width, narrow)
+        jet[VALUE] += narrow * np.log(precision)
+        return jet
 
     def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         jet, precision = self._jet(block, working, samples)
@@ -187,7 +273,7 @@ class Likelihood:
         The value is -inf wherever it or one of its derivatives is not finite.
         """
         n_rows = min(len(self.rows.kind), BLOCK_ROWS)
-        return in_slabs(self._evaluate, n_rows, working, samples)
+        return _in_slabs(self._evaluate, n_rows, working, samples)
 
     def loglike(self, params: Array) -> float:
         """For one sample, the log-likelihood on the original time scale."""
@@ -200,7 +286,7 @@ class Likelihood:
             for block in self.blocks():
                 jet, precision = self._weighted_jet(block, working, samples)
                 total += jet.sum(1)
-            return plain_evaluation(self.spec.free, total, precision)
+            return _plain_evaluation(tuple(self._slots.values()), total, precision)
         value, score = np.zeros(n_points), np.zeros((n_points, size))
         hessian = np.zeros((n_points, size, size))
         for block in self.blocks():
@@ -215,14 +301,14 @@ class Likelihood:
         self, block: Block, jet: Array, precision: Array, score: Array, hessian: Array
     ) -> None:
         """Add a block to the score and to the upper triangle of the Hessian."""
-        factors = chain_factors(precision)
         for i, here in self.slices.items():
-            left = block.columns[i]
-            score[:, here] += _project(jet[GRADIENT[i]] * factors[i], left)
+            left, slot = block.columns.get(i), self._slots[i]
+            score[:, here] += _project(jet[gradient_at(slot)] * _factor(slot, precision), left)
             for j, there in self.slices.items():
                 if j < i:
                     continue
-                terms, right = (jet[HESSIAN[i, j]] * (factors[i] * factors[j]), block.columns[j])
+                factor = _factor(slot, precision) * _factor(self._slots[j], precision)
+                terms, right = jet[hessian_at(slot, self._slots[j])] * factor, block.columns.get(j)
                 if right is None:
                     hessian[:, here, there.start] += _project(terms, left)
                 elif left is None:
@@ -236,15 +322,15 @@ class Likelihood:
         value, score = np.zeros(len(rows.kind)), np.zeros((len(rows.kind), self.size))
         for block in self.blocks():
             jet, precision = self._jet(block, working, None)
-            value[block.index] = jet[VALUE, :, 0]
+            value[block.ends.index] = jet[VALUE, :, 0]
             for i, part in self.slices.items():
-                terms = jet[GRADIENT[i]] * chain_factors(precision)[i]
-                columns = block.columns[i]
-                score[block.index, part] = terms if columns is None else terms * columns.T
+                terms = jet[gradient_at(self._slots[i])] * _factor(self._slots[i], precision)
+                columns = block.columns.get(i)
+                score[block.ends.index, part] = terms if columns is None else terms * columns.T
         return value + self._log_slopes()[0], score
 
     def _log_slopes(self) -> Array:
-        if not self.spec.log_time:
+        if not self.spec.log_time or self.spec.has_threshold:
             return np.zeros(self.rows.time.shape)
         slopes = np.log(self.rows.time)
         slopes *= self.rows.kind == EXACT
@@ -257,7 +343,7 @@ class Likelihood:
         return slopes.sum(1) if weight is None else weighted_sum(weight, slopes)
 
 
-def in_slabs(
+def _in_slabs(
     evaluate: Callable[[Array, Array | None], Evaluation],
     n_rows: int,
     working: Array,
@@ -276,21 +362,26 @@ def in_slabs(
     return value, score, hessian
 
 
-def plain_evaluation(free: tuple[int, ...], total: Array, precision: Array) -> Evaluation:
+def _factor(slot: int, precision: Array) -> Any:
+    """What turns a jet's derivative into that in the slot's own predictor."""
+    return -precision if slot == LOCATION else -1.0 if slot == LOG_SIGMA else 1.0
+
+
+def _plain_evaluation(slots: tuple[int, ...], total: Array, precision: Array) -> Evaluation:
     """Value, gradient and Hessian in the free predictors from a summed jet."""
-    factor = np.empty((3, total.shape[1]))
-    factor[0], factor[1], factor[2] = chain_factors(precision)
-    chosen, gradient, hessian = _places(free)
-    factor = factor[chosen]
+    factor = np.empty((len(slots), total.shape[1]))
+    for row, slot in zip(factor, slots, strict=True):
+        row[:] = _factor(slot, precision)
+    gradient, hessian = _places(slots)
     second = total[hessian] * factor * factor[:, None]
     value = np.where(np.isfinite(total.sum(0)), total[VALUE], -np.inf)
     return value, (total[gradient] * factor).T, second.transpose(2, 0, 1)
 
 
 @cache
-def _places(free: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    chosen = np.array(free, dtype=int)
-    return chosen, GRADIENT[chosen], HESSIAN[np.ix_(chosen, chosen)]
+def _places(slots: tuple[int, ...]) -> Pair:
+    hessian = np.array([hessian_at(i, j) for i in slots for j in slots], dtype=int)
+    return np.array([gradient_at(i) for i in slots], dtype=int), hessian.reshape(2 * [len(slots)])
 
 
 def _rows_of(values: Any, part: Array | slice) -> Any:

@@ -1,6 +1,6 @@
 """A family as the numerical layers see it: a law, a transform and what is held fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,14 +10,19 @@ import numpy as np
 from .._numeric import Array
 from .._rows.rows import Rows
 from ..laws import Law
+from .member import Member
 
-# The three predictors on which a row's distribution depends.
+# The predictors on which a row's distribution depends. The law's shapes, on their link
+# scales, count on from SHAPE, and any threshold comes last.
 LOCATION, LOG_SIGMA, SHAPE = range(3)
 
 
 @dataclass(frozen=True)
 class Spec:
-    """y = location + sigma z, where y is the time or its log and z follows `law`."""
+    """y = location + sigma z, where z follows `law`.
+
+    y is the value itself, or the log of the time beyond any threshold.
+    """
 
     law: Law
     log_time: bool
@@ -27,20 +32,57 @@ class Spec:
     scale_only: bool = False
 
     @cached_property
+    def shapes(self) -> slice:
+        return slice(SHAPE, SHAPE + len(self.law.shapes))
+
+    @property
+    def has_threshold(self) -> bool:
+        return len(self.held) > self.shapes.stop
+
+    @cached_property
+    def free_shapes(self) -> tuple[int, ...]:
+        return tuple(i for i in self.free if SHAPE <= i < self.shapes.stop)
+
+    @cached_property
+    def free_threshold(self) -> bool:
+        return self.has_threshold and self.held[-1] is None
+
+    @property
+    def is_location_scale(self) -> bool:
+        """Whether nothing but the location and sigma is estimated."""
+        return not (self.free_shapes or self.free_threshold)
+
+    @property
+    def has_level_shape(self) -> bool:
+        """Whether a shape is estimated whose score vanishes at 0, as a skew's does."""
+        return bool(self.law.level_at_zero and self.free_shapes)
+
+    @cached_property
     def free(self) -> tuple[int, ...]:
         return tuple(i for i, value in enumerate(self.held) if value is None)
 
-    def slices(self, widths: Sequence[int]) -> dict[int, slice]:
-        """The place of each free predictor's coefficients among the parameters."""
+    def slices(self, widths: Mapping[int, int]) -> dict[int, slice]:
+        """The place of each free predictor's coefficients, of which most have one."""
         places, start = {}, 0
         for predictor in self.free:
-            places[predictor] = slice(start, start := start + widths[predictor])
+            places[predictor] = slice(start, start := start + widths.get(predictor, 1))
         return places
 
-    def law_at(self, shape: Any = None) -> Law:
-        """The law at this shape, by default the fixed one."""
-        shape = self.held[SHAPE] if shape is None else shape
-        return self.law.with_shapes(shape)
+    def law_at(self, shapes: Sequence[Any] | None = None) -> Law:
+        """The law at these linked shapes, by default the fixed ones."""
+        linked = zip(
+            self.law.shapes, self.held[self.shapes] if shapes is None else shapes, strict=True
+        )
+        return self.law.with_shapes(*(shape.value(x) for shape, x in linked))
+
+    def member(self, predictors: Sequence[Any]) -> Member:
+        law, threshold = (
+            self.law_at(predictors[self.shapes]),
+            predictors[-1] if self.has_threshold else 0.0,
+        )
+        return Member(
+            law, self.log_time, predictors[LOCATION], np.exp(predictors[LOG_SIGMA]), threshold
+        )
 
     def transform(self, time: Array) -> Array:
         return np.log(time) if self.log_time else time
@@ -49,7 +91,7 @@ class Spec:
         return np.exp(y) if self.log_time else y
 
     def predictors(self, params: Array) -> list[Any]:
-        """Location, log sigma and shape from parameters (..., free), without covariates."""
+        """The predictors from parameters (..., free), without covariates."""
         values: list[Any] = list(self.held)
         for column, predictor in enumerate(self.free):
             values[predictor] = params[..., column]
@@ -64,34 +106,16 @@ class Spec:
         return params
 
     def quantile(self, params: Array, p: Array) -> Array:
-        location, log_sigma, shape = self.predictors(params)
-        return self.untransform(location + np.exp(log_sigma) * self.law_at(shape).ppf(p))
+        member = self.member(self.predictors(params))
+        return member.time(member.law.ppf(p))
 
-    def log_tails(self, params: Array, time: Array) -> tuple[Array, Array]:
-        """log F and log S at `time`, for parameters that broadcast against it."""
-        location, log_sigma, shape = self.predictors(params)
-        z = (self.transform(time) - location) * np.exp(-log_sigma)
-        law = self.law_at(shape)
-        return law.logcdf(z), law.logsf(z)
-
-    def of_rows(self, rows: Rows, params: Array) -> tuple[Array, Array, Law]:
-        """The location, sigma and law of each row, for parameters (..., all of them)."""
-        designs = (rows.design, rows.scale_design, None)
-        values: list[Any] = list(self.held)
-        for i, part in self.slices([1 if x is None else x.width for x in designs]).items():
-            design = designs[i]
-            values[i] = params[..., part] if design is None else params[..., part] @ design.matrix.T
-        location = values[LOCATION] if rows.offset is None else values[LOCATION] + rows.offset
-        return location, np.exp(values[LOG_SIGMA]), self.law_at(values[SHAPE])
-
-    def hazard_of_rows(self, rows: Rows, params: Array, time: Array) -> Array:
-        """Each row's cumulative hazard at its own `time`, which may be infinite."""
-        location, sigma, law = self.of_rows(rows, params)
-        z = (self.transform(time.clip(0) if self.log_time else time) - location) / sigma
-        return np.where(np.isinf(z), z.clip(0), -law.logsf(z))
-
-    def life_of_rows(self, rows: Rows, params: Array, hazard: Array) -> Array:
-        """The inverse of `hazard_of_rows`."""
-        location, sigma, law = self.of_rows(rows, params)
-        z = np.where(hazard < 0.5, law.ppf(-np.expm1(-hazard)), law.isf(np.exp(-hazard)))
-        return self.untransform(location + sigma * z)
+    def of_rows(self, rows: Rows, params: Array) -> Member:
+        """The distribution of each row, for parameters (..., all of them)."""
+        designs, values = rows.designs, list[Any](self.held)
+        for i, part in self.slices({i: design.width for i, design in designs.items()}).items():
+            values[i] = (
+                params[..., part] @ designs[i].matrix.T if i in designs else params[..., part]
+            )
+        if rows.offset is not None:
+            values[LOCATION] = values[LOCATION] + rows.offset
+        return self.member(values)

@@ -8,11 +8,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
-from .._estimators.amle import expansion_point
+from .._estimators.diagnosis import looseness
 from .._estimators.methods import OPTIMIZERS, OPTIONS, TITLES, Estimator
 from .._estimators.outcome import Estimates, degeneracy
+from .._estimators.skew_amle import expansion_point
 from .._inference.covariance import Curvature
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
+from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array
 from .._records.covariance_choice import CovarianceChoice
 from .._records.fit import FitRecord
@@ -54,7 +55,7 @@ def fit_model(
                 f"start_params, maxiter and callback belong to the MLE, not to {method!r}."
             )
         found = estimator(model.likelihood)
-        _raise_unless_found(model, method, found.outcome[0])
+        _raise_unless_found(model, method, found.outcome[0], found.params[0])
         llf, covariance, converged = model.likelihood.loglike(found.params[0]), None, True
         _warn_of_poor_estimate(model, estimator, found.params[0], llf)
     retvals: dict[str, Any] = {"converged": converged, "iterations": found.iterations}
@@ -116,13 +117,31 @@ def _search(
     return Estimates(found.params, found.outcome, steps + found.iterations)
 
 
-def _raise_unless_found(model: ModelRecord, method: str, outcome: int) -> None:
+def _raise_unless_found(
+    model: ModelRecord, method: str, outcome: int, params: Array | None = None
+) -> None:
     if outcome != codes.FOUND:
-        reason = codes.REASONS[outcome].format(spread=model.family.name_of(LOG_SIGMA) or "scale")
+        names = _loosest_shape(model, params) if outcome == codes.SHAPE_LIMIT else {}
+        spread = model.family.name_of(LOG_SIGMA) or "scale"
+        reason = codes.REASONS[outcome].format(spread=spread, **names)
         if outcome != codes.NO_FAILURES:
             reason = _sigma_without_failures(model) or reason
         what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
         raise EstimationError(f"There is no {what} for this {model.family.name}: {reason}.")
+
+
+def _loosest_shape(model: ModelRecord, params: Array | None) -> dict[str, str]:
+    """The name of the shape that has strayed farthest, and the values of all."""
+    shapes = [p for p in model.family.parameters if p.predictor in model.spec.free_shapes]
+    if params is None:
+        return {"shape": shapes[0].name, "reached": "no estimate"}
+    likelihood = model.likelihood
+    working = likelihood.to_working(params[None])
+    loose = looseness(likelihood, working, likelihood(working)[2])[0]
+    linked = {p: likelihood.typical(p.predictor, working).item() for p in shapes}
+    worst = max(shapes, key=lambda p: 100 * loose[model.slices[p.predictor]].max() + abs(linked[p]))
+    reached = ", ".join(f"{p.name} = {p.value(x):.4g}" for p, x in linked.items())
+    return {"shape": worst.name, "reached": reached}
 
 
 def _sigma_without_failures(model: ModelRecord) -> str | None:
@@ -153,7 +172,7 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
     outcome, params = found.outcome[0], found.params[0]
     stopped_early = capped and outcome == codes.OUT_OF_ITERATIONS
     if outcome != codes.LOCATION_INFINITE and not stopped_early:
-        _raise_unless_found(model, "mle", outcome)
+        _raise_unless_found(model, "mle", outcome, params)
     curvature = Curvature.at(model.likelihood, params)
     if stopped_early:
         warn(
@@ -194,7 +213,7 @@ def _warn_of_poor_estimate(
         concern = "gives some observation no chance, so its likelihood is zero"
         if spec.law.upper_limit < np.inf:
             concern = "lies below the largest time, where the likelihood is zero"
-    elif name == "amle" and SHAPE in spec.free:
+    elif name == "amle" and spec.has_level_shape:
         given = dict(estimator.options).get("at")
         at = expansion_point(spec, model.likelihood.rows, given).params[0, 0]
         if llf < model.likelihood.loglike(np.array([at])) - 1e-9:
@@ -203,7 +222,8 @@ def _warn_of_poor_estimate(
                 "overshoots to a lower likelihood"
             )
     elif name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
-        third_moment = spec.law.log_mgf(3 * np.exp(params[-1]))
+        member = spec.member(spec.predictors(params))
+        third_moment = member.law.log_mgf(3 * member.sigma)
         if np.isinf(third_moment):
             concern = "is unreliable: the fitted tail is too heavy for a sample variance"
     if concern:

@@ -14,7 +14,7 @@ from .._errors import DataError, known_keywords
 from .._input.advice import noting_shifted_columns
 from .._input.frames import as_frame, resolve
 from .._input.status import warn_of_reversed_flag
-from .._input.table import PER_ROW, read_table
+from .._input.table import PER_ROW, read_table, shape_side
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
 from .._records.family import Family
@@ -28,8 +28,17 @@ from ..laws import Law
 from .fitting import fit_model
 from .lower_bound import lower_bound
 
-_KEYWORDS = (*PER_ROW, "scheme", "exog_scale", "fixed", "missing", "hasconst")
-_COLUMNS = ("removals", "entry", "freq_weights", "offset", "exog_scale")
+_KEYWORDS = (
+    *PER_ROW,
+    "scheme",
+    "exog_scale",
+    "ancillary",
+    "threshold",
+    "fixed",
+    "missing",
+    "hasconst",
+)
+_COLUMNS = ("removals", "entry", "right_truncation", "freq_weights", "offset", "exog_scale")
 
 
 class CensoredModel(GenericLikelihoodModel):
@@ -57,12 +66,19 @@ class CensoredModel(GenericLikelihoodModel):
         The number of survivors withdrawn at each row's time.
     entry : array_like, optional
         The age at which each unit came under observation (left truncation).
+    right_truncation : array_like, optional
+        The time beyond which each unit would not have been in the data.
     freq_weights : array_like, optional
         The number of times that each row occurs.
     offset : array_like, optional
         A known term of the location.
     exog_scale : array_like, optional
         Covariates of log sigma. No constant is added.
+    ancillary : dict, optional
+        Covariates of shapes on their link scales, by natural name. No constant is added.
+    threshold : bool
+        Whether to estimate an age before which nothing fails; y is then the log of the time
+        beyond it. ``fixed={"threshold": ...}`` sets a known one.
     fixed : dict, optional
         Natural parameters held at known values, such as ``{"shape": 2}``.
     missing : {"none", "drop", "raise"}
@@ -79,8 +95,9 @@ class CensoredModel(GenericLikelihoodModel):
     -----
     To declare a family, subclass this and set `law` (a `laws.Law`), `log_time` and
     `parameters` (a tuple of `Parameter`). Sigma is 1 unless a parameter is of
-    ``"log_sigma"``. `derived` may hold other spellings of the parameters, and a static
-    method `distribution` may return the matching scipy distribution.
+    ``"log_sigma"``, and a shape of the law keeps its value unless one is of it. `derived` may
+    hold other spellings of the parameters, and a static method
+    `distribution` may return the matching scipy distribution.
     """
 
     #: The law of z = (y - location) / sigma.
@@ -106,15 +123,19 @@ class CensoredModel(GenericLikelihoodModel):
         scheme: Scheme | None = None,
         removals: Any = None,
         entry: Any = None,
+        right_truncation: Any = None,
         freq_weights: Any = None,
         offset: Any = None,
         exog_scale: Any = None,
+        ancillary: Mapping[str, Any] | None = None,
+        threshold: bool = False,
         fixed: Mapping[str, float] | None = None,
         missing: str = "none",
         hasconst: bool | None = None,
         **unknown: Any,
     ) -> None:
         known_keywords(type(self).__name__, unknown, _KEYWORDS)
+        family = family_of(type(self), threshold, fixed)
         arguments = {
             "exog": exog,
             "status": status,
@@ -124,12 +145,13 @@ class CensoredModel(GenericLikelihoodModel):
             "entry": entry,
             "freq_weights": freq_weights,
             "offset": offset,
-            "exog_scale": exog_scale,
+            "right_truncation": right_truncation,
+            **family.by_side(ancillary, exog_scale),
         }
         table = read_table(endog, arguments, missing)
         for name in ("status", "left", "right"):
             warn_of_reversed_flag(name, arguments[name])
-        self._show(ModelRecord(family_of(type(self)), table, scheme, fixed))
+        self._show(ModelRecord(family, table, scheme, fixed))
 
     def _show(self, record: ModelRecord) -> None:
         """Lay the record out as statsmodels expects; without data, the arrays are None."""
@@ -211,7 +233,8 @@ class CensoredModel(GenericLikelihoodModel):
             Where names that are not columns are looked up: a dict, or the number of
             frames above the caller's, or -1 for nowhere.
         **kwargs
-            The constructor's keywords. Each per-row argument may be a column name.
+            The constructor's keywords. Each per-row argument may be a column name, and the
+            covariates in `ancillary` a formula, as in ``{"q": "~ batch"}``.
 
         Returns
         -------
@@ -221,12 +244,27 @@ class CensoredModel(GenericLikelihoodModel):
         if scale_formula is not None and kwargs.get("exog_scale") is not None:
             raise DataError("Give either scale_formula or exog_scale, not both.")
         data = as_frame(data)
-        per_row = {name: kwargs.pop(name, None) for name in (*PER_ROW, "exog_scale")}
+        family, exog_scale = family_of(cls), kwargs.pop("exog_scale", None)
+        others = family.by_side(
+            kwargs.pop("ancillary", None), exog_scale if scale_formula is None else scale_formula
+        )
+        sides = {
+            k: x
+            for k, x in others.items()
+            if x is not exog_scale and (isinstance(x, str) or x is scale_formula)
+        }
+        per_row = {name: kwargs.pop(name, None) for name in PER_ROW}
+        per_row |= {side: x for side, x in others.items() if side not in sides}
         environment = _environment(eval_env)
         with noting_shifted_columns(data):
             found = quiet(resolve)(
-                formula, scale_formula, data, subset, drop_cols, per_row, missing, environment
+                formula, sides, data, subset, drop_cols, per_row, missing, environment
             )
+            shapes = {
+                p.name: found.arguments.pop(shape_side(p.name), None) for p in family.parameters
+            }
+            if ancillary := {name: x for name, x in shapes.items() if x is not None}:
+                kwargs["ancillary"] = ancillary
             model = cls(found.endog, **found.arguments, **kwargs)
         model._record.attach_formula(found, data)
         model._show_formula()
@@ -416,6 +454,10 @@ class CensoredModel(GenericLikelihoodModel):
         """The keywords that, with `endog` and `exog`, make the same model again."""
         table = self._record.table
         keywords = {name: getattr(self, name) for name in (*_COLUMNS, "scheme", "fixed")}
+        family = self._record.family
+        shapes = {p.name: table.columns.get(shape_side(p.name)) for p in family.parameters}
+        keywords["ancillary"] = {name: x for name, x in shapes.items() if x is not None} or None
+        keywords["threshold"] = family.has_threshold
         if table.upper is None and table.kind.any():
             keywords["status"] = np.array(KIND_NAMES)[table.kind]
         return keywords
@@ -427,19 +469,23 @@ class CensoredModel(GenericLikelihoodModel):
 
     @quiet
     def __setstate__(self, state: storage.State | ModelRecord) -> None:
-        self._show(
-            storage.unpack_model(family_of(type(self)), state) if isinstance(state, dict) else state
-        )
+        self._show(storage.unpack_model(type(self), state) if isinstance(state, dict) else state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         # Nothing in a model changes after it is built, and a formula may not pickle.
         return self
 
 
-def family_of(model: Any) -> Family:
+def family_of(model: Any, threshold: Any = False, *named: Any) -> Family:
+    """It has a threshold if asked to, or if one of these sets of parameters names one."""
     if not (isinstance(model, type) and issubclass(model, CensoredModel)):
         raise DataError(f"model must be a model class, such as cm.Weibull; got {model!r}.")
-    return Family(model)
+    if not isinstance(threshold, (bool, np.bool_)):
+        raise DataError(
+            f"threshold must be True or False. Fix one by fixed={{'threshold': {threshold!r}}}."
+        )
+    named_one = any(hasattr(values, "keys") and "threshold" in values for values in named)
+    return Family(model, bool(threshold) or (named_one and model.log_time))
 
 
 def _environment(eval_env: Any) -> Mapping[str, Any]:

@@ -138,7 +138,7 @@ class FitRecord:
         return {
             p: model.slices[p.predictor].start if p.predictor in model.slices else None
             for p in model.family.parameters
-            if p.predictor not in model.outline.varying_predictors
+            if p.predictor not in model.varying()
         }
 
     def natural_quantity(self, parameter: Natural) -> Quantity:

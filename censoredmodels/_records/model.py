@@ -16,6 +16,7 @@ from .._input.table import Table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import SHAPE
 from .._numeric import Array
+from .._rows.rows import Rows
 from .._schemes.counts import Complete
 from .._schemes.plans import Plan
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
@@ -42,23 +43,48 @@ class ModelRecord:
         self.family, self.scheme, self.spec = family, scheme, family.spec(fixed)
         self.fixed = {} if fixed is None else {name: float(v) for name, v in fixed.items()}
         self.outline = data if isinstance(data, Outline) else self._read(data)
-        for predictor, side in self.outline.varying_predictors.items():
+        for predictor, side in self.varying().items():
             if predictor not in self.spec.free:
                 name = family.name_of(predictor)
                 cause = f"fixed holds {name!r}" if name else "this family has no free sigma"
                 raise DataError(f"{side} cannot have covariates, because {cause}.")
-        self.slices = self.outline.slices(self.spec)
-        self.names = self.outline.parameter_names(self.spec, family.name_of(SHAPE))
+        columns = self.outline.columns
+        self.slices = self.spec.slices(
+            {i: len(columns[x]) for i, x in family.sides.items() if x in columns}
+        )
+        self.names = self.outline.parameter_names(self.spec, family)
+
+    def varying(self, outline: Outline | None = None) -> dict[int, str]:
+        """The predictors that have covariates, with the argument that holds them."""
+        varying = (outline or self.outline).varying
+        return {i: side for i, side in self.family.sides.items() if side in varying}
 
     def _read(self, table: Table) -> Outline:
         expansion = expand(table, self.spec.log_time, self.scheme)
         outline = Outline.of(table, expansion)
-        rows, self.source = informative_rows(table, expansion, self.spec.log_time, outline.columns)
-        designs = (rows.design, rows.scale_design)
+        rows, self.source = informative_rows(
+            table, expansion, self.spec.log_time, outline.columns, self.varying(outline)
+        )
+        self._check_threshold(rows)
+        designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
         outline.constants = tuple(design is None or design.spans_constant for design in designs)
         self._data, self.plan = (table, Likelihood(self.spec, rows)), expansion.plan
         self.has_data = True
         return outline
+
+    def _check_threshold(self, rows: Rows) -> None:
+        threshold = self.fixed.get("threshold") if self.spec.has_threshold else None
+        first = rows.last_time[0, ~rows.running].min(initial=np.inf)
+        if threshold is not None and threshold >= first:
+            raise DataError(
+                f"fixed['threshold'] must lie below the first failure, at {first:.10g}."
+            )
+
+    @property
+    def level_shape(self) -> int | None:
+        """The place in `params` of a lone shape whose score vanishes at 0, as a skew's does."""
+        lone = self.spec.has_level_shape and SHAPE not in self.varying()
+        return self.slices[SHAPE].start if lone else None
 
     def attach_formula(self, found: Resolved, data: pd.DataFrame) -> None:
         table = self.table
@@ -98,7 +124,7 @@ class ModelRecord:
         table, outline, source = self.table, self.outline, self.source
         if self.plan is not None:
             return Conditions(self.plan, self.plan.count_driven)
-        censored = table.has_limits or table.kind.any() or outline.late_entries
+        censored = table.has_limits or table.kind.any() or self.likelihood.rows.is_truncated
         if censored or not outline.whole_counts:
             limits = {k: x if source is None else x[source] for k, x in table.limits.items()}
             return Conditions(limits=limits)

@@ -9,19 +9,20 @@ import numpy as np
 
 from .._errors import DataError, listing
 from .._input.expand import Expansion, is_intercept
-from .._input.table import Table
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
+from .._input.table import Table, is_matrix
+from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array
 from .._rows.design import constant_column
-from .._rows.rows import EXACT
+from .._rows.rows import EXACT, RIGHT
+from .family import Family
 
 
 @dataclass
 class Outline:
     endog_name: str
-    #: The column names of "exog" and of "exog_scale".
+    #: The column names of "exog", "exog_scale" and any shape's covariates.
     columns: dict[str, list[str]]
-    #: Which of the two have covariates, and which came with names of their own.
+    #: Which of them have covariates, and which came with names of their own.
     varying: list[str]
     named: list[str]
     labelled: bool
@@ -33,14 +34,15 @@ class Outline:
     n_dropped: int
     #: The scheme, the case that occurred and the stopping time, in words.
     scheme_text: str | None
-    #: Whether the covariates of the location, and of log sigma, span a constant.
+    #: Whether the covariates of the location, of log sigma and of any shapes span a constant.
     constants: tuple[bool, ...] = (True, True)
+    right_truncated: float = 0.0
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
         rows, plan = expansion.rows, expansion.plan
         columns, varying, named = {}, [], []
-        for side in ("exog", "exog_scale"):
+        for side in dict.fromkeys(["exog", "exog_scale", *filter(is_matrix, table.columns)]):
             matrix, names = table.columns.get(side), table.names.get(side)
             if matrix is not None and not matrix.shape[1]:
                 raise DataError(f"{side} has no columns. For an intercept alone, leave it out.")
@@ -59,11 +61,14 @@ class Outline:
             named,
             table.index is not None,
             "offset" in table.columns,
-            np.bincount(rows.kind, weight, minlength=4).tolist(),
+            np.bincount(np.where(rows.running, RIGHT, rows.kind), weight, minlength=4).tolist(),
             float(late),
             bool(rows.has_whole_counts),
             table.n_dropped,
             stop,
+            right_truncated=0.0
+            if rows.cutoff is None
+            else float(rows.counts[0] @ (rows.cutoff < np.inf)),
         )
 
     @property
@@ -75,23 +80,14 @@ class Outline:
     def failures(self) -> float:
         return self.counts[EXACT] + sum(self.counts[2:])
 
-    @property
-    def varying_predictors(self) -> dict[int, str]:
-        """The predictors that have covariates, with the argument that holds them."""
-        sides = {LOCATION: "exog", LOG_SIGMA: "exog_scale"}
-        return {predictor: side for predictor, side in sides.items() if side in self.varying}
-
-    def slices(self, spec: Spec) -> dict[int, slice]:
-        return spec.slices([len(self.columns["exog"]), len(self.columns["exog_scale"]), 1])
-
-    def parameter_names(self, spec: Spec, shape_name: str) -> list[str]:
-        scale = [
-            "log_sigma" if name in ("Intercept", "const") else f"log_sigma_{name}"
-            for name in self.columns["exog_scale"]
-        ]
-        scale = scale if "exog_scale" in self.varying else ["log_sigma"]
-        groups = {LOCATION: self.columns["exog"], LOG_SIGMA: scale, SHAPE: [shape_name]}
-        names = [name for predictor in spec.free for name in groups[predictor]]
+    def parameter_names(self, spec: Spec, family: Family) -> list[str]:
+        names = list(self.columns["exog"]) if LOCATION in spec.free else []
+        for predictor in spec.free[LOCATION in spec.free :]:
+            base, side = family.coefficient_name(predictor), family.sides.get(predictor)
+            columns = self.columns[side] if side and side in self.varying else ["const"]
+            names += [
+                base if name in ("Intercept", "const") else f"{base}_{name}" for name in columns
+            ]
         if len(set(names)) < len(names):
             repeated = listing(name for name, count in Counter(names).items() if count > 1)
             raise DataError(f"Two parameters would be named {repeated}. Rename the column.")

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError, one_of, real_number
+from .._errors import DataError, real_number
 from .._numeric import Array
-
-PREDICTORS = ("location", "log_sigma", "shape")
+from ..laws import Shape
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,9 @@ class Parameter:
     ----------
     name : str
         Its name in `natural_params`, `fixed` and `truth`.
-    of : {"location", "log_sigma", "shape"}
-        The regression parameter that it restates.
+    of : str
+        The regression parameter that it restates: "location", "log_sigma", or the name of one
+        of the law's `shapes`, whose link then takes the place of `power`. "shape" is the first.
     power : float, optional
         For example 1 for a scale, exp(location), and -1 for a shape, 1 / sigma.
     factor : float
@@ -35,9 +35,6 @@ class Parameter:
     power: float | None = None
     factor: float = 1.0
 
-    def __post_init__(self) -> None:
-        one_of("of", self.of, PREDICTORS)
-
 
 @dataclass(frozen=True)
 class Natural:
@@ -47,16 +44,27 @@ class Natural:
     predictor: int
     power: float | None
     factor: float
+    shape: Shape | None = None
 
     def value(self, x: Any) -> Array:
+        if self.power is None and self.shape is not None:
+            return self.shape.value(x)
         return x if self.power is None else self.factor * np.exp(self.power * x)
 
     def slope(self, x: Any) -> Array:
+        if self.power is None and self.shape is not None and self.shape.prefix:
+            value, (lower, upper) = self.value(x), (self.shape.lower, self.shape.upper)
+            return 1 / (1 / (value - lower) + 1 / (upper - value))
         return np.ones_like(x) if self.power is None else abs(self.power) * self.value(x)
 
     def regression_value(self, argument: str, value: Any) -> float:
         label = f"{argument}[{self.name!r}]"
         value = real_number(label, value)
+        if self.power is None and (shape := self.shape) is not None:
+            if not shape.lower < value < shape.upper:
+                bounds = f"lie between {shape.lower:g} and {shape.upper:g}"
+                raise DataError(f"{label} must {bounds}; got {value!r}.")
+            return float(shape.linked(value))
         if self.power is None:
             return value
         if value <= 0:

@@ -23,17 +23,23 @@ def setting_for(
     transform: bool = True,
     exog_scale: Any = None,
     offset: Any = None,
+    ancillary: Any = None,
 ) -> tuple[Setting, int | None, pd.Index | None]:
     """The units asked about, their number and their labels; None for "any one unit"."""
     outline, formula = model.outline, model.formula if transform else None
-    given = {"exog": exog, "exog_scale": exog_scale, "offset": offset}
+    others, alone = model.family.by_side(ancillary, exog_scale), np.ones((1, 1))
+    given = {"exog": exog, "offset": offset, **others}
     needed = [*outline.varying, *(["offset"] if outline.has_offset else [])]
-    if exog is None and exog_scale is None and "exog" not in needed and offset is not None:
+    if exog is None and not others and "exog" not in needed and offset is not None:
         exog = given["exog"] = np.ones(np.size(offset))
         formula = None
-    own = exog is None and exog_scale is None
+    own = exog is None and not others
     if own and not needed and offset is None:
-        return (Setting(model.spec, model.slices, params, [np.ones((1, 1))] * 3), None, None)
+        return (
+            Setting(model.spec, model.slices, params, [alone] * len(model.spec.held)),
+            None,
+            None,
+        )
     frame = None
     if exog is not None and (formula is not None or isinstance(exog, Mapping)):
         one_row = (
@@ -42,29 +48,31 @@ def setting_for(
         frame = given["exog"] = as_frame(exog.to_dict() if one_row else exog, "exog")
     columns: dict[str, Array] = {}
     for name in dict.fromkeys([*needed, *(["offset"] if offset is not None else [])]):
-        if own and given[name] is None:
+        if own and given.get(name) is None:
             columns[name] = model.table.columns[name]
         elif frame is not None and formula is not None and name in formula.sides:
-            if name == "exog_scale" and exog_scale is not None:
-                raise DataError("scale_formula makes exog_scale from the frame; leave it out.")
+            if name in others:
+                raise DataError(f"A formula makes {name} from the frame; leave it out.")
             columns[name] = formula.new_matrix(name, frame, outline.columns[name])
-        elif given[name] is not None:
+        elif given.get(name) is not None:
             columns[name] = _ready(model, name, given[name])
         elif name == "offset" and frame is not None and formula and formula.offset_column:
             column = column_of(frame, formula.offset_column, "offset")
             columns[name] = plain_numbers("offset", column, frame.index)
         else:
             raise DataError(f"This model has {name}, so give {name}= for the new units too.")
-    if exog_scale is not None and "exog_scale" not in needed:
-        raise DataError("This model has no covariates on sigma; leave exog_scale out.")
+    for name in others.keys() - needed:
+        raise DataError(f"This model was fitted with no covariates in {name}; leave it out.")
     lengths = {len(column) for column in columns.values()}
     if exog is not None and "exog" not in columns:
         lengths.add(len(np.atleast_1d(as_array("exog", given["exog"]))))
     if len(lengths - {1}) > 1:
-        raise DataError("exog, exog_scale and offset must have the same number of rows.")
+        raise DataError("exog, exog_scale, ancillary and offset must have the same number of rows.")
     count = next(iter(lengths - {1}), 1)
     index = model.table.index if own else index_of(given["exog"])
-    covariates = [columns.get(name, np.ones((1, 1))) for name in ("exog", "exog_scale", "shape")]
+    covariates = [
+        columns.get(model.family.sides.get(i, ""), alone) for i in range(len(model.spec.held))
+    ]
     setting = Setting(model.spec, model.slices, params, covariates, columns.get("offset"))
     return setting, count, index if index is not None and len(index) == count else None
 
@@ -112,14 +120,19 @@ class Query:
         given: Any = None,
         exog_scale: Any = None,
         offset: Any = None,
+        ancillary: Any = None,
         **unknown: Any,
     ) -> None:
-        known_keywords("predict", unknown, ("which", "t", "q", "given", "exog_scale", "offset"))
+        known_keywords(
+            "predict", unknown, ("which", "t", "q", "given", "exog_scale", "offset", "ancillary")
+        )
         if not isinstance(transform, (bool, np.bool_)):
             raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
         reached = given
         at, given = _checked_points(model, one_of("which", which, WHICH), t, q, given)
-        setting, count, self.index = setting_for(model, params, exog, transform, exog_scale, offset)
+        setting, count, self.index = setting_for(
+            model, params, exog, transform, exog_scale, offset, ancillary
+        )
         labelled = {"t": t, "q": q, "given": reached, "offset": offset, "exog_scale": exog_scale}
         _require_aligned(labelled, None if isinstance(exog, Mapping) else self.index)
         if count is None and at is None and given is None and model.has_data:
@@ -195,6 +208,12 @@ def _checked_points(
     if q is not None and not ((q > 0) & (q < 1)).all():
         raise DataError("q must lie strictly between 0 and 1: the B10 life is q=0.1.")
     for name, value in (("t", t), ("given", given)):
-        if value is not None and (np.isinf(value) | (model.spec.log_time & (value < 0))).any():
+        if (
+            value is not None
+            and (
+                np.isinf(value)
+                | ((model.spec.log_time and not model.spec.free_threshold) & (value < 0))
+            ).any()
+        ):
             raise DataError(f"{name} must be finite, and not negative for a lifetime.")
     return q if t is None else t, given

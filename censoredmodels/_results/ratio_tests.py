@@ -1,7 +1,5 @@
 """Likelihood-ratio tests, which need the same data and one model within the other."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
@@ -30,7 +28,7 @@ def fingerprint(fit: FitRecord) -> list[float]:
     lower = np.where((lower == 0) & (upper > 0) & (upper < np.inf), -np.inf, lower)
     entry = np.where(entry == 0, -np.inf, entry)
     mixed = np.zeros(len(lower), dtype=np.uint64)
-    for column in (lower, upper, entry):
+    for column in (lower, upper, entry, *([] if rows.cutoff is None else [rows.cutoff])):
         mixed ^= (column + 0.0).view(np.uint64)
         for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
             mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)
@@ -52,7 +50,7 @@ def require_same_data(fit: FitRecord, other: FitRecord) -> None:
 @quiet
 def null_llf(fit: FitRecord) -> float:
     if "llnull" not in fit.kept:
-        rows = replace(fit.model.likelihood.rows, design=None, scale_design=None)
+        rows = fit.model.likelihood.rows.without_designs()
         null = Likelihood(fit.model.spec, rows)
         found = Estimator()(null)
         if found.outcome[0] != FOUND:
@@ -82,25 +80,42 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
         )
     if nested is None:
         warn(
-            "Without the same rows in the same order, it could not be checked that "
-            "restricted is a special case of this model. The test holds only if it is.",
+            "It could not be checked that restricted is a special case of this model, which takes "
+            "known laws and the same rows in the same order. The test holds only if it is.",
             InvalidTestWarning,
         )
     warn_if_robust(fit, restricted)
+    if fit.model.spec.free_threshold and not restricted.model.spec.free_threshold:
+        warn(
+            "The likelihood ratio of a threshold follows the chi-square law only if the density "
+            "leaves it slowly, and then only in large samples. Use conf_int(method='auto').",
+            InvalidTestWarning,
+        )
     statistic = max(statistic, 0.0)
     return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
 
 
 def _is_nested(small: ModelRecord, large: ModelRecord) -> bool | None:
     """Whether `large` can give every distribution that `small` can; None if unknown."""
-    (law, narrow), (root, wide) = (
-        m.spec.law.generalised(list(m.spec.held)) for m in (small, large)
-    )
-    if (small.spec.log_time, law) != (large.spec.log_time, root):
+    ours, theirs = small.spec, large.spec
+    narrow = theirs.law.embed(ours.law, list(ours.held[: ours.shapes.stop]))
+    other_law = type(ours.law) is not type(theirs.law)
+    if ours.log_time != theirs.log_time:
         return False
-    for own, held in zip(narrow, wide, strict=True):
-        if held is not None and (own is None or abs(own - held) > 1e-12):
+    if narrow is None:
+        return False if ours.law.knows_its_cases and theirs.law.knows_its_cases else None
+    # With no threshold, it is held at 0.
+    narrow, wide = (
+        [*held, spec.held[-1] if spec.has_threshold else 0.0]
+        for held, spec in ((narrow, ours), (theirs.held[: theirs.shapes.stop], theirs))
+    )
+    for i, (own, held) in enumerate(zip(narrow, wide, strict=True)):
+        # Logs and links have no units, so their rounding is absolute.
+        floor = 0.0 if i == len(wide) - 1 or (i == LOCATION and not ours.log_time) else 1e-12
+        if held is not None and (own is None or abs(own - held) > floor + 1e-12 * abs(held)):
             return False
+    if other_law and ours.free_shapes and set(ours.free_shapes) & set(small.varying()):
+        return None
     plain = not (small.outline.varying or small.outline.has_offset or large.outline.has_offset)
     if plain and all(large.outline.constants):
         return True
@@ -118,10 +133,9 @@ def _is_nested(small: ModelRecord, large: ModelRecord) -> bool | None:
         missed = narrow - (narrow @ wide.T / wide.shape[1]) @ wide
         return bool(np.abs(missed).max() <= 1e-5 * np.abs(narrow).max())
 
-    ours, theirs = (0.0 if rows.offset is None else rows.offset for rows in (inner, outer))
+    first, second = (0.0 if rows.offset is None else rows.offset for rows in (inner, outer))
     location = columns(outer.design) * (LOCATION in large.spec.free)
-    return (
-        spanned(ones * (ours - theirs), location)
-        and spanned(columns(inner.design), columns(outer.design))
-        and spanned(columns(inner.scale_design), columns(outer.scale_design))
+    return spanned(ones * (first - second), location) and all(
+        spanned(columns(inner.designs.get(i)), columns(outer.designs.get(i)))
+        for i in {LOCATION, *inner.designs, *outer.designs}
     )

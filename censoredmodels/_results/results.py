@@ -14,7 +14,6 @@ from .. import _storage as storage
 from .._errors import DataError, EstimationError, known_keywords, one_of
 from .._estimators.methods import OPTIMIZERS
 from .._intervals.request import Request
-from .._likelihood.spec import SHAPE
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord, warn_of
 from .._records.queries import Query, setting_for
@@ -31,7 +30,8 @@ class CensoredResults(GenericLikelihoodModelResults):
     Attributes
     ----------
     params : ndarray or Series
-        The location's coefficients, then ``log_sigma`` where it is free, then any shape.
+        The location's coefficients, then ``log_sigma`` where it is free, then the shapes
+        on their link scales, then any threshold.
     method : str
         The estimator: "mle", "amle", "lse", "rank", "inverse" or "moments".
     converged : bool
@@ -141,7 +141,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         """
         law = stats.t(self.df_resid_inference) if self.use_t else stats.norm
         sizes = np.abs(self.tvalues)
-        sizes[self._fit.model.slices.get(SHAPE, slice(0))] /= 2
+        if (skew := self._fit.model.level_shape) is not None:
+            sizes[skew] /= 2
         return 2 * law.sf(sizes)
 
     @property
@@ -334,8 +335,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         given : float or array_like, optional
             The age that each unit has survived to. `t` and quantiles remain total ages.
         **units
-            ``exog_scale`` and ``offset`` of the new units, if the model has them and no
-            formula or column name supplies them.
+            ``exog_scale``, ``ancillary`` and ``offset`` of the new units, if the model has them and
+            no formula or column name supplies them.
 
         Returns
         -------

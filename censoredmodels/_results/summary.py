@@ -15,7 +15,7 @@ from .._estimators.methods import TITLES
 from .._estimators.peaks import has_many_peaks
 from .._intervals import advice
 from .._intervals.request import Request
-from .._likelihood.spec import LOCATION, SHAPE
+from .._likelihood.spec import LOCATION
 from .._numeric import quiet
 from .._records.fit import FitRecord
 from .markup import ClassicSummary, FrameSummary
@@ -113,8 +113,10 @@ class Report:
         if self._ci_method != "wald":
             chosen = f"'auto' chose {self._used!r}. " if self._ci_method == "auto" else ""
             notes.append(f"{chosen}Intervals are {_INTERVALS[self._used]}; z and P>|z| are Wald's.")
-        if SHAPE in model.slices:
+        if model.level_shape is not None:
             notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
+        if outline.right_truncated:
+            notes.append(f"{_count(outline.right_truncated)} units are right truncated.")
         if not outline.whole_counts:
             notes.append("freq_weights are fractional, but are taken as counts of units.")
         return notes + self._cautions()
@@ -130,6 +132,10 @@ class Report:
             cautions.append("This estimate makes an observed time impossible; use the MLE.")
         if has_many_peaks(model.spec) and LOCATION in model.spec.free and model.outline.varying:
             cautions.append("This is the highest peak found from many starts, with no guarantee.")
+        if model.spec.free_threshold and results.params[-1] < 0:
+            cautions.append(
+                "The threshold is negative, so the fit gives some units negative lives."
+            )
         n_params, remedy = len(results.params), ""
         if self._ci_method == "wald" and results.cov_type != "cluster":
             remedy = "; use ci_method='auto'"

@@ -30,7 +30,7 @@ def constraints(fit: FitRecord, r_matrix: Any) -> Pair:
 
 
 def _warn_of_zero_skew(fit: FitRecord, rows: Array, values: Array) -> None:
-    if SHAPE not in fit.model.slices or not rows[:, -1].any():
+    if fit.model.level_shape is None or not rows[:, -1].any():
         return
     # The values nearest to the estimate that the hypothesis allows.
     miss = rows @ fit.params - np.ravel(values)
@@ -64,7 +64,8 @@ def _terms(fit: FitRecord) -> dict[str, list[str]]:
     """The parameters of each term of the formulas; any other is a term of its own."""
     formula, names = fit.model.formula, fit.model.names
     owner = {}
-    for side, prefix in (("exog", ""), ("exog_scale", "log_sigma_")):
+    for predictor, side in fit.model.family.sides.items():
+        prefix = f"{fit.model.family.coefficient_name(predictor)}_" if predictor else ""
         if formula is not None and side in formula.sides:
             for term, columns in formula.columns_by_term(side).items():
                 owner.update({prefix + column: prefix + term for column in columns})
@@ -76,10 +77,11 @@ def _terms(fit: FitRecord) -> dict[str, list[str]]:
 
 def _mentions(fit: FitRecord, term: str, part: str) -> bool:
     """As in statsmodels, by substring; but never within a name that the user did not write."""
-    if part == term or part.startswith("log_sigma"):
-        return part in term
-    ours = ("Intercept", "const", "log_sigma", fit.model.family.name_of(SHAPE))
-    return term not in ours and part in term.removeprefix("log_sigma_")
+    bases = [fit.model.family.coefficient_name(i) for i in fit.model.spec.free if i]
+    if part == term or any(part == base or part.startswith(f"{base}_") for base in bases):
+        return term == part or term.startswith(f"{part}_") or (part not in bases and part in term)
+    written = next((term[len(base) + 1 :] for base in bases if term.startswith(f"{base}_")), term)
+    return term not in ("Intercept", "const", *bases) and part in written
 
 
 def _selector(fit: FitRecord, names: Sequence[str]) -> Array:
@@ -106,7 +108,7 @@ def test_terms(
             raise DataError(f"combine_terms has {part!r}, found in none of {listing(terms)}.")
         tests.append((part, _selector(fit, names)))
     table = []
-    skew = fit.model.family.name_of(SHAPE) if SHAPE in fit.model.slices else None
+    skew = fit.model.family.name_of(SHAPE) if fit.model.level_shape is not None else None
     for name, constraint in (tests := [*tests, *(extra_constraints or ())]):
         if name == skew and np.array_equal(constraint, _selector(fit, [name])):
             table.append(((results.tvalues[-1] / 2) ** 2, results.pvalues[-1], 1))

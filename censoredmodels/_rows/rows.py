@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Rows:
     scale_design: Design | None = None
     #: Whether a scheme laid the rows out in the order of events, so ranks are known.
     ordered: bool = False
+    #: Right truncation times, inf where there is none. A survivor's row ends at its own.
+    cutoff: Array | None = None
+    #: The covariates of shapes, by their place among the predictors.
+    shape_designs: dict[int, Design] = field(default_factory=dict)
 
     @property
     def n_samples(self) -> int:
@@ -55,9 +59,29 @@ class Rows:
         return np.ones((1, len(self.kind))) if self.weight is None else self.weight
 
     @property
+    def designs(self) -> dict[int, Design]:
+        """The covariates of each predictor that has any."""
+        first = {i: design for i, design in enumerate((self.design, self.scale_design)) if design}
+        return first | self.shape_designs
+
+    @property
     def has_covariates(self) -> bool:
-        parts = (self.design, self.scale_design, self.offset)
-        return any(part is not None for part in parts)
+        return bool(self.designs) or self.offset is not None
+
+    def without_designs(self) -> Rows:
+        return replace(self, design=None, scale_design=None, shape_designs={})
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.entry is not None or self.cutoff is not None
+
+    @property
+    def running(self) -> Array:
+        """Whether each row's units had not failed when last seen."""
+        running = self.kind == RIGHT
+        if self.cutoff is None or self.upper is None:
+            return running
+        return running | ((self.kind == INTERVAL) & (self.upper[0] >= self.cutoff))
 
     @property
     def has_whole_counts(self) -> bool:
@@ -70,11 +94,11 @@ class Rows:
     @property
     def failures(self) -> Array:
         """The units of each sample that are known to have failed."""
-        return self.counts @ (self.kind != RIGHT)
+        return self.counts @ ~self.running
 
     def settings(self) -> Array:
         """A code from 0 for each row, which rows with the same covariates share."""
-        parts = [design.matrix for design in (self.design, self.scale_design) if design]
+        parts = [design.matrix for design in self.designs.values()]
         parts += [] if self.offset is None else [self.offset]
         if not parts:
             return np.zeros(len(self.kind), dtype=int)
@@ -96,13 +120,16 @@ class Rows:
 
     def subset(self, which: Array | slice) -> Rows:
         """Some rows of every sample."""
-        upper, weight, entry, offset = (
+        upper, weight, entry, offset, cutoff = (
             None if part is None else part[..., which]
-            for part in (self.upper, self.weight, self.entry, self.offset)
+            for part in (self.upper, self.weight, self.entry, self.offset, self.cutoff)
         )
         design, scale_design = (
             None if part is None else part.subset(which)
             for part in (self.design, self.scale_design)
         )
         kind, time = self.kind[which], self.time[:, which]
-        return Rows(kind, time, upper, weight, entry, offset, design, scale_design)
+        shapes = {i: part.subset(which) for i, part in self.shape_designs.items()}
+        return Rows(
+            kind, time, upper, weight, entry, offset, design, scale_design, False, cutoff, shapes
+        )

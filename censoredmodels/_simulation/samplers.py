@@ -53,7 +53,7 @@ class ReplayGivenStop:
         self, rows: Rows, stop: float, spec: Spec, params: Array, rounding: Rounding | None
     ) -> None:
         self._rows, self._spec, self._params, self._rounding = rows, spec, params, rounding
-        self._reached = np.exp(spec.log_tails(params, np.array(stop))[0])
+        self._reached = -np.expm1(-spec.member(spec.predictors(params)).hazard(np.array(stop)))
         self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
         self.row_count = len(rows.kind)
 

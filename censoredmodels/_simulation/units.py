@@ -38,7 +38,9 @@ class UnitReplayer:
         entry = -nowhere if rows.entry is None else rows.entry
         left, right = limits.get("left", -nowhere), limits.get("right", nowhere)
         setting = rows.settings()
-        stratum = _codes(setting, entry)
+        cutoff = nowhere if rows.cutoff is None else rows.cutoff
+        upper = np.where(rows.running, np.inf, upper)
+        stratum = _codes(setting, entry, cutoff)
         cohort = _codes(stratum, lower, upper, left, right)
         first = np.unique(cohort, return_index=True)[1]
         self._rows, self._stratum = rows.subset(first), stratum[first]
@@ -46,7 +48,8 @@ class UnitReplayer:
         lower, upper, left, right, setting, entry = (
             part[first] for part in (lower, upper, left, right, setting, entry)
         )
-        self._entry = np.maximum(entry, 0.0) if spec.log_time else entry
+        self._least = 0.0 if spec.log_time and not spec.has_threshold else -np.inf
+        self._entry, self._cutoff = np.maximum(entry, self._least), cutoff[first]
         above = upper == np.inf
         below = ~above & (lower < upper) & (lower <= entry)
         failed = ~above & ~below
@@ -74,9 +77,9 @@ class UnitReplayer:
         self.row_count = int(self._lives_needed(params, 1).sum())
 
     def _lives_needed(self, params: Array, margin: float) -> Array:
-        spec, rows = self._spec, self._rows
-        start, stop = (spec.hazard_of_rows(rows, params, t) for t in (self._entry, self._end))
-        failures = np.nan_to_num(-self._count * np.expm1(start - stop)).clip(0)
+        rows = self._rows
+        hazard = self._spec.of_rows(rows, params).hazard(self._end, rows.entry, rows.cutoff)
+        failures = np.nan_to_num(-self._count * np.expm1(-hazard))
         enough = np.minimum(self._count, margin * (failures + 5 * np.sqrt(failures) + 4))
         return np.where(self._large, enough, self._count).astype(int)
 
@@ -96,7 +99,7 @@ class UnitReplayer:
                 lower, upper = self._inspections.around(row, life, for_pace)
             if self._rounding is not None:
                 exact, rounded = lower == upper, self._rounding(life)
-                rounded = np.maximum(rounded, self._entry[row])
+                rounded = rounded.clip(self._entry[row], self._cutoff[row])
                 life, lower, upper = (np.where(exact, rounded, x) for x in (life, lower, upper))
             failed = (life <= end if self._open_end else life < end) | (end == np.inf)
             if not failed[:, drawn.cumsum() - 1][:, drawn < self._count].any():
@@ -108,7 +111,7 @@ class UnitReplayer:
             floor = np.where(self._floor_known[row], floor, np.maximum(hidden, floor))
         below = life < floor if self._open_floor else life <= floor
         lower = np.where(below, -np.inf, np.maximum(lower, floor))
-        upper = np.minimum(np.where(below, floor, upper), end)
+        upper = np.minimum(np.where(below, floor, upper), np.minimum(end, self._cutoff[row]))
         return self._as_rows(row, drawn, failed, lower, upper, end)
 
     def _exponentials(self, seed: int, size: int, drawn: Array, row: Array) -> Array:
@@ -128,22 +131,22 @@ class UnitReplayer:
         return draws.transpose(1, 2, 0)[np.cumsum(used) - 1]
 
     def _lives(self, params: Array, row: Array, hazard: Array) -> Array:
-        if self._rows.entry is not None:
-            hazard = hazard + self._spec.hazard_of_rows(self._rows, params, self._entry)[row]
-        return self._spec.life_of_rows(self._rows.subset(row), params, hazard)
+        rows = self._rows.subset(row)
+        return self._spec.of_rows(rows, params).life(hazard, rows.entry, rows.cutoff)
 
     def _as_rows(
         self, row: Array, drawn: Array, failed: Array, lower: Array, upper: Array, end: Array
     ) -> Rows:
-        entry = self._entry[row]
+        entry, cutoff = self._entry[row], np.broadcast_to(self._cutoff[row], end.shape)
         survivors = np.array(~failed, dtype=float)
         survivors[:, drawn.cumsum() - 1] += self._count - drawn
         exact = lower >= upper
         lower = np.maximum(lower, entry)
-        from_new = lower <= (0.0 if self._spec.log_time else -np.inf)
+        from_new = lower <= self._least
         outcomes = [
             (EXACT, row, upper, upper, failed & exact),
-            (RIGHT, row, end, end, survivors),
+            (RIGHT, row, end, end, survivors * (cutoff == np.inf)),
+            (INTERVAL, row, end, cutoff, survivors * (cutoff < np.inf)),
             (LEFT, row, upper, upper, failed & ~exact & from_new),
             (INTERVAL, row, lower, upper, failed & ~exact & ~from_new),
         ]

@@ -90,7 +90,7 @@ def gof_power(
     there is one critical value here, whereas `CensoredResults.gof` finds one for the stop
     that occurred.
     """
-    family, plan = family_of(model), checked_plan(scheme, n_sim)
+    family, plan = family_of(model, False, fixed), checked_plan(scheme, n_sim)
     one_of("statistic", statistic, gof.STATISTICS)
     alpha, rng = probability("alpha", alpha), generator(rng)
     quantile = frozen_distribution("alternative", alternative).ppf

@@ -89,7 +89,7 @@ def simulate(
     -------
     Study
     """
-    family, plan = family_of(model), checked_plan(scheme, n_sim)
+    family, plan = family_of(model, False, truth, fixed), checked_plan(scheme, n_sim)
     known = family.regression_values("fixed", {} if fixed is None else fixed)
     true = known | family.regression_values("truth", truth)
     if lacking := [p.name for p in family.parameters if p.predictor not in true]:

@@ -62,12 +62,16 @@ def _fit_label(fit: FitRecord) -> str:
     )
 
 
+def _first_shapes(setting: Setting) -> list[float]:
+    return [values[0] for values in setting.predictors()[setting.spec.shapes]]
+
+
 def residual_group(fit: FitRecord) -> Group:
     """All units as one sample of z, whose fitted distribution is the standard law."""
     setting = fit.setting(fit.model.source)
     rows = standardised_rows(setting, fit.model.likelihood.rows)
-    spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, setting.predictors()[2][0]))
-    return Group("", rows, Setting(spec, {}, np.empty(0), []))
+    spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, *_first_shapes(setting)))
+    return Group("", rows, Setting(spec, {}, np.empty(0), [np.ones((1, 1))] * len(spec.held)))
 
 
 @quiet
@@ -115,7 +119,7 @@ def plot_probability(
     else:
         groups = groups_of(fit, by)
     setting = groups[0].setting
-    law = setting.spec.law_at(setting.predictors()[2][0])
+    law = setting.spec.law_at(_first_shapes(setting))
     points = [group.points() for group in groups]
     seen = np.concatenate([p for _, p in points])
     low = min(seen.min(initial=0.02) / 2, 0.01)
@@ -124,17 +128,19 @@ def plot_probability(
     z_low, z_high = law.ppf(np.array([low, high]))
     grid = np.exp(law.logcdf(np.linspace(z_low, z_high, 60)))
     bands, canvas = _bands(fit, groups, "quantile", grid, alpha, method), Canvas(ax)
-    extent = []
+    extent, origin = [], float(np.ravel(setting.member().threshold)[0])
+    if setting.spec.has_threshold:
+        x_label += " beyond the threshold"
     for number, (group, (time, p)) in enumerate(zip(groups, points, strict=True)):
-        line = group.curve("quantile", grid)
+        line, time = group.curve("quantile", grid) - origin, time - origin
         label = group.label or f"Fit: {_fit_label(fit)}".removesuffix(": ")
         colour = canvas.line(line, 100 * grid, label=label)
         style = {"color": colour, "markersize": 4, "label": None if group.label else "Failures"}
         canvas.ax.plot(time, 100 * p, "osD^v<>ph*"[number], **style)
         if bands:
             band, style = bands[number]
-            canvas.ax.fill_betweenx(100 * grid, *band, color=colour, **style)
-        extent += [line[[0, -1]], time]
+            canvas.ax.fill_betweenx(100 * grid, *(band - origin), color=colour, **style)
+        extent += [line[[0, -1]], time[(time > 0) | (not setting.spec.log_time)]]
     y = setting.spec.transform(np.concatenate(extent))
     first, last = setting.spec.untransform(
         np.array([y.min(), y.max()]) + np.array([-0.08, 0.08]) * np.ptp(y)

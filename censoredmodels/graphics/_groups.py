@@ -41,6 +41,19 @@ class Group:
     setting: Setting
 
     @quiet
+    def __post_init__(self) -> None:
+        """Add the units that right truncation hid, as survivors in the fitted numbers."""
+        rows = self.rows
+        if rows.cutoff is None:
+            return
+        hazard = self.setting.member().hazard(rows.cutoff, rows.entry)
+        cut, running = np.flatnonzero(rows.cutoff < np.inf), rows.running
+        joined = rows.subset(np.append(np.arange(len(rows.kind)), cut))
+        joined.kind[len(running) :], joined.time[0, len(running) :] = RIGHT, rows.cutoff[cut]
+        hidden = (rows.counts[0] / np.expm1(hazard))[cut]
+        self.rows = replace(joined, weight=np.append(rows.counts[0], hidden)[None], cutoff=None)
+
+    @quiet
     def curve(self, which: str, at: Array) -> Array:
         quantity = prediction(self.setting, which, at, None)
         return quantity.natural(quantity.centre)
@@ -100,7 +113,7 @@ class Group:
 def groups_of(fit: FitRecord, by: Any) -> list[Group]:
     """One group for each value of `by`; with None, for each setting of the covariates."""
     model = fit.model
-    rows = replace(model.likelihood.rows, design=None, scale_design=None, offset=None)
+    rows = replace(model.likelihood.rows.without_designs(), offset=None)
     setting = fit.setting(fit.model.source)
     if by is None and not model.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]

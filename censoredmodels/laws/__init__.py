@@ -4,6 +4,7 @@ from ._base import Law
 from ._double_rayleigh import DoubleRayleigh, SkewDoubleRayleigh
 from ._location_scale import LargestExtremeValue, Logistic, Normal, SmallestExtremeValue
 from ._scale_only import LogHalfLogistic, LogHalfTriangular, LogRayleigh
+from ._shape import Shape
 
 __all__ = [
     "DoubleRayleigh",
@@ -14,6 +15,7 @@ __all__ = [
     "LogRayleigh",
     "Logistic",
     "Normal",
+    "Shape",
     "SkewDoubleRayleigh",
     "SmallestExtremeValue",
 ]

@@ -8,6 +8,7 @@ from scipy import special
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
 from ._location_scale import Symmetric
+from ._shape import Shape
 
 
 class _TwoHumps(Law):
@@ -22,6 +23,10 @@ class _TwoHumps(Law):
 
 class DoubleRayleigh(_TwoHumps, Symmetric):
     """f(z) = abs(z) exp(-z**2 / 2) / 2."""
+
+    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
+        unskewed = type(law) is SkewDoubleRayleigh and held[2] == 0
+        return held[:2] if unskewed else super().embed(law, held)
 
     def logpdf(self, z: Array) -> Array:
         return np.log(np.abs(z)) - 0.5 * z * z - LOG_2
@@ -56,19 +61,21 @@ class SkewDoubleRayleigh(_TwoHumps):
         Positive values move probability above 0. An array broadcasts against z.
     """
 
+    shapes = (Shape("skew", starts=(1.0, -1.0)),)
+    level_at_zero = True
     _symmetric = DoubleRayleigh()
 
     def __init__(self, skew: Array | float = 0.0) -> None:
-        self.shape = np.asarray(skew, dtype=float)
-        self._square = self.shape**2
+        self.skew = np.asarray(skew, dtype=float)
+        self._square = self.skew**2
         # Formulas are written for positive skew; a negative one mirrors z.
-        self._side = np.where(self.shape < 0, -1.0, 1.0)
+        self._side = np.where(self.skew < 0, -1.0, 1.0)
 
-    def with_shapes(self, shape: Array | float) -> Law:
-        return SkewDoubleRayleigh(shape)
+    def with_shapes(self, *values: Any) -> Law:
+        return SkewDoubleRayleigh(*values)
 
-    def generalised(self, held: list[Any]) -> tuple[type[Law], list[Any]]:
-        return DoubleRayleigh, held
+    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
+        return [*held, 0.0] if type(law) is DoubleRayleigh else super().embed(law, held)
 
     def caution(self, location_free: bool, shape_free: bool) -> str | None:
         own = "a skew near 0, where its information vanishes" if shape_free else None
@@ -108,8 +115,14 @@ class SkewDoubleRayleigh(_TwoHumps):
 
     def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
+    ) -> tuple[Any, Any, Any]:
+        first, mixed, second = self._skew_derivatives(z, tail, value, slope)
+        return [first], [mixed], [[second]]
+
+    def _skew_derivatives(
+        self, z: Array, tail: int, value: Array, slope: Array
     ) -> tuple[Array, Array, Array]:
-        skew, square, t = self.shape, self._square, 0.5 * z * z
+        skew, square, t = self.skew, self._square, 0.5 * z * z
         if tail == 0:
             _, tilt1, tilt2 = self._tilt(z)
             q_slope = 2 * skew * t
@@ -169,5 +182,6 @@ class SkewDoubleRayleigh(_TwoHumps):
         return np.where(z > 1e3, np.log(square * z), super().log_hazard(z))
 
     def shape_for_mean(self, mean: Array) -> Array:
+        """The skew at which z has this mean; not finite if there is none."""
         shortfall = 1 - np.abs(mean) / np.sqrt(np.pi / 2)
         return np.sign(mean) * np.sqrt(shortfall ** (-2 / 3) - 1)

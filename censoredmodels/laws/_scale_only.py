@@ -1,13 +1,11 @@
 """Laws of z = log(time / scale), for families whose only parameter is a scale."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
-from ._location_scale import ExtremeValueImage, SmallestExtremeValue
+from ._location_scale import ExtremeValueImage
 
 
 class LogRayleigh(ExtremeValueImage):
@@ -15,15 +13,6 @@ class LogRayleigh(ExtremeValueImage):
 
     _slope, _shift = 2.0, -LOG_2
     hazard_exponent = 2.0
-
-    def generalised(self, held: list[Any]) -> tuple[type[Law], list[Any]]:
-        location, log_sigma, *shapes = held
-        moved = None if location is None else location + LOG_2 / 2
-        return SmallestExtremeValue, [
-            moved,
-            None if log_sigma is None else log_sigma - LOG_2,
-            *shapes,
-        ]
 
 
 class LogHalfLogistic(Law):

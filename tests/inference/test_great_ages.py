@@ -30,7 +30,7 @@ AGES = {
 @pytest.mark.parametrize("family", AGES, ids=name_of)
 def test_given_a_great_age_against_high_precision(family):
     results = family([1.0], fixed=TRUTHS[family]).fit()
-    location, log_sigma, skew = results.model._record.spec.held
+    location, log_sigma, skew, *_ = *results.model._record.spec.held, 0.0
     forth, back = (mp.log, np.exp) if family.log_time else (mp.mpf, np.asarray)
 
     def at(time):

@@ -1,0 +1,58 @@
+"""A law's shape parameter, and the link that frees it of its bounds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._numeric import Array
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A shape parameter of a `Law`.
+
+    It is estimated on a link scale: itself if it has no bound, the log of its distance from
+    one bound, or the logit between two.
+
+    Parameters
+    ----------
+    name : str
+        The attribute of the law that holds its value.
+    lower, upper : float
+        Its bounds, which it never reaches.
+    starts : tuple of float, optional
+        Values from which to search. By default they are spread over the link scale.
+    """
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    starts: tuple[float, ...] | None = None
+
+    @property
+    def prefix(self) -> str:
+        """What the link adds to its name in `params`."""
+        return ("", "log_", "logit_")[int(self.lower > -np.inf) + int(self.upper < np.inf)]
+
+    def linked(self, value: Any) -> Array:
+        """The value on the link scale, which rises with it."""
+        if not self.prefix:
+            return np.asarray(value)
+        rise = np.log(value - self.lower) if self.lower > -np.inf else 0.0
+        return np.asarray(rise - (np.log(self.upper - value) if self.upper < np.inf else 0.0))
+
+    def value(self, linked: Any) -> Array:
+        """The inverse of `linked`."""
+        if self.prefix == "logit_":
+            return self.lower + (self.upper - self.lower) * special.expit(linked)
+        if self.lower > -np.inf:
+            return self.lower + np.exp(linked)
+        return self.upper - np.exp(-linked) if self.prefix else linked
+
+    def linked_starts(self) -> Array:
+        """The `starts` on the link scale."""
+        if self.starts is not None:
+            return self.linked(np.array(self.starts, dtype=float))
+        return np.array([0.4, 1.6, -0.9, 3.2, -2.2] if self.prefix else [0.4, -0.4, 1.5, -1.5, 4])
