@@ -1,6 +1,6 @@
 """Censored regression and life tests as statsmodels models."""
 
-from . import datasets, distributions, graphics, laws
+from . import datasets, distributions, graphics, laws, planning
 from ._errors import DataError, EstimationError
 from ._families.lifetimes import (
     Exponential,
@@ -89,6 +89,7 @@ __all__ = [
     "gof_power",
     "graphics",
     "laws",
+    "planning",
     "simulate",
     "stress_strength",
 ]

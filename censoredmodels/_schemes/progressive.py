@@ -62,7 +62,14 @@ class ProgressiveTypeII(RemovalsAtFailures):
         Units on test.
     m : int
         Failures observed.
+    searched : bool
+        Whether `planning.best_removals` found it by a search, and not by trying every plan.
     """
+
+    searched = False
+
+    def __repr__(self) -> str:
+        return self._label() + "  # the best that a search found" * self.searched
 
     def _plan(self) -> Plan:
         return self._planned()

@@ -5,12 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError
+from .._errors import DataError, listing
 from .._estimators.methods import OPTIMIZERS, Estimator
 from .._likelihood.spec import Spec
+from .._model.model import family_of
+from .._records.family import Family
 from .._schemes.plans import Plan
 from .._schemes.scheme import plan_of
 from .._simulation.chunks import replicate_count
+
+
+def checked_truth(model: Any, truth: Any, fixed: Any) -> tuple[Family, Spec, dict[int, float]]:
+    """The family, what is to be estimated, and the true value of each predictor."""
+    family = family_of(model, False, truth, fixed)
+    known = family.regression_values("fixed", {} if fixed is None else fixed)
+    true = known | family.regression_values("truth", truth)
+    if lacking := [p.name for p in family.parameters if p.predictor not in true]:
+        raise DataError(f"truth lacks {listing(lacking)}.")
+    spec = family.spec(fixed)
+    if not spec.free:
+        raise DataError("fixed holds every parameter, so there is nothing to estimate.")
+    return family, spec, true
 
 
 def checked_plan(scheme: Any, n_sim: Any) -> Plan:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
-from .._model.model import family_of
+from .._errors import DataError
 from .._numeric import Array, quiet
 from .._schemes.scheme import Scheme
 from .._simulation.samplers import Replay, simulate_estimates
-from .arguments import checked_method, checked_plan
+from .arguments import checked_method, checked_plan, checked_truth
 
 _COLUMNS = ["truth", "mean", "bias", "mse", "mean_mcse", "bias_mcse", "mse_mcse", "failed"]
 
@@ -89,14 +88,9 @@ def simulate(
     -------
     Study
     """
-    family, plan = family_of(model, False, truth, fixed), checked_plan(scheme, n_sim)
-    known = family.regression_values("fixed", {} if fixed is None else fixed)
-    true = known | family.regression_values("truth", truth)
-    if lacking := [p.name for p in family.parameters if p.predictor not in true]:
-        raise DataError(f"truth lacks {listing(lacking)}.")
-    spec, population = family.spec(fixed), family.spec()
-    if not spec.free:
-        raise DataError("fixed holds every parameter, so there is nothing to estimate.")
+    plan = checked_plan(scheme, n_sim)
+    family, spec, true = checked_truth(model, truth, fixed)
+    population = family.spec()
     chosen = {
         label: checked_method(spec, plan, options) for label, options in _labelled(methods).items()
     }

@@ -1,0 +1,129 @@
+"""The number of units that a precision takes."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._errors import DataError, EstimationError, generator, real_number
+from .._inference.fit import seeded
+from .._numeric import quiet
+from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
+from ._evaluate import evaluation
+from ._population import NoInformationError, Population
+
+# A count such as n // 10 makes the error saw up and down, so this many smaller n are tried.
+_LOOK_BACK = 20
+
+
+@quiet
+def sample_size(
+    model: Any,
+    truth: Mapping[str, float],
+    scheme: Callable[[int], Scheme],
+    se: float,
+    q: float = 0.1,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    n_sim: int | None = None,
+    rng: Any = None,
+) -> int:
+    """Find the smallest n at which a test reaches a large-sample standard error.
+
+    Parameters
+    ----------
+    model, truth, q, fixed, n_sim, rng
+        As in `evaluate`.
+    scheme : callable
+        Takes n and returns the scheme, as ``lambda n: TypeII(n, n // 2)`` does. An n for
+        which that is not a valid scheme is passed over.
+    se : float
+        The standard error of the q quantile; on log time for a lifetime.
+
+    Returns
+    -------
+    int
+        The argument for `scheme`.
+
+    Raises
+    ------
+    EstimationError
+        If no test of up to 10,000,000 units is that precise.
+
+    Notes
+    -----
+    The search brackets n, and ends when the 20 sizes below its answer all fall short.
+    """
+    if not callable(scheme) or isinstance(scheme, Scheme):
+        raise DataError(
+            f"scheme must be a function of n, such as lambda n: TypeII(n, n // 2); got {scheme!r}."
+        )
+    if real_number("se", se) <= 0:
+        raise DataError(f"se must be positive; got {se!r}.")
+    lives, refusals = Population(model, truth, fixed, q), list[ValueError]()
+    # One seed for every n keeps a simulated error smooth in it.
+    seed, tried = int(generator(seeded(rng)).integers(2**63)), dict[int, float]()
+
+    @cache
+    def error_at(n: int) -> float:
+        try:
+            test = scheme(n)
+        except DataError as refusal:
+            refusals.append(refusal)
+            return np.inf
+        plan_of(test)
+        try:
+            tried[n] = evaluation(lives, test, n_sim, seed).se
+        except NoInformationError as refusal:
+            refusals.append(refusal)
+        return tried.get(n, np.inf)
+
+    def reaches(n: int) -> bool:
+        # A closed form such as 1 / sqrt(100) meets 0.1, whatever the last digits say.
+        return error_at(n) <= se * (1 + 1e-8)
+
+    enough = _any_that_reaches(error_at, reaches, se)
+    if enough is None and not tried:
+        raise refusals[-1]
+    if enough is None:
+        best = min(tried, key=tried.__getitem__)
+        raise _out_of_reach(se, f"the best found is {tried[best]:.3g}, at n={best:,}")
+    short = max((n for n in tried if n < enough and not reaches(n)), default=0)
+    enough = n = bisect_left(range(enough), True, short + 1, key=reaches)
+    while (n := n - 1) >= max(enough - _LOOK_BACK, 1):
+        enough = n if reaches(n) else enough
+    return enough
+
+
+def _any_that_reaches(
+    error_at: Callable[[int], float], reaches: Callable[[int], bool], se: float
+) -> int | None:
+    sizes = [*(2**k for k in range(MAX_UNITS.bit_length())), MAX_UNITS]
+    for n in sizes:
+        if reaches(n):
+            return n
+        # Far out of reach at the usual rate, the root of n: the largest tests are slow to judge.
+        usual = n > 5000 and abs(error_at(n // 4) / error_at(n) - 2) < 0.02
+        if usual and (needed := n * np.square(error_at(n) / se)) > 2 * MAX_UNITS:
+            raise _out_of_reach(se, f"it would take about {needed:.2g}")
+    # With a fixed number of failures, the error is least at some n and then grows.
+    best = min(range(len(sizes)), key=lambda i: error_at(sizes[i]))
+    low, middle, high = sizes[max(best - 1, 0)], sizes[best], sizes[min(best + 1, len(sizes) - 1)]
+    while high - low > 2 and error_at(middle) < np.inf:
+        n = (middle + (low if middle - low > high - middle else high)) // 2
+        if reaches(n):
+            return n
+        if error_at(n) < error_at(middle):
+            low, middle, high = (low, n, middle) if n < middle else (middle, n, high)
+        else:
+            low, high = (n, high) if n < middle else (low, n)
+    return None
+
+
+def _out_of_reach(se: float, how_far: str) -> EstimationError:
+    return EstimationError(
+        f"No test of up to {MAX_UNITS:,} units reaches se={se:g}; {how_far}. Ask for less "
+        "precision, let the scheme see more failures, or take a parameter as known with fixed=."
+    )
