@@ -1,13 +1,16 @@
 """Approximate maximum likelihood: the likelihood equations, linearised and solved."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, Pair, weighted_sum
-from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
-from .._rows.rows import EXACT, INTERVAL, LEFT, Rows
+from .._rows.ranks import MOST_TIE_POSITIONS, Positions, positions_by_setting
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .outcome import Estimates
 from .rank import plotted_line
+from .settings import Regression, location_of_rows, packed
 
 EXPANSIONS = ("score", "product")
 
@@ -23,12 +26,39 @@ def approximate_mle(spec: Spec, rows: Rows, expansion: str = "score") -> Estimat
 
 
 def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Array:
-    """The closed form, as (samples, parameters); not finite where it has no solution.
+    """The closed form, as (samples, parameters); not finite where it has no solution."""
+    positions = positions_by_setting(rows)
+    if positions.design is None or positions.setting is None:
+        return _solved(spec, positions, expansion, tie_positions)
+    # Covariates are linear in the log of a scale, so that is where the tangents must be.
+    spec, weight = replace(spec, scale_only=False), positions.weight
+    starts = np.flatnonzero(np.diff(positions.setting, prepend=-1))
+    above, below = (
+        np.add.reduceat(weight * (positions.kind != kind), starts, 1)[:, positions.setting] == 0
+        for kind in (RIGHT, LEFT)
+    )
+    others = replace(positions, weight=weight * ~(above | below))
+    params = _solved(spec, others, expansion, tie_positions)
+    if not (above | below).any():
+        return params
+    # The ranks of a setting that is all censored say that it lies far out, but not how far.
+    # A tangent that is too near would pull on the fit, so the other settings place it.
+    located = Rows(positions.kind[0], positions.time, design=positions.design)
+    p = np.exp(spec.of_rows(located, params).log_tails(positions.time)[0]).clip(1e-12, 1 - 1e-12)
+    at_lower = np.where(above, np.fmin(positions.at_lower, p), positions.at_lower)
+    at_upper = np.where(below, np.fmax(positions.at_upper, p), positions.at_upper)
+    placed = replace(positions, at_lower=at_lower, at_upper=at_upper)
+    placed.step = np.broadcast_to(placed.step, at_lower.shape)
+    return np.where(np.isnan(params), np.nan, _solved(spec, placed, expansion, tie_positions))
 
-    Each end of a row adds a + b z to the location equation and c0 + c1 z + c2 z**2 to
+
+def _solved(spec: Spec, positions: Positions, expansion: str, tie_positions: int) -> Array:
+    """The solution of the equations that are expanded about these positions.
+
+    Each end of a row adds a + b z to the location's equations and c0 + c1 z + c2 z**2 to
     the scale equation. A scale-only family is expanded in time / scale, not in its log.
     """
-    positions = plotting_positions(rows)
+    design = positions.design
     y = positions.time if spec.scale_only else spec.transform(positions.time)
     weight, exact = positions.weight, positions.kind == EXACT
     coefficients = _coefficients(spec, positions, expansion, tie_positions)
@@ -47,31 +77,30 @@ def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Ar
             gap_term = -weighted_sum(weight[:, closed], cross * (y_upper - y_lower) ** 2)
         coefficients = np.concatenate([coefficients, upper_end], axis=2)
         y, weight = np.hstack([y, y_upper]), np.hstack([weight, weight[:, closed]])
+        design = design and design.subset(np.append(np.arange(exact.shape[1]), closed))
     terms = coefficients * weight
     if not weight.all():
         terms = np.where(weight > 0, terms, 0.0)
-    sum_a, sum_b, sum_c0, sum_c1, sum_c2 = terms.sum(2)
-    if spec.scale_only:
-        centre, lean = np.zeros(1), 0.0
-    elif LOCATION in spec.free:
-        # Averaging differences keeps the digits of values that lie far from 0.
-        centre = y[:, 0] + weighted_sum(terms[1], y - y[:, :1]) / sum_b
-        lean = sum_a / sum_b
+    # The location is centre + lean * sigma, so that z is residual / sigma less a row's lean.
+    regression, lean = Regression(design, terms[1]), np.zeros((1, 1))
+    if LOCATION in spec.free and not spec.scale_only:
+        (centre, residual), lean = regression.of(y), regression.solved(terms[0])
     else:
-        centre, lean = np.array([spec.held[LOCATION]]), 0.0
+        centre = np.array([[0.0 if spec.scale_only else spec.held[LOCATION]]])
+        residual = y - centre
     if spec.scale_only or LOG_SIGMA in spec.free:
-        residual = y - centre[:, None]
-        curved = terms[4] * residual
-        a = (positions.weight * exact).sum(1) + sum_c0 + lean * (lean * sum_c2 - sum_c1)
-        b = weighted_sum(terms[3], residual) - 2 * lean * curved.sum(1)
+        leaning, curved = regression.fitted(lean), terms[4] * residual
+        a = (terms[2] + leaning * (leaning * terms[4] - terms[3])).sum(1)
+        a = a + (positions.weight * exact).sum(1)
+        b = weighted_sum(terms[3] - 2 * leaning * terms[4], residual)
         c = weighted_sum(curved, residual) + gap_term
         root = np.sqrt(b * b - 4 * a * c)
         log_sigma = np.log(np.where(b > 0, -2 * c / (b + root), (root - b) / (2 * a)))
         if spec.scale_only:
             return log_sigma[:, None]
     else:
-        log_sigma = np.array(spec.held[LOG_SIGMA])
-    return spec.pack(centre + lean * np.exp(log_sigma), log_sigma)
+        log_sigma = np.array([spec.held[LOG_SIGMA]])
+    return packed(spec, regression.location(centre + lean * np.exp(log_sigma)[:, None]), log_sigma)
 
 
 def _local_shape(spec: Spec, p: Array) -> tuple[Array, Array, Array, Array]:
@@ -126,9 +155,10 @@ def _interval_ends(spec: Spec, positions: Positions, closed: Array) -> Pair:
     bottom, top = (outer[:, closed] for outer in positions.beyond_all)
     if not (bottom | top).any():
         return low, high
-    location, log_sigma = (part[:, None] for part in plotted_line(spec, positions))
+    location, log_sigma = plotted_line(spec, positions)
+    location = location_of_rows(positions.design and positions.design.subset(closed), location)
     z = spec.law_at().ppf(np.array([positions.at_lower[:, closed], positions.at_upper[:, closed]]))
-    line = location + np.exp(log_sigma) * z
+    line = location + np.exp(log_sigma)[:, None] * z
     line = np.exp(line) if spec.scale_only else line
     return (
         np.where(bottom, np.fmax(low, line[0] + np.minimum(high - line[1], 0)), low),

@@ -9,7 +9,7 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._likelihood.terms import VALUE, add_outer
 from .._numeric import Array, Pair
-from .._rows.ranks import Positions, plotting_positions
+from .._rows.ranks import Positions, positions_by_setting
 from .._rows.rows import LEFT, Rows, pick
 from . import outcome as codes
 from .diagnosis import estimates_from
@@ -18,6 +18,7 @@ from .newton import FLAT, PEAK, best_of_each, climb, on_samples, shape_columns
 from .outcome import Estimates
 from .peaks import has_many_peaks
 from .rank import MEAN_RANKS, PositionRule, plotted_line
+from .settings import packed
 from .shapes import shape_starts
 from .threshold import start_at
 
@@ -43,14 +44,18 @@ class _Misses(Likelihood):
 
 def least_squares(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) -> Estimates:
     """Minimise the sum over failures of (F - plotting position) squared."""
-    points = plotting_positions(rows)
+    points = positions_by_setting(rows)
     used = np.flatnonzero((points.plotted > 0).any(0))
     # Tied failures have evenly spaced positions, so their mean stands for them all.
-    target = positions(points.mean_point[:, used], points.weight[0].sum())
+    target = positions(points.mean_point, points.units)[:, used]
     weight, kind = points.plotted[:, used], np.full(len(used), LEFT, dtype=np.int8)
-    misses = _Misses(spec, Rows(kind, points.point_time[:, used], weight=weight), target)
+    covariates = rows.subset(used if points.source is None else points.source[used])
+    failures = replace(
+        covariates, kind=kind, time=points.point_time[:, used], upper=None, weight=weight
+    )
+    misses = _Misses(spec, failures, target)
     searched = bool(shape_columns(misses)) or spec.free_threshold
-    shape = (rows.n_samples, len(spec.free))
+    shape = (rows.n_samples, misses.size)
     found = _searched_starts(spec, rows) if searched else _starts(spec, points, positions)
     starts = [misses.to_working(np.broadcast_to(start, shape)) for start in found]
     samples = np.tile(np.arange(rows.n_samples), len(starts))
@@ -67,7 +72,7 @@ def least_squares(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) 
         outcome = np.where(
             np.isin(cause, (codes.SHAPE_LIMIT, codes.THRESHOLD_INFINITE)), cause, outcome
         )
-    enough = (weight > 0).sum(1) >= len(spec.free)
+    enough = (weight > 0).sum(1) >= misses.size
     outcome[~(enough & np.isfinite(starts[0]).all(1))] = codes.TOO_FEW
     return Estimates(params, outcome, end.iterations)
 
@@ -99,5 +104,5 @@ def _starts(spec: Spec, points: Positions, rule: PositionRule) -> list[Array]:
                 rule,
                 shapes=None if shape is None else [shape],
             )
-            starts.append(spec.pack(*line, shape))
+            starts.append(packed(spec, *line, shape))
     return starts

@@ -21,6 +21,7 @@ from .mle import maximum_likelihood
 from .moments import moments
 from .outcome import FOUND, Estimates, degeneracy
 from .rank import PositionRule, rank_regression
+from .settings import less_offset, why_not_by_setting
 from .skew_amle import one_newton_step
 from .threshold import past_threshold
 
@@ -110,7 +111,7 @@ class Estimator:
                 if self.name == "amle" and spec.free_shapes
                 else _WITHOUT_START[self.name]
             )
-            found = method(spec, rows, **dict(self.options))
+            found = method(spec, less_offset(spec, rows), **dict(self.options))
         params[sound], outcome[sound] = found.params, found.outcome
         return Estimates(params, outcome, found.iterations)
 
@@ -118,7 +119,7 @@ class Estimator:
 def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str | None:
     if name == "mle":
         return None
-    if rows.has_covariates:
+    if rows.has_covariates and name in ("inverse", "moments"):
         return "with covariates or an offset"
     if rows.entry is not None:
         return "with late entry"
@@ -132,6 +133,10 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
         return "with a free skew, for which there is no one probability paper"
     if spec.has_level_shape and len(spec.free) > 1 and name != "lse":
         return "for a free skew unless location and scale are fixed"
+    if rows.has_covariates:
+        if spec.has_level_shape and name == "amle":
+            return "for a free skew with an offset"
+        return why_not_by_setting(spec, rows)
     if name == "inverse" and not (plan and plan.is_progressive):
         return "unless the test records a fixed number of first failures, as Type-II tests do"
     if name == "moments":

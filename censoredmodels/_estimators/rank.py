@@ -10,10 +10,11 @@ import numpy as np
 
 from .._errors import DataError, one_of
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
-from .._numeric import Array, weighted_sum
-from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions
+from .._numeric import ROUNDING, Array, weighted_sum
+from .._rows.ranks import MOST_TIE_POSITIONS, Positions, plotting_positions, positions_by_setting
 from .._rows.rows import LEFT, Rows
 from .outcome import TOO_FEW, Estimates
+from .settings import Regression, packed
 
 # a in (rank - a) / (n + 1 - 2a)
 _RANK_OFFSETS = {"mean": 0.0, "median": 0.3, "hazen": 0.5}
@@ -31,6 +32,11 @@ class PositionRule:
     def chosen(cls, choice: Any, rows: Rows) -> PositionRule:
         if isinstance(choice, str):
             return cls(_RANK_OFFSETS[one_of("positions", choice, _RANK_OFFSETS)])
+        if rows.has_covariates:
+            raise DataError(
+                "With covariates or an offset, positions must be 'mean', 'median' or 'hazen', "
+                "because each setting has ranks of its own."
+            )
         positions = plotting_positions(rows)
         default = np.sort(positions.mean_point[positions.plotted > 0])
         try:
@@ -55,8 +61,8 @@ MEAN_RANKS = PositionRule()
 
 
 def rank_regression(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) -> Estimates:
-    line = plotted_line(spec, plotting_positions(rows), positions, MOST_TIE_POSITIONS)
-    return Estimates.where_finite(spec.pack(*line), TOO_FEW)
+    line = plotted_line(spec, positions_by_setting(rows), positions, MOST_TIE_POSITIONS)
+    return Estimates.where_finite(packed(spec, *line), TOO_FEW)
 
 
 def plotted_line(
@@ -66,32 +72,32 @@ def plotted_line(
     tie_positions: int = 1,
     shapes: Sequence[float] | None = None,
 ) -> tuple[Array, Array]:
-    """Location and log sigma from regressing the values on their standard quantiles."""
-    # Every sample of a batch has the same number of units.
-    law, units = spec.law_at(shapes), points.weight[0].sum()
+    """Location and log sigma from regressing the values on covariates and standard quantiles."""
+    law = spec.law_at(shapes)
 
-    def powers(p: Array) -> Array:
+    def powers(p: Array, units: Array) -> Array:
         z = law.ppf(rule(p, units))
         return np.array([z, z * z])
 
-    z, z_square = points.average(powers, tie_positions)
+    z, z_square = points.average(powers, tie_positions, points.units)
     weight = _line_weights(points)
-    y = spec.transform(points.point_time)
+    y, regression = spec.transform(points.point_time), Regression(points.design, weight)
     if LOCATION in spec.free:
-        mean_y, mean_z = weighted_sum(weight, y), weighted_sum(weight, z)
+        (of_y, y_left), (of_z, z_left) = regression.of(y), regression.of(z)
     else:
-        mean_y, mean_z = np.array([spec.held[LOCATION]]), np.zeros(1)
+        of_y, of_z = np.array([[spec.held[LOCATION]]]), np.zeros((1, 1))
+        y_left, z_left = y - of_y, z
     if LOG_SIGMA in spec.free:
-        variance = weighted_sum(weight, z_square) - mean_z**2
-        covariance = weighted_sum(weight, (y - mean_y[:, None]) * (z - mean_z[:, None]))
-        log_sigma = np.log(covariance / variance)
+        # Tied failures are spread about their mean quantile.
+        variance = weighted_sum(weight, z_left**2 + z_square - z * z)
+        log_sigma = np.log(weighted_sum(weight, y_left * z_left) / variance)
         if LOCATION in spec.free:
-            seen = weight > 0
-            spread = np.where(seen, y, -np.inf).max(1) > np.where(seen, y, np.inf).min(1)
+            left, size = (np.where(weight > 0, np.abs(x), 0.0).max(1) for x in (y_left, y))
+            spread = (left > ROUNDING * size) & (variance > ROUNDING)
             log_sigma = np.where(spread, log_sigma, np.nan)
     else:
         log_sigma = np.array([spec.held[LOG_SIGMA]])
-    return mean_y - np.exp(log_sigma) * mean_z, log_sigma
+    return regression.location(of_y - np.exp(log_sigma)[:, None] * of_z), log_sigma
 
 
 def _line_weights(points: Positions) -> Array:

@@ -11,6 +11,7 @@ from .._estimators import outcome as codes
 from .._estimators.diagnosis import looseness
 from .._estimators.methods import OPTIMIZERS, OPTIONS, TITLES, Estimator
 from .._estimators.outcome import Estimates, degeneracy
+from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
 from .._inference.covariance import Curvature
 from .._likelihood.spec import LOCATION, LOG_SIGMA
@@ -226,5 +227,5 @@ def _warn_of_poor_estimate(
         third_moment = member.law.log_mgf(3 * member.sigma)
         if np.isinf(third_moment):
             concern = "is unreliable: the fitted tail is too heavy for a sample variance"
-    if concern:
+    if concern := concern or doubt_of_settings(name, spec, model.likelihood.rows):
         warn(f"The estimate by method={name!r} {concern}. Use method='mle'.", EstimationWarning)

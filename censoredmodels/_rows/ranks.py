@@ -1,11 +1,12 @@
 """Rows in the order of events, with product-limit estimates and plotting positions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._numeric import Array, Pair
+from .design import Design
 from .rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .turnbull import turnbull, without_slivers
 
@@ -72,6 +73,12 @@ class Positions:
     plotted: Array
     #: The number of gaps of a multiply Type-II sample, (samples or 1, 1); 0 for any other.
     gaps: Array
+    #: The units among which each row was ranked, (samples or 1, rows or 1).
+    units: Array
+    #: With covariates: the row of the data that each one is, and its setting, from 0.
+    source: Array | None = None
+    setting: Array | None = None
+    design: Design | None = None
 
     @property
     def point_time(self) -> Array:
@@ -92,22 +99,23 @@ class Positions:
 
         The position of such an end says only that it is far out, and not how far.
         """
-        edge = 0.75 / (self.weight.sum(1, keepdims=True) + 1)
+        edge = 0.75 / (self.units + 1)
         found = self.kind >= LEFT
         return found & (self.at_lower < edge), found & (self.at_upper > 1 - edge)
 
-    def average(self, function: Callable[[Array], Array], most: int) -> Array:
+    def average(self, function: Callable[..., Array], most: int, *others: Array) -> Array:
         """The mean of `function` over each row's tied positions, without expanding rows.
 
-        `function` acts elementwise and stacks its results on a new first axis.
+        `function` acts elementwise, on positions and any `others`, and stacks its results on a
+        new first axis.
         """
         tied = (self.step > 0) & (self.weight > 1)
-        result = function(self.mean_point)
+        result = function(self.mean_point, *others)
         if most == 1 or not tied.any():
             return result
-        first, step, weight = (
+        first, step, weight, *rest = (
             np.broadcast_to(part, tied.shape)[tied]
-            for part in (self.first_point, self.step, self.weight)
+            for part in (self.first_point, self.step, self.weight, *others)
         )
         nodes = np.minimum(weight, most)
         total = np.zeros((len(result), len(nodes)))
@@ -115,7 +123,7 @@ class Positions:
         while (live := np.flatnonzero(nodes > done)).size:
             slab = np.arange(done, min(done + 1 + 65536 // live.size, nodes.max()))
             rank = (slab[:, None] + 0.5) * (weight / nodes)[live] - 0.5
-            values = function(first[live] + step[live] * rank)
+            values = function(first[live] + step[live] * rank, *(part[live] for part in rest))
             total[:, live] += np.where(slab[:, None] < nodes[live], values, 0.0).sum(1)
             done += len(slab)
         result[:, tied] = total / nodes
@@ -130,25 +138,65 @@ def plotting_positions(rows: Rows) -> Positions:
     kind, weight, at_risk = ordered.kind, ordered.weight, ordered.at_risk
     before, after = ordered.survival(extra=1.0)
     step = before / (at_risk + 1)
-    exact, right = kind == EXACT, kind == RIGHT
+    exact, right, units = kind == EXACT, kind == RIGHT, at_risk[:, :1]
     # A scheme with fixed counts censors at the same failures in every sample.
     time = ordered.time[:1] if rows.ordered and len(weight) == 1 else ordered.time
     failed = exact & (weight > 0)
     last_failure = np.maximum.accumulate(np.where(failed, time, -np.inf), 1)
     # Survivors that leave between failures stand half a step past the last one.
-    remaining = np.where(failed, at_risk - weight, at_risk[:, :1])
+    remaining = np.where(failed, at_risk - weight, units)
     half_step = 0.5 * after / (np.minimum.accumulate(remaining, 1) + 1)
     ahead = np.where(exact, step, np.where(right & (time > last_failure), half_step, 0))
     at_lower = np.where(kind == LEFT, 0.0, 1 - before + ahead)
     at_upper = np.where(right, 1.0, 1 - after + step)
     ends, gaps = (at_lower, at_upper, step * exact), (kind == INTERVAL).sum(1, keepdims=True)
-    return Positions(kind, ordered.time, rows.upper, weight, *ends, weight * exact, gaps)
+    return Positions(kind, ordered.time, rows.upper, weight, *ends, weight * exact, gaps, units)
+
+
+def settings_of(rows: Rows) -> Array:
+    """A code from 0 for each row, shared by rows whose covariates agree but for rounding."""
+    codes = np.zeros(len(rows.kind), dtype=int)
+    columns = [] if rows.design is None else list(rows.design.matrix.T)
+    for column in columns + ([] if rows.offset is None else [rows.offset]):
+        values = np.unique(column)
+        starts = values[1:][np.diff(values) > 1e-13 * np.abs(values).max()]
+        if starts.size:
+            level = np.searchsorted(starts, column, "right")
+            codes = np.unique(codes * len(values) + level, return_inverse=True)[1]
+    return codes
+
+
+def positions_by_setting(rows: Rows) -> Positions:
+    """Each setting's positions among its own units, side by side."""
+    if not rows.has_covariates:
+        return plotting_positions(rows)
+    setting, bare = settings_of(rows), replace(rows.without_designs(), offset=None)
+    source = setting.argsort(kind="stable")
+    members = np.split(source, np.bincount(setting).cumsum()[:-1])
+    each = [plotting_positions(bare.subset(rows_of_one)) for rows_of_one in members]
+
+    def joined(name: str) -> Array:
+        parts = [getattr(positions, name) for positions in each]
+        samples = max(map(len, parts))
+        shapes = ((samples, len(rows_of_one)) for rows_of_one in members)
+        return np.hstack(list(map(np.broadcast_to, parts, shapes)))
+
+    names = ("kind", "time", "weight", "at_lower", "at_upper", "step", "plotted", "units")
+    return Positions(
+        **{name: joined(name) for name in names},
+        # Only a setting with intervals needs these, and its rows keep their order.
+        upper=None if rows.upper is None else rows.upper[:, source],
+        gaps=np.zeros((1, 1)),
+        source=source,
+        setting=setting[source],
+        design=rows.design and rows.design.subset(source),
+    )
 
 
 def _turnbull_positions(rows: Rows) -> Positions:
     each = [_turnbull_sample(rows.samples(slice(i, i + 1))) for i in range(rows.n_samples)]
     at_lower, at_upper, step, plotted, gaps = np.stack(each, axis=1)
-    found = (at_lower, at_upper, step, plotted, gaps[:, :1])
+    found = (at_lower, at_upper, step, plotted, gaps[:, :1], rows.counts.sum(1, keepdims=True))
     return Positions(rows.kind[None], rows.time, rows.upper, rows.counts, *found)
 
 
@@ -160,6 +208,9 @@ def _turnbull_sample(rows: Rows) -> Array:
         lower, upper = without_slivers(lower, upper)
         gaps = _count_gaps(rows.kind, lower, upper, weight)
     units = weight.sum()
+    if not units:
+        # A resample can miss a whole setting.
+        return np.outer([0.25, 0.75, 0, 0, 0], np.ones(len(weight)))
     estimate = turnbull(lower, upper, weight)
     order = np.argsort(np.where(exact, lower, np.inf), kind="stable")[: exact.sum()]
     earlier = np.append(0.0, weight[order].cumsum())

@@ -238,10 +238,12 @@ def test_inverse_with_one_free_parameter():
 
 
 def test_methods_that_need_one_plain_sample():
-    for model in (weibull_of_motors(), cm.Weibull([2, 3, 5, 9], entry=[0, 1, 1, 2])):
-        for options in METHODS:
-            with pytest.raises(cm.EstimationError, match=r"Methods that are: 'mle'\."):
-                model.fit(**options)
+    for options in METHODS:
+        with pytest.raises(cm.EstimationError, match=r"Methods that are: 'mle'\."):
+            cm.Weibull([2, 3, 5, 9], entry=[0, 1, 1, 2]).fit(**options)
+    for method in ("inverse", "moments"):
+        with pytest.raises(cm.EstimationError, match=r"are: 'mle', 'amle', 'lse', 'rank'\."):
+            weibull_of_motors().fit(method)
 
 
 def test_half_triangular_amle_below_the_largest_time():

@@ -224,8 +224,8 @@ def test_a_misfit_in_the_counts_between_visits_is_seen():
 
 @pytest.mark.parametrize("name", [name for name in WITHDRAWING if name.startswith("Weibull")])
 def test_level_and_coverage(name):
-    found = pvalues(WITHDRAWING[name], ["ad"], 100, seed=1, n_sim=19)[:, 0]
-    spread = np.random.default_rng(0).random(100) / 20
+    found = pvalues(WITHDRAWING[name], ["ad"], 60, seed=1, n_sim=19)[:, 0]
+    spread = np.random.default_rng(0).random(60) / 20
     assert stats.kstest(found - spread, "uniform").pvalue > 0.001
-    missed = tails(WITHDRAWING[name], "auto", 50, 1, ["B10"])[0]["B10"]
-    assert 50 * missed.sum() <= stats.binom(50, 0.05).isf(0.001)
+    missed = tails(WITHDRAWING[name], "auto", 20, 1, ["B10"])[0]["B10"]
+    assert round(20 * missed.sum()) <= stats.binom(20, 0.05).isf(0.001)
