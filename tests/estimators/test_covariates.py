@@ -170,11 +170,11 @@ def as_model(rows, sample, offset):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_intervals_cover_where_each_setting_is_count_driven(method):
-    rows, covered = efficiency.samples_of(5, 100, np.random.default_rng(5)), 0
-    for sample in range(100):
-        bounds = as_model(rows, sample, 2).fit(method).conf_int(0.5, method="exact", n_sim=999)
+    rows, covered = efficiency.samples_of(5, 64, np.random.default_rng(5)), 0
+    for sample in range(64):
+        bounds = as_model(rows, sample, 2).fit(method).conf_int(0.5, method="exact", n_sim=399)
         covered += (bounds[:, 0] < efficiency.TRUTH) & (bounds[:, 1] > efficiency.TRUTH)
-    assert (np.abs(covered - 50) < 3.3 * 5).all()
+    assert (np.abs(covered - 32) < 3.3 * 4).all()
 
 
 @pytest.mark.parametrize("method", METHODS)

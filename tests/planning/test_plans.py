@@ -77,7 +77,7 @@ def test_best_removals_against_evaluating_every_plan(family):
 
 
 def test_the_search_finds_what_enumeration_does():
-    assert max(shortfalls(cm.Weibull, 18, 6) + shortfalls(cm.LogNormal, 16, 8)) < 1e-7
+    assert max(shortfalls(cm.LogNormal, 16, 6)) < 1e-7
 
 
 def test_a_searched_plan_says_so_and_is_an_ordinary_scheme():

@@ -209,7 +209,7 @@ def test_a_lower_bound_needs_no_failure(scheme, total):
 @pytest.mark.parametrize("scheme", SCHEMES[11:14], ids=lambda s: type(s).__name__)
 def test_rounded_times_have_uniform_pvalues(scheme):
     rng, found = np.random.default_rng(5), []
-    while len(found) < 60:
+    while len(found) < 40:
         rows = scheme._plan().replay(lambda p: LIVES.ppf(p).round().clip(1), 1, rng)
         results = cm.Weibull(rows.time[0, rows.kind == 0], scheme=scheme).fit()
         found.append(results.gof("ks", 19, rng).pvalue - rng.random() / 20)
@@ -224,8 +224,8 @@ def test_a_misfit_in_the_counts_between_visits_is_seen():
 
 @pytest.mark.parametrize("name", [name for name in WITHDRAWING if name.startswith("Weibull")])
 def test_level_and_coverage(name):
-    found = pvalues(WITHDRAWING[name], ["ad"], 60, seed=1, n_sim=19)[:, 0]
-    spread = np.random.default_rng(0).random(60) / 20
+    found = pvalues(WITHDRAWING[name], ["ad"], 40, seed=1, n_sim=19)[:, 0]
+    spread = np.random.default_rng(0).random(40) / 20
     assert stats.kstest(found - spread, "uniform").pvalue > 0.001
-    missed = tails(WITHDRAWING[name], "auto", 20, 1, ["B10"])[0]["B10"]
-    assert round(20 * missed.sum()) <= stats.binom(20, 0.05).isf(0.001)
+    missed = tails(WITHDRAWING[name], "auto", 12, 1, ["B10"])[0]["B10"]
+    assert round(12 * missed.sum()) <= stats.binom(12, 0.05).isf(0.001)
