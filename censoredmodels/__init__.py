@@ -1,6 +1,8 @@
 """Censored regression and life tests as statsmodels models."""
 
 from . import datasets, distributions, graphics, laws, planning
+from ._answers.influence import Influence
+from ._answers.margins import MarginalEffects
 from ._errors import DataError, EstimationError
 from ._families.lifetimes import (
     Exponential,
@@ -35,6 +37,7 @@ from ._schemes.progressive import (
     ProgressiveTypeII,
 )
 from ._schemes.scheme import Scheme
+from ._stress import arrhenius
 from ._studies.compare import compare
 from ._studies.power import PowerResult, gof_power
 from ._studies.simulate import Study, simulate
@@ -61,10 +64,12 @@ __all__ = [
     "HalfTriangular",
     "HybridTypeI",
     "HybridTypeII",
+    "Influence",
     "InverseWeibull",
     "LogLogistic",
     "LogNormal",
     "Logistic",
+    "MarginalEffects",
     "MultiplyTypeII",
     "Normal",
     "Parameter",
@@ -83,6 +88,7 @@ __all__ = [
     "TypeII",
     "UnifiedHybrid",
     "Weibull",
+    "arrhenius",
     "compare",
     "datasets",
     "distributions",

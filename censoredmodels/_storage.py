@@ -28,7 +28,8 @@ from ._records.covariance_choice import CovarianceChoice
 from ._records.family import Family
 from ._records.fit import FitRecord
 from ._records.model import ModelRecord
-from ._records.outline import Outline
+from ._records.outline import UNKNOWN_LIMITS, Outline
+from ._stress import arrhenius
 from ._warn import warn
 
 FORMAT_VERSION = 2
@@ -42,11 +43,12 @@ def _keys(same: str, **renamed: str) -> dict[str, str]:
 
 _TABLE = _keys("kind time upper columns names limits has_limits kept n_given n_dropped")
 _FORMULA = _keys(
-    "text sides engine rows offset_column relearnable column_names term_names dependent"
+    "text sides engine rows offset_column relearnable column_names term_names dependent "
+    "limit_columns"
 )
 _OUTLINE = _keys(
     "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
-    "n_dropped scheme_text constants right_truncated"
+    "n_dropped scheme_text constants right_truncated limits weighted"
 )
 _FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
 _CHOICE = _keys("name groups n_groups use_correction n_sim seed")
@@ -63,9 +65,9 @@ def _unpack(state: State, keys: dict[str, str]) -> State:
 
 
 class _Public:
-    """Is saved as the public name of one of our classes, wherever that is defined."""
+    """Is saved as the public name of one of our classes or functions, wherever that is defined."""
 
-    def __init__(self, kind: type) -> None:
+    def __init__(self, kind: Any) -> None:
         self._kind = kind
 
     def __reduce__(self) -> Any:
@@ -155,7 +157,8 @@ def unpack_model(declared: type, state: State) -> ModelRecord:
         table = {"limits": {}} | table  # Format 1 did not keep them.
         data = Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
     else:
-        data = Outline(**_unpack({"right_truncated": 0.0} | state["outline"], _OUTLINE))
+        added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False}
+        data = Outline(**_unpack(added | state["outline"], _OUTLINE))
     model = ModelRecord(
         Family(declared, state.get("threshold", False)), data, scheme, state["fixed"]
     )
@@ -190,6 +193,8 @@ def _pack_formula(formula: Formula) -> State:
         # Pickled one by one, so that a function that is gone spoils nothing else.
         try:
             is_module = isinstance(value, types.ModuleType)
+            if value is arrhenius:
+                value = _Public(value)
             variables[name] = value.__name__ if is_module else pickle.dumps(value)
         except (pickle.PicklingError, AttributeError, TypeError):
             warn(
@@ -203,7 +208,7 @@ def _pack_formula(formula: Formula) -> State:
 
 def _unpack_formula(model: State) -> Formula:
     """The formula in the state of a model."""
-    state = model["formula"]
+    state = {"limit_columns": {}} | model["formula"]
     if model["format_version"] == 1:
         # Its formulas saw text as categories and rows without labels.
         state = state | {"plain": [], "index": {"values": range(state["n_rows"]), "name": None}}

@@ -25,8 +25,8 @@ EXAMPLE = re.compile(r"```(python|r)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DO
 LAYERS = [
     "_errors", "_numeric", "laws", "_as_scipy", "distributions", "datasets", "_rows", "_schemes",
     "_likelihood", "_estimators", "_simulation", "_inference", "_intervals", "_warn", "_input",
-    "_records", "_storage", "_results", "_model", "_families", "_studies", "planning", "graphics",
-    "__init__",
+    "_stress", "_records", "_answers", "_storage", "_results", "_model", "_families", "_studies",
+    "planning", "graphics", "__init__",
 ]  # fmt: skip
 SOURCES = sorted((ROOT / "censoredmodels").rglob("*.py"))
 

@@ -16,7 +16,12 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(3)
 
 def log_remaining_life(law: Law, age: Array, q: Array) -> Array:
     """The log of the further z within which a share `q` of the survivors fails."""
-    survived, wear = law.logsf(age), -np.log1p(-q)
+    return log_life_until(law, age, -np.log1p(-q))
+
+
+def log_life_until(law: Law, age: Array, wear: Array) -> Array:
+    """The log of the further z within which the cumulative hazard grows by `wear`."""
+    survived = law.logsf(age)
     above = survived - wear
     z = np.where(above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above)))
     value = np.log(np.maximum(z - age, 0.0))

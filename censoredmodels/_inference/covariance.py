@@ -97,7 +97,8 @@ class Curvature:
             )
         score, counts = self._unit_scores()
         if groups is None:
-            meat = score * np.sqrt(counts)[:, None]
+            sampling = self.likelihood.rows.sampling
+            meat = score * np.sqrt(counts if sampling is None else counts * sampling)[:, None]
         else:
             meat = np.zeros((groups.max() + 1, score.shape[1]))
             np.add.at(meat, groups, score * counts[:, None])
@@ -107,6 +108,12 @@ class Curvature:
                 meat *= np.sqrt(n_groups / (n_groups - 1) * freedom)
         root = self.root @ triangular_root(meat).T
         return Covariance(self._to_params(root), self._to_params(self.flat))
+
+    def influence(self) -> Array:
+        """What one unit of each row adds to the estimate, by one Newton step."""
+        sampling = self.likelihood.rows.sampling
+        steps = self._unit_scores()[0] @ self._to_params(self.root).T
+        return steps if sampling is None else steps * sampling[:, None]
 
     def outer_product(self) -> Covariance:
         """The inverse of the scores' outer product."""

@@ -1,6 +1,6 @@
 """An estimate with all that is needed to repeat it on other samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
+from .._rows.rows import Rows
 from .._schemes.plans import Plan
 from .._simulation.readings import Rounding
 from .._simulation.replay import Conditions, ReplayAt, Replayer, replayer
@@ -36,13 +37,28 @@ class Fit:
 
     @property
     def failures(self) -> float:
-        return float(self.likelihood.rows.failures[0])
+        rows = self.likelihood.rows
+        return float(rows.units[0] @ ~rows.running)
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.likelihood.rows.sampling is not None
+
+    @property
+    def can_be_replayed(self) -> bool:
+        """Whether a replay, which draws whole and independent units, is like the data."""
+        whole = self.likelihood.rows.has_whole_counts
+        return whole and self.groups is None and not self.is_weighted
 
     def replayer(self, rounding: Rounding | None = None) -> Replayer:
         likelihood = self.likelihood
+        if self.is_weighted:
+            raise no_likelihood("A replay of the test", "Check the fit with plot_probability.")
         return replayer(likelihood.spec, likelihood.rows, self.params, self.conditions, rounding)
 
     def require_profile(self) -> None:
+        if self.is_weighted:
+            raise no_likelihood("A profile", "Use method='wald' or method='bootstrap'.")
         if self.estimator.name != "mle" or self.stopped_early:
             raise EstimationError(
                 "A profile holds only at the maximum of the likelihood. Fit with method='mle', "
@@ -65,8 +81,8 @@ class Fit:
         sampler: Sampler
         if self.replayed is not None:
             sampler = ReplayAt(self.replayer(), self.params)
-        elif rows.has_whole_counts or self.groups is not None:
-            sampler = Resample(rows, self.groups)
+        elif self.groups is not None or not (rows.units % 1).any():
+            sampler = _WeightedResample(replace(rows, weight=rows.units), self.groups)
         else:
             raise EstimationError(
                 "The bootstrap resamples units, so freq_weights must be whole numbers. "
@@ -101,6 +117,21 @@ class Fit:
         if self.replayed is not None and self.likelihood.spec.free == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(draws[:, 1] - self.params[1]).mean()
         return covariance
+
+
+class _WeightedResample(Resample):
+    """A resampled unit keeps any sampling weight."""
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Rows:
+        rows = super().__call__(size, rng)
+        return rows if rows.sampling is None else replace(rows, weight=rows.counts * rows.sampling)
+
+
+def no_likelihood(what: str, remedy: str) -> EstimationError:
+    return EstimationError(
+        f"{what} needs a true likelihood, and sampling_weights give only a weighted sum of its "
+        f"terms. {remedy}"
+    )
 
 
 def implied_changes(spec: Spec, errors: Array) -> Array:

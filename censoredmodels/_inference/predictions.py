@@ -12,15 +12,17 @@ from scipy import special
 from .. import laws
 from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
-from .._numeric import Array
+from .._numeric import Array, Pair
 from .._rows.rows import pick
 from ..laws._base import rate_at_time
 from .ageing import log_added_hazard, log_remaining_life
-from .quantities import Quantity
+from .means import LimitedRule
+from .quantities import Quantity, ratio
 
 OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
 _PROBABILITIES = ("sf", "cdf", "cumhazard")
-WHICH = ("mean", "median", "quantile", *OF_TIME, "linear")
+OF_LIMITS = ("observed_mean", "uncensored_mean", "uncensored_prob")
+WHICH = ("mean", "median", "quantile", *OF_TIME, "linear", "restricted_mean", *OF_LIMITS)
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Setting:
     #: Covariates of each predictor, (units or 1, coefficients).
     covariates: list[Array]
     offset: Array | None = None
+    #: The left and right limit of each unit, where a prediction is about them.
+    limits: Pair | None = None
 
     def predictors(self, params: Array | None = None) -> list[Array]:
         """The predictors, as (..., units or 1)."""
@@ -47,7 +51,8 @@ class Setting:
     def of_units(self, which: Array) -> Setting:
         covariates = [pick(part, which) for part in self.covariates]
         offset = None if self.offset is None else pick(self.offset, which)
-        return replace(self, covariates=covariates, offset=offset)
+        limits = self.limits and (pick(self.limits[0], which), pick(self.limits[1], which))
+        return replace(self, covariates=covariates, offset=offset, limits=limits)
 
     def member(self) -> Member:
         return self.spec.member(self.predictors())
@@ -64,6 +69,8 @@ class Setting:
 
 def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
     """`which` at times or probabilities `at`, for units that have survived to `given`."""
+    if which in (*OF_LIMITS, "restricted_mean") or (which == "mean" and given is not None):
+        return _limited(setting, which, at, given)
     spec, predictors = setting.spec, setting.predictors()
     member = spec.member(predictors)
     if which == "median":
@@ -76,10 +83,7 @@ def prediction(setting: Setting, which: str, at: Array | None, given: Array | No
     )
     rule: _Rule | _PastThreshold = plain
     if spec.has_threshold and which != "linear":
-        # The threshold moves in units of the time that the first few failures take.
-        unit = units[len(predictors) - 1] = (
-            member.time(member.law.ppf(np.array(0.05))) - member.threshold
-        )
+        unit = units[len(predictors) - 1] = _threshold_step(member)
         rule, columns = _PastThreshold(plain), (member.threshold, unit, at, given, *rest)
         certain = at == given
     else:
@@ -96,6 +100,65 @@ def prediction(setting: Setting, which: str, at: Array | None, given: Array | No
         certain & (which in _PROBABILITIES),
         _distance if spec.law.vanishes_at_zero and which in ("pdf", "hazard") else None,
     )
+
+
+def _threshold_step(member: Member) -> Array:
+    """A threshold moves in units of the time that the first few failures take."""
+    return member.time(member.law.ppf(np.array(0.05))) - member.threshold
+
+
+def _limited(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
+    spec, predictors, never = setting.spec, setting.predictors(), np.full(1, np.inf)
+    member, threshold = spec.member(predictors), predictors[-1] * spec.has_threshold
+    low, high = -never if given is None else given, never if at is None else at
+    if which in OF_LIMITS and setting.limits is not None:
+        low, high = setting.limits
+    if spec.log_time and not spec.free_threshold:
+        low = np.maximum(low, np.minimum(threshold, high))
+    clipped = which in ("observed_mean", "restricted_mean")
+    rule = LimitedRule(spec, (clipped and given is None, clipped), which == "uncensored_prob")
+    units, step = {LOCATION: member.sigma}, np.ones(1)
+    if spec.has_threshold:
+        step = units[len(predictors) - 1] = _threshold_step(member)
+    columns = (low, high, threshold, step, member.location, member.sigma, *predictors[spec.shapes])
+    certain = low == high
+    if rule.is_chance:
+        least = threshold if spec.log_time and not spec.free_threshold else -np.inf
+        certain = certain | ((low <= least) & (high == np.inf))
+    size = int(np.broadcast(*columns).size)
+    loadings = setting.loadings(units)
+    return Quantity(loadings, rule.link, rule.back, rule.back_slope, columns, size, False, certain)
+
+
+def relative_prediction(
+    setting: Setting, base: Setting, which: str, at: Array | None, given: Array | None
+) -> Quantity:
+    """A prediction divided by that for the units `base`."""
+    spec = setting.spec
+    top, bottom = (prediction(units, which, at, given) for units in (setting, base))
+    alike = zip(setting.covariates[LOG_SIGMA:], base.covariates[LOG_SIGMA:], strict=True)
+    accelerated = spec.log_time and not spec.has_threshold and all((a == b).all() for a, b in alike)
+    is_life = which in ("mean", "median", "quantile") and given is None
+    if accelerated and is_life and not np.isinf(top.centre).any():
+        # All of life is stretched by one factor, whose log is linear and so has pivots.
+        offsets = [0.0 if x.offset is None else x.offset for x in (setting, base)]
+        gap = setting.covariates[LOCATION] - base.covariates[LOCATION]
+        size, held = max(top.size, bottom.size), spec.held[LOCATION] is not None
+        known = np.zeros(size) + offsets[0] - offsets[1]
+        sigma, place = setting.member().sigma, setting.slices.get(LOCATION, slice(0))
+        centre = known if held else known + gap @ setting.params[place]
+        return Quantity(
+            [None if held else (place, gap / sigma[:, None]), *[None] * (len(spec.held) - 1)],
+            lambda moves, *_: moves[LOCATION] + np.zeros(1),
+            lambda value, centre, sigma: np.exp(centre + sigma * value),
+            lambda value, centre, sigma: sigma * np.exp(centre + sigma * value),
+            (centre, sigma),
+            size,
+            certain=np.asarray(~gap.any(1)),
+        )
+    signed = which == "linear" or not (spec.log_time or which in (*OF_TIME, "uncensored_prob"))
+    negative = any((x.natural(x.centre) < 0).any() for x in (top, bottom))
+    return ratio(top, bottom, not (signed or negative))
 
 
 def _distance(moves: Sequence[Any], at: Array, *_: Array) -> Array:

@@ -7,12 +7,13 @@ method of interval works through that one form.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, Pair, stencil
 from .._rows.rows import pick
 from .covariance import Covariance
@@ -101,7 +102,7 @@ class Quantity:
         for step, item in zip(np.eye(len(self.loadings)) * _STEP, self.loadings, strict=True):
             if item is not None:
                 rise = self.link(step, *self.columns) - self.link(-step, *self.columns)
-                gradient[:, item[0]] = np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
+                gradient[:, item[0]] += np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
         return gradient
 
     def errors(self, covariance: Covariance) -> Array:
@@ -129,6 +130,67 @@ class Quantity:
         rise = grid[:, 1:] - grid[:, :1]
         bend = jacobian.swapaxes(1, 2) @ np.tensordot(rise, second, 1) @ jacobian
         return grid[:, 0], ((rise @ first)[:, None] @ jacobian)[:, 0], bend
+
+
+def ratio(top: Quantity, bottom: Quantity, positive: bool) -> Quantity:
+    """Some quantities divided by others of the same kind; on the log scale if `positive`."""
+    n_moves, n_columns = len(top.loadings), len(top.columns)
+
+    def link(moves: Sequence[Any], *columns: Array) -> Array:
+        first, second = columns[:n_columns], columns[n_columns:]
+        above = top.back(top.link(moves[:n_moves], *first), *first)
+        value = above / bottom.back(bottom.link(moves[n_moves:], *second), *second)
+        return np.log(value) if positive else value
+
+    def back(value: Array, *_: Array) -> Array:
+        return np.exp(value) if positive else value
+
+    same = np.ones(max(top.size, bottom.size), dtype=bool)
+    for ours, theirs in zip(top.columns, bottom.columns, strict=True):
+        same &= ours == theirs
+    for one, other in zip(top.loadings, bottom.loadings, strict=True):
+        if one and other:
+            same &= (one[1] == other[1]).all(1)
+    return Quantity(
+        top.loadings + bottom.loadings,
+        link,
+        back,
+        back if positive else lambda value, *_: np.ones_like(value),
+        top.columns + bottom.columns,
+        len(same),
+        False,
+        same | (top.certain & bottom.certain),
+    )
+
+
+def of_parameters(
+    function: Callable[[Array, Array], Array], size: int, likelihood: Likelihood, params: Array
+) -> Quantity:
+    """Any `size` functions of all the parameters, each on a scale that has no unit.
+
+    `function` takes rows of parameters and the places of those wanted, and gives a column each.
+    """
+    unit = likelihood.unit(likelihood.to_working(params[None]))[0]
+    steps = likelihood.basis * unit
+    inverse = likelihood.step_to_working(np.eye(len(params))).T / unit[:, None]
+    batch = max(1, 2**18 // len(likelihood.rows.kind))
+
+    def link(moves: Sequence[Any], index: Array) -> Array:
+        points = np.stack(np.broadcast_arrays(*moves, np.zeros(1)), -1)[..., : len(params)]
+        place = np.arange(np.prod(points.shape[:-1])).reshape(points.shape[:-1])
+        moved = params + points.reshape(place.size, len(params)) @ steps.T
+        values = [function(moved[i : i + batch], index) for i in range(0, len(moved), batch)]
+        return np.vstack(values)[place, np.arange(len(index))]
+
+    return Quantity(
+        [*((slice(None), row[None]) for row in inverse), None, None],
+        link,
+        lambda value, _: value,
+        lambda value, _: np.ones_like(value),
+        (np.arange(size),),
+        size,
+        False,
+    )
 
 
 def coefficient(params: Array, index: int, predictor: int, unit: float) -> Quantity:

@@ -130,6 +130,8 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
 def _by_row(table: Table, log_time: bool) -> Expansion:
     kind, time, upper = table.kind, table.time, table.upper
     weight, entry = table.columns.get("freq_weights"), table.columns.get("entry")
+    if not (sampled := table.columns.get("sampling_weights", np.ones(1)) > 0).all():
+        weight = sampled * (1.0 if weight is None else weight)
     found_at = last_time(kind, time, upper)
     if log_time and time.min() <= 0:
         from_zero = (kind == INTERVAL) & (time == 0)
@@ -204,6 +206,13 @@ def _cut_off(
     return kind, np.where(kind == LEFT, upper, time), np.where(kind == RIGHT, time, upper)
 
 
+def is_idle(rows: Rows, log_time: bool) -> Array:
+    """Whether each row says nothing: it has no units, or they were watched for no time."""
+    floor = 0.0 if log_time else -np.inf
+    idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))
+    return (idle & rows.running) | (rows.counts[0] == 0)
+
+
 def informative_rows(
     table: Table,
     expansion: Expansion,
@@ -215,12 +224,12 @@ def informative_rows(
     rows, source = expansion.rows, expansion.source
     if expansion.plan is not None:
         return rows, source
-    floor = 0.0 if log_time else -np.inf
-    idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))
-    idle &= rows.running
-    if rows.weight is not None:
-        idle |= rows.weight[0] == 0
-    if idle.any():
+    if (weights := table.columns.get("sampling_weights")) is not None:
+        # Only their ratios matter, so they are scaled to leave the number of units as it is.
+        sampling = expansion.of_rows(weights) / weights.max()
+        sampling = sampling / np.average(sampling, weights=rows.counts[0])
+        rows = replace(rows, weight=rows.counts * sampling, sampling=sampling)
+    if (idle := is_idle(rows, log_time)).any():
         used = np.flatnonzero(~idle)
         rows, source = rows.subset(used), used if source is None else source[used]
         if not (rows.kind == INTERVAL).any():

@@ -42,6 +42,8 @@ class Formula:
     #: Which of those were fitted, if a term made others missing.
     rows: Array | None = None
     offset_column: str | None = None
+    #: The columns that held "left" and "right".
+    limit_columns: dict[str, str] = field(default_factory=dict)
     #: Whether `inputs` suffices to learn the same levels and transforms again.
     relearnable: bool = True
     #: Names as they were fitted, since a level may print otherwise after loading.

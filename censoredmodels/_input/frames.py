@@ -115,6 +115,9 @@ def resolve(
     values = formula.learn(values)
     if isinstance(per_row.get("offset"), str):
         formula.offset_column = per_row["offset"]
+    formula.limit_columns = {
+        side: per_row[side] for side in ("left", "right") if isinstance(per_row.get(side), str)
+    }
     cut = slice(None) if len(fitted) == len(endog) else fitted
     arguments = {k: v.iloc[cut] if hasattr(v, "iloc") else v for k, v in arguments.items()}
     for side in sides:

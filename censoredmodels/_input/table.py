@@ -16,12 +16,16 @@ from .columns import as_array, index_of, marked_numbers, matrix, name_rows, plai
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
 
-NUMERIC = ("left", "right", "removals", "entry", "right_truncation", "freq_weights", "offset")
+NUMERIC = (
+    *("left", "right", "removals", "entry", "right_truncation"),
+    *("freq_weights", "sampling_weights", "offset"),
+)
 PER_ROW = ("status", *NUMERIC)
 _NO_WINDOW = {"entry": np.inf, "right_truncation": -np.inf}
 _IF_BLANK = {
     "status": "If these units have not failed, fill in 0 or 'censored'.",
     "freq_weights": "If each is a single unit, fill in 1.",
+    "sampling_weights": "To leave a unit out on purpose, fill in 0.",
     "removals": "If no unit was withdrawn there, fill in 0.",
     "left": "Where there is no limit, fill in -np.inf.",
     "right": "Where there is no limit, fill in np.inf.",
@@ -291,6 +295,11 @@ def _check_values(table: Table, open_ends: bool) -> None:
         if name in columns:
             counts = columns[name]
             reject(counts < 0, labels, f"{name} is negative", "It counts units.", counts)
+    if (weights := columns.get("sampling_weights")) is not None:
+        remedy = "A weight is the inverse of the chance to be sampled."
+        reject(weights < 0, labels, "sampling_weights is negative", remedy, weights)
+        if not (weights * columns.get("freq_weights", 1)).any():
+            raise DataError(f"sampling_weights is 0 for every unit. {remedy}")
     if "removals" in columns:
         counts = columns["removals"]
         reject(counts % 1 != 0, labels, "removals is fractional", "It counts units.", counts)

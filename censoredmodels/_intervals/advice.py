@@ -28,6 +28,10 @@ def too_few_for_wald(failures: float, n_params: int) -> bool:
     return failures < max(30, 5 * n_params**2)
 
 
+def is_large_sample(spec: Spec, failures: float, n_params: int) -> bool:
+    return failures >= 50 * n_params**2 and not irregularity(spec)
+
+
 def shortage(failures: float, n_params: int) -> str:
     counted = f"only {failures:,.6g} failure{'' if failures == 1 else 's'}"
     return counted if n_params < 3 else f"{counted} for {n_params} parameters"
@@ -61,7 +65,14 @@ def candidates(fit: Fit, request: Request) -> list[str]:
                 "These are Wald's, with Student's t."
             )
         return ["wald"]
-    many = fit.failures >= 50 * n_params**2 and not irregularity(spec)
+    if fit.is_weighted:
+        if too_few_for_wald(fit.failures, n_params) or irregularity(spec):
+            request.note(
+                "With sampling_weights these intervals are Wald's, which can be too short with "
+                f"{shortage(fit.failures, n_params)} in this family."
+            )
+        return ["wald"]
+    many = is_large_sample(spec, fit.failures, n_params)
     if many and fit.robust:
         return ["wald"]
     most = _MOST_REPLAYED

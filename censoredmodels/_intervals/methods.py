@@ -138,10 +138,12 @@ def _bootstrap(
 
 
 def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
-    if reason := pivots.why_not_exact(fit):
+    if reason := "with sampling_weights" if fit.is_weighted else pivots.why_not_exact(fit):
         raise pivots.NotExactError(reason)
     probabilities = request.probabilities
-    if pivots.has_closed_form(fit):
+    # The closed forms know the predictors of one unit, and a ratio has those of two.
+    of_one_unit = all(len(q.loadings) <= len(fit.likelihood.spec.held) for q in quantities)
+    if of_one_unit and pivots.has_closed_form(fit):
         closed = partial(pivots.closed_form_limits, fit, probabilities=probabilities)
         return [_in_parts(quantity, 1000, closed) for quantity in quantities]
     if len(fit.params) > 1:

@@ -10,7 +10,8 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _storage as storage
-from .._errors import DataError, known_keywords
+from .._errors import DataError, EstimationError, known_keywords
+from .._estimators.methods import TITLES
 from .._input.advice import noting_shifted_columns
 from .._input.frames import as_frame, resolve
 from .._input.status import warn_of_reversed_flag
@@ -38,7 +39,10 @@ _KEYWORDS = (
     "missing",
     "hasconst",
 )
-_COLUMNS = ("removals", "entry", "right_truncation", "freq_weights", "offset", "exog_scale")
+_COLUMNS = (
+    *("removals", "entry", "right_truncation"),
+    *("freq_weights", "sampling_weights", "offset", "exog_scale"),
+)
 
 
 class CensoredModel(GenericLikelihoodModel):
@@ -70,6 +74,9 @@ class CensoredModel(GenericLikelihoodModel):
         The time beyond which each unit would not have been in the data.
     freq_weights : array_like, optional
         The number of times that each row occurs.
+    sampling_weights : array_like, optional
+        Survey or inverse-probability weights, of which only the ratios matter. The covariance
+        is then the sandwich, and whatever needs a true likelihood warns or refuses.
     offset : array_like, optional
         A known term of the location.
     exog_scale : array_like, optional
@@ -125,6 +132,7 @@ class CensoredModel(GenericLikelihoodModel):
         entry: Any = None,
         right_truncation: Any = None,
         freq_weights: Any = None,
+        sampling_weights: Any = None,
         offset: Any = None,
         exog_scale: Any = None,
         ancillary: Mapping[str, Any] | None = None,
@@ -144,6 +152,7 @@ class CensoredModel(GenericLikelihoodModel):
             "removals": removals,
             "entry": entry,
             "freq_weights": freq_weights,
+            "sampling_weights": sampling_weights,
             "offset": offset,
             "right_truncation": right_truncation,
             **family.by_side(ancillary, exog_scale),
@@ -322,6 +331,9 @@ class CensoredModel(GenericLikelihoodModel):
         """
         if not isinstance(method, str) and isinstance(start_params, (str, type(None))):
             method, start_params = start_params or "mle", method
+        weighted = self._record.outline.weighted
+        if isinstance(method, str) and method in TITLES and method != "mle" and weighted:
+            raise EstimationError(f"method={method!r} takes no sampling_weights. Use 'mle'.")
         search = {"maxiter": maxiter, "callback": callback}
         fit = fit_model(self._record, method, start_params, cov_type, cov_kwds, search, options)
         fit.use_t = use_t
@@ -346,6 +358,7 @@ class CensoredModel(GenericLikelihoodModel):
         frozen scipy distribution
             Its quantiles, mean and survival are lower bounds at the same level.
         """
+        self._record.require_likelihood("lower_bound", "Fit the model, and use conf_int.")
         return lower_bound(self._record, alpha, n_sim, rng)
 
     @quiet

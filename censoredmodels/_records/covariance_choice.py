@@ -38,6 +38,8 @@ class CovarianceChoice:
     ) -> CovarianceChoice:
         name = "HC0" if name == "hc0" else "nonrobust" if name is None else name
         one_of("cov_type", name, _KEYWORDS)
+        if model.outline.weighted and name == "nonrobust":
+            name = "HC0"
         if method != "mle" and name in ("HC0", "cluster"):
             raise EstimationError(
                 f"cov_type={name!r} is the covariance of the MLE. method={method!r} has "

@@ -162,12 +162,11 @@ class FitRecord:
 
     def residuals(self) -> pd.DataFrame:
         """A row for each of the expansion's, implied survivors too."""
-        expansion, table = self.model.expansion(), self.model.table
+        expansion = self.model.expansion()
         rows = expansion.rows
-        index = pd.RangeIndex(len(table.time)) if table.index is None else table.index
         columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
         frame = pd.DataFrame(columns | residuals(self.setting(expansion.source), rows))
-        return frame.set_axis(expansion.of_rows(index)) if len(index) else frame
+        return frame.set_axis(self.model.row_labels()) if len(self.model.table.time) else frame
 
     def remove_data(self) -> None:
         with suppress(EstimationError):

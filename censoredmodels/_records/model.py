@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, EstimationError, listing
+from .._inference.fit import no_likelihood
 from .._input.expand import Expansion, expand, informative_rows, refuse_dropped_rows
 from .._input.formula import Formula
 from .._input.frames import Resolved
@@ -118,6 +119,16 @@ class ModelRecord:
     def expansion(self) -> Expansion:
         return expand(self.table, self.spec.log_time, self.scheme)
 
+    def row_labels(self) -> pd.Index:
+        """The label, or else the place, of the table row behind each row of the expansion."""
+        table = self.table
+        index = pd.RangeIndex(len(table.time)) if table.index is None else table.index
+        return self.expansion().of_rows(index)
+
+    def require_likelihood(self, what: str, remedy: str) -> None:
+        if self.outline.weighted:
+            raise no_likelihood(what, remedy)
+
     @cached_property
     def conditions(self) -> Conditions:
         """How the data was censored. One sample that nothing could censor is Complete(n)."""
@@ -125,7 +136,7 @@ class ModelRecord:
         if self.plan is not None:
             return Conditions(self.plan, self.plan.count_driven)
         censored = table.has_limits or table.kind.any() or self.likelihood.rows.is_truncated
-        if censored or not outline.whole_counts:
+        if censored or not outline.whole_counts or outline.weighted:
             limits = {k: x if source is None else x[source] for k, x in table.limits.items()}
             return Conditions(limits=limits)
         plain = not self.likelihood.rows.has_covariates

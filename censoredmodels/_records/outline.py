@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from .._numeric import Array
 from .._rows.design import constant_column
 from .._rows.rows import EXACT, RIGHT
 from .family import Family
+
+#: Fits saved in format 1 did not keep theirs.
+UNKNOWN_LIMITS = {"left": np.nan, "right": np.nan}
 
 
 @dataclass
@@ -37,6 +40,10 @@ class Outline:
     #: Whether the covariates of the location, of log sigma and of any shapes span a constant.
     constants: tuple[bool, ...] = (True, True)
     right_truncated: float = 0.0
+    #: "left" and "right", where given: the value that all rows share, or else NaN.
+    limits: dict[str, float] = field(default_factory=dict)
+    #: Whether there are sampling weights.
+    weighted: bool = False
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
@@ -54,6 +61,9 @@ class Outline:
         stop = None
         if plan is not None:
             stop = f"{plan.label}, {plan.describe_stop(np.sort(table.time))}"
+        limits = {
+            side: float(x[0]) if (x == x[0]).all() else np.nan for side, x in table.limits.items()
+        }
         return cls(
             table.names["endog"],
             columns,
@@ -69,6 +79,8 @@ class Outline:
             right_truncated=0.0
             if rows.cutoff is None
             else float(rows.counts[0] @ (rows.cutoff < np.inf)),
+            limits=UNKNOWN_LIMITS if table.has_limits and not limits else limits,
+            weighted="sampling_weights" in table.columns,
         )
 
     @property

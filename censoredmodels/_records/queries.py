@@ -1,19 +1,32 @@
 """Read a request for predictions: which units, at which times, in what shape."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, known_keywords, one_of
-from .._inference.predictions import OF_TIME, WHICH, Setting, prediction
+from .._errors import DataError, known_keywords, listing, one_of
+from .._inference.predictions import (
+    OF_LIMITS,
+    OF_TIME,
+    WHICH,
+    Setting,
+    prediction,
+    relative_prediction,
+)
 from .._input.columns import as_array, as_pandas, index_of, matrix, plain_numbers
 from .._input.frames import as_frame
 from .._input.table import require_same_index
 from .._input.variables import column_of
-from .._numeric import Array
+from .._numeric import Array, Pair
 from .model import ModelRecord
+
+_KEYWORDS = (
+    *("which", "t", "q", "given", "ratio_to"),
+    *("left", "right", "exog_scale", "offset", "ancillary"),
+)
 
 
 def setting_for(
@@ -98,6 +111,34 @@ def _ready(model: ModelRecord, name: str, values: Any) -> Array:
     return ready
 
 
+def limits_for(model: ModelRecord, exog: Any, given: Mapping[str, Any]) -> Pair:
+    """The left and right limits of the units asked about: those given, or else the model's."""
+    outline, limits = model.outline, []
+    if not outline.limits and any(outline.counts[1:]) and all(x is None for x in given.values()):
+        raise DataError(
+            "This prediction is about the limits at which values are censored, and the model was "
+            "given none. Give left= or right= here."
+        )
+    for side, endless in (("left", -np.inf), ("right", np.inf)):
+        values, shared = given[side], outline.limits.get(side, endless)
+        column = model.formula and model.formula.limit_columns.get(side)
+        if values is None and column and isinstance(exog, (Mapping, pd.DataFrame)):
+            values = exog.get(column)
+        if values is None and not np.isnan(shared):
+            values = shared
+        if values is None and exog is None and model.has_data:
+            values = model.table.limits.get(side)
+        if values is None:
+            raise DataError(
+                f"The model has no one {side} limit for all units, so give {side}= for these; "
+                f"{endless} stands for none."
+            )
+        limits.append(plain_numbers(side, np.atleast_1d(as_array(side, values)), None))
+    if len({len(limit) for limit in limits} - {1}) > 1 or (limits[0] >= limits[1]).any():
+        raise DataError("left must be below right, with one value or one for each unit.")
+    return limits[0], limits[1]
+
+
 def _points(name: str, values: Any) -> Array:
     array = np.atleast_1d(as_array(name, values))
     if array.ndim > 2:
@@ -121,20 +162,40 @@ class Query:
         exog_scale: Any = None,
         offset: Any = None,
         ancillary: Any = None,
+        ratio_to: Any = None,
+        left: Any = None,
+        right: Any = None,
         **unknown: Any,
     ) -> None:
-        known_keywords(
-            "predict", unknown, ("which", "t", "q", "given", "exog_scale", "offset", "ancillary")
-        )
+        known_keywords("predict", unknown, _KEYWORDS)
         if not isinstance(transform, (bool, np.bool_)):
             raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
         reached = given
-        at, given = _checked_points(model, one_of("which", which, WHICH), t, q, given)
+        at, given = checked_points(model, one_of("which", which, WHICH), t, q, given)
         setting, count, self.index = setting_for(
             model, params, exog, transform, exog_scale, offset, ancillary
         )
         labelled = {"t": t, "q": q, "given": reached, "offset": offset, "exog_scale": exog_scale}
+        labelled |= {"left": left, "right": right}
         _require_aligned(labelled, None if isinstance(exog, Mapping) else self.index)
+        base = None
+        if ratio_to is not None:
+            if not model.outline.varying and not model.outline.has_offset:
+                raise DataError("ratio_to compares covariates, and this model has none.")
+            base, others, labels = setting_for(
+                model, params, ratio_to, transform, exog_scale, offset, ancillary
+            )
+            count = self._paired("ratio_to", count, others or 1, labels)
+        if which in OF_LIMITS:
+            limits = limits_for(model, exog, {"left": left, "right": right})
+            own = left is None and right is None and exog is None and model.has_data
+            if (size := np.broadcast(*limits).size) > 1 or not own:
+                count = self._paired(
+                    "left and right", count, size, model.table.index if own else None
+                )
+            setting, base = replace(setting, limits=limits), base and replace(base, limits=limits)
+        elif left is not None or right is not None:
+            raise DataError(f"left= and right= belong to {listing(OF_LIMITS)}, not to {which!r}.")
         if count is None and at is None and given is None and model.has_data:
             count, self.index = len(model.table.time) or None, model.table.index
         parts: list[Any] = [np.arange(1 if count is None else count), at, given]
@@ -155,11 +216,24 @@ class Query:
             None if part is None else np.broadcast_to(part, self.shape).ravel() for part in parts
         )
         if unit is not None and unit.size != count:
-            setting = setting.of_units(unit)
+            setting, base = setting.of_units(unit), base and base.of_units(unit)
         at, given = (None if part is None else _collapsed(part) for part in (at, given))
-        if at is not None and given is not None and which in OF_TIME and (at < given).any():
+        if at is not None and given is not None and t is not None and (at < given).any():
             raise DataError("t is an age, so it must not be below given, the age reached.")
-        self.quantity = prediction(setting, which, at, given)
+        self.setting = setting
+        if base is None:
+            self.quantity = prediction(setting, which, at, given)
+        else:
+            self.quantity = relative_prediction(setting, base, which, at, given)
+
+    def _paired(self, name: str, count: int | None, others: int, labels: pd.Index | None) -> int:
+        """The number of units, once they are paired with one other row or with one each."""
+        if count in (None, 1):
+            self.index = self.index if others == 1 else labels
+            return others
+        if others not in (1, count):
+            raise DataError(f"{name} must have one row, or one for each of the {count} units.")
+        return count or 0
 
     def shaped(self, values: Array) -> Array:
         """Values of the quantity, (quantities, ...), in the shape of the question."""
@@ -193,14 +267,15 @@ def _collapsed(values: Array) -> Array:
     return values[:1] if (values == values[:1]).all() else values
 
 
-def _checked_points(
+def checked_points(
     model: ModelRecord, which: str, t: Any, q: Any, given: Any
 ) -> tuple[Array | None, Array | None]:
-    for name, value, wanted in (("t", t, which in OF_TIME), ("q", q, which == "quantile")):
+    timed = which in (*OF_TIME, "restricted_mean")
+    for name, value, wanted in (("t", t, timed), ("q", q, which == "quantile")):
         if wanted != (value is not None):
             raise DataError(f"which={which!r} {'needs' if wanted else 'does not take'} {name}=.")
-    if given is not None and which in ("mean", "linear"):
-        raise DataError(f"which={which!r} does not take given=; 'median' and 'quantile' do.")
+    if given is not None and which in ("linear", *OF_LIMITS):
+        raise DataError(f"which={which!r} does not take given=; 'mean' and 'quantile' do.")
     t, q, given = (
         None if value is None else _points(name, value)
         for name, value in (("t", t), ("q", q), ("given", given))

@@ -69,6 +69,7 @@ def warn_if_robust(*fits: FitRecord) -> None:
 def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int]:
     require_same_data(fit, restricted)
     for each in (fit, restricted):
+        each.model.require_likelihood("A likelihood ratio", "Use wald_test.")
         each.require_mle("A likelihood ratio")
     freedom = len(fit.params) - len(restricted.params)
     statistic = 2 * (fit.llf - restricted.llf)

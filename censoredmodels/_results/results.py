@@ -9,8 +9,13 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base import wrapper
 from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .. import _storage as storage
+from .._answers import future
+from .._answers.influence import Influence
+from .._answers.margins import MarginalEffects
+from .._answers.ratios import slope_ratios
 from .._errors import DataError, EstimationError, known_keywords, one_of
 from .._estimators.methods import OPTIMIZERS
 from .._intervals.request import Request
@@ -18,10 +23,13 @@ from .._numeric import Array, quiet
 from .._records.fit import FitRecord, warn_of
 from .._records.queries import Query, setting_for
 from .._simulation.chunks import replicate_count
+from .._warn import warn
 from . import ratio_tests, wald_tests
 from .fit_test import GofResult, test_of_fit
 from .prediction import Prediction, warn_if_unbounded
 from .summary import Report
+
+_OF_UNITS = ("exog_scale", "ancillary", "offset")
 
 
 class CensoredResults(GenericLikelihoodModelResults):
@@ -95,12 +103,21 @@ class CensoredResults(GenericLikelihoodModelResults):
     @property
     def aic(self) -> float:
         """Akaike's information criterion."""
-        return -2 * self.llf + 2 * len(self.params)
+        return self._criterion(2.0)
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, with the units on test as n."""
-        return -2 * self.llf + float(np.log(self.nobs)) * len(self.params)
+        return self._criterion(float(np.log(self.nobs)))
+
+    def _criterion(self, penalty: float) -> float:
+        if self._fit.model.outline.weighted:
+            warn(
+                "With sampling_weights there is no true likelihood, so AIC and BIC cannot rank "
+                "models. Use wald_test.",
+                InvalidTestWarning,
+            )
+        return -2 * self.llf + penalty * len(self.params)
 
     @property
     def cov_kwds(self) -> dict[str, Any]:
@@ -159,6 +176,7 @@ class CensoredResults(GenericLikelihoodModelResults):
     @quiet
     def covjac(self) -> Array:
         """The covariance from the outer product of the units' scores."""
+        self._fit.model.require_likelihood("covjac", "Use cov_params.")
         return self._fit.curvature().outer_product().matrix()
 
     @property
@@ -315,9 +333,13 @@ class CensoredResults(GenericLikelihoodModelResults):
         t: Any = None,
         q: Any = None,
         given: Any = None,
+        ratio_to: Any = None,
         **units: Any,
     ) -> Any:
         """Predict for the fitted units or for new ones.
+
+        The default is the latent mean: that of the life or value itself, as if nothing were
+        censored. In a Tobit model, the mean of what is recorded is ``which="observed_mean"``.
 
         Parameters
         ----------
@@ -328,22 +350,30 @@ class CensoredResults(GenericLikelihoodModelResults):
             Whether `exog` goes through the formula, or is a ready matrix.
         which : str
             "mean", "median", "linear" (the location); "quantile" at `q`; or "sf", "cdf",
-            "pdf", "hazard" or "cumhazard" at `t`.
+            "pdf", "hazard", "cumhazard" or "restricted_mean" (of the lesser of life and `t`)
+            at `t`. Under the limits `left` and `right`: "observed_mean" (of the clipped
+            value), "uncensored_mean" (between them) or "uncensored_prob".
         t, q : float or array_like, optional
             One value, or one for each unit. A row such as ``[[100, 200]]`` gives a table
             of every unit at each value.
         given : float or array_like, optional
-            The age that each unit has survived to. `t` and quantiles remain total ages.
+            The age that each unit has survived to. `t`, means and quantiles remain total ages.
+        ratio_to : DataFrame or array_like, optional
+            Other covariates, in one row or one for each unit, whose prediction divides this
+            one: an acceleration factor for a life, or a hazard ratio at `t`.
         **units
             ``exog_scale``, ``ancillary`` and ``offset`` of the new units, if the model has them and
-            no formula or column name supplies them.
+            no formula or column name supplies them; and ``left`` and ``right``, if the units
+            have limits other than the model's.
 
         Returns
         -------
         ndarray, Series or DataFrame
             Labelled like the covariates. A unit with a missing covariate gets NaN.
         """
-        query = self._query(exog, transform, which, t=t, q=q, given=given, **units)
+        query = self._query(
+            exog, transform, which, t=t, q=q, given=given, ratio_to=ratio_to, **units
+        )
         return query.labelled(query.values())
 
     @quiet
@@ -360,9 +390,176 @@ class CensoredResults(GenericLikelihoodModelResults):
         """
         return Prediction(self._fit, self._query(exog, transform, which, **keywords))
 
+    @quiet
+    def prediction_interval(
+        self,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+        transform: bool = True,
+        **units: Any,
+    ) -> pd.DataFrame:
+        """Bounds on the life of one new unit, which allow for the error in the parameters.
+
+        Parameters
+        ----------
+        exog, transform, **units
+            As in `predict`. A model without covariates gives one row.
+        alpha, side, rng : optional
+            As in `conf_int`.
+        n_sim : int, optional
+            Replays of the test: by default 2,000, or 10,000 for a small test with pivots.
+
+        Returns
+        -------
+        DataFrame
+            With the columns lower and upper. They are for the latent value, not clipped to
+            any limits.
+        """
+        known_keywords("prediction_interval", units, ("alpha", "side", "n_sim", "rng", *_OF_UNITS))
+        query = Query(self._fit.model, self.params, exog, transform, "quantile", q=0.5, **units)
+        return future.new_lives(self._fit, query, Request(alpha, "auto", side, n_sim, rng))
+
+    def forecast(
+        self,
+        horizon: Any,
+        alpha: float = 0.05,
+        *,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """How many of the data's survivors will fail within so much more time.
+
+        Every right-censored unit goes on from its own age, with its own covariates.
+
+        Parameters
+        ----------
+        horizon : float or array_like
+            The further time that each survivor runs.
+        alpha, side, n_sim, rng : optional
+            As in `prediction_interval`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each horizon: the number expected under the fit, and lower and upper
+            bounds that allow both for chance and for the error in the parameters.
+
+        Raises
+        ------
+        DataError
+            If there are no survivors.
+        """
+        return future.failure_counts(self._fit, horizon, Request(alpha, "auto", side, n_sim, rng))
+
+    def predict_unobserved(
+        self,
+        alpha: float = 0.05,
+        *,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """When the units that were withdrawn, or still running at the end, would have failed.
+
+        The arguments are those of `prediction_interval`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit: censored_at, order (from 1, among those withdrawn together),
+            predicted (the median), lower and upper. With covariates, the index is the label
+            of a row of the data that has them.
+        """
+        return future.unobserved_lives(self._fit, Request(alpha, "auto", side, n_sim, rng))
+
+    def ratios(
+        self,
+        kind: str = "time",
+        method: str = "wald",
+        *,
+        alpha: float = 0.05,
+        side: str = "two-sided",
+        n_sim: int | None = None,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """The factor by which one more of each covariate multiplies life or the hazard.
+
+        Parameters
+        ----------
+        kind : {"time", "hazard"}
+            Hazard ratios need proportional hazards, as the Weibull has.
+        method, alpha, side, n_sim, rng : optional
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each slope, with the columns ratio, ci_lower and ci_upper.
+
+        Raises
+        ------
+        EstimationError
+            If the ratio is not constant; ``ratio_to=`` of `get_prediction` gives it then.
+        """
+        return slope_ratios(self._fit, kind, Request(alpha, method, side, n_sim, rng))
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        which: str | None = None,
+        dummy: bool = False,
+        *,
+        method: str = "dydx",
+        atexog: Any = None,
+        count: bool = False,
+        t: float | None = None,
+        q: float | None = None,
+    ) -> MarginalEffects:
+        """The effect of each column of the covariates on a prediction.
+
+        As in statsmodels, each column moves alone: ``x`` and ``I(x**2)`` get a row each. A
+        column that acts on sigma or a shape too moves there as well.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"}
+            The average effect over the units, the effect at those covariates, or each row's.
+        which : str, optional
+            As in `predict`; by default "observed_mean" if the model has limits, else "mean".
+        dummy : bool
+            Whether a column of 0 and 1 steps from 0 to 1, and a factor from its first level.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            Derivatives, elasticities or semi-elasticities.
+        atexog : dict, optional
+            Values at which to hold some columns, by name or position.
+        count : bool
+            Whether a column of whole numbers takes half the change from one less to one more.
+        t, q : float, optional
+            Where `which` needs one.
+
+        Returns
+        -------
+        MarginalEffects
+        """
+        return MarginalEffects(self._fit, at, which, dummy, method, atexog, count, t, q)
+
+    def get_influence(self) -> Influence:
+        """How much each unit moves the maximum likelihood estimate.
+
+        Returns
+        -------
+        Influence
+        """
+        return Influence(self._fit)
+
     @property
     def fittedvalues(self) -> Any:
-        """The fitted mean of each row, on the scale of time."""
+        """The fitted latent mean of each row, on the scale of time."""
         self._fit.model.require_data()
         return self.predict()
 
@@ -376,6 +573,7 @@ class CensoredResults(GenericLikelihoodModelResults):
             As in `predict`. With covariates, the distribution's parameters are arrays with
             one value for each unit.
         """
+        known_keywords("get_distribution", units, _OF_UNITS)
         self._query(exog, transform, "linear", **units)
         setting, count, _ = setting_for(self._fit.model, self.params, exog, transform, **units)
         predictors = setting.predictors()
@@ -543,6 +741,7 @@ class CensoredResults(GenericLikelihoodModelResults):
     def llr(self) -> float:
         """Twice the gain in log-likelihood over `llnull`."""
         self._fit.require_mle("A likelihood ratio")
+        self._fit.model.require_likelihood("A likelihood ratio", "Use wald_test.")
         return 2 * (self.llf - self.llnull) if self._fit.model.outline.varying else 0.0
 
     @property

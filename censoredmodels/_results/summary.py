@@ -74,15 +74,16 @@ class Report:
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         results, outline = self._results, self._fit.model.outline
         exact, right, left, interval = map(_count, outline.counts)
+        weighted = outline.weighted
         about_fit = {
             "Dep. Variable:": self._yname,
             "Distribution:": self._fit.model.family.name,
             "Estimator:": TITLES[results.method],
             "Covariance Type:": results.cov_type,
             "Converged:": str(results.converged),
-            "Log-Likelihood:": f"{results.llf:.4f}",
-            "AIC:": f"{results.aic:.4f}",
-            "BIC:": f"{results.bic:.4f}",
+            "Log-Pseudolikelihood:" if weighted else "Log-Likelihood:": f"{results.llf:.4f}",
+            "AIC:": "n/a" if weighted else f"{results.aic:.4f}",
+            "BIC:": "n/a" if weighted else f"{results.bic:.4f}",
         }
         about_data = {
             "Units on test:": _count(results.nobs),
@@ -117,6 +118,8 @@ class Report:
             notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
         if outline.right_truncated:
             notes.append(f"{_count(outline.right_truncated)} units are right truncated.")
+        if outline.weighted:
+            notes.append("The units have sampling weights, scaled to a mean of 1.")
         if not outline.whole_counts:
             notes.append("freq_weights are fractional, but are taken as counts of units.")
         return notes + self._cautions()
@@ -137,7 +140,11 @@ class Report:
                 "The threshold is negative, so the fit gives some units negative lives."
             )
         n_params, remedy = len(results.params), ""
-        if self._ci_method == "wald" and results.cov_type != "cluster":
+        if (
+            self._ci_method == "wald"
+            and results.cov_type != "cluster"
+            and not model.outline.weighted
+        ):
             remedy = "; use ci_method='auto'"
         if reason := advice.irregularity(model.spec):
             cautions.append(f"Wald theory does not hold for {reason}{remedy}.")

@@ -49,6 +49,8 @@ class Rows:
     cutoff: Array | None = None
     #: The covariates of shapes, by their place among the predictors.
     shape_designs: dict[int, Design] = field(default_factory=dict)
+    #: The sampling weight of each row's units, which is a factor of `weight`.
+    sampling: Array | None = None
 
     @property
     def n_samples(self) -> int:
@@ -57,6 +59,11 @@ class Rows:
     @property
     def counts(self) -> Array:
         return np.ones((1, len(self.kind))) if self.weight is None else self.weight
+
+    @property
+    def units(self) -> Array:
+        """`counts` without the sampling weights."""
+        return self.counts if self.sampling is None else (self.counts / self.sampling).round(9)
 
     @property
     def designs(self) -> dict[int, Design]:
@@ -120,9 +127,16 @@ class Rows:
 
     def subset(self, which: Array | slice) -> Rows:
         """Some rows of every sample."""
-        upper, weight, entry, offset, cutoff = (
+        upper, weight, entry, offset, cutoff, sampling = (
             None if part is None else part[..., which]
-            for part in (self.upper, self.weight, self.entry, self.offset, self.cutoff)
+            for part in (
+                self.upper,
+                self.weight,
+                self.entry,
+                self.offset,
+                self.cutoff,
+                self.sampling,
+            )
         )
         design, scale_design = (
             None if part is None else part.subset(which)
@@ -130,6 +144,5 @@ class Rows:
         )
         kind, time = self.kind[which], self.time[:, which]
         shapes = {i: part.subset(which) for i, part in self.shape_designs.items()}
-        return Rows(
-            kind, time, upper, weight, entry, offset, design, scale_design, False, cutoff, shapes
-        )
+        covariates = (offset, design, scale_design)
+        return Rows(kind, time, upper, weight, entry, *covariates, False, cutoff, shapes, sampling)

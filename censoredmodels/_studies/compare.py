@@ -42,7 +42,8 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     if not results:
         raise DataError("fits is empty.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(results)
-    for other in results[1:]:
+    for other in results:
+        other.model.require_likelihood("An information criterion", "Use wald_test.")
         require_same_data(results[0], other)
     doubtful = [label for label, fit in zip(labels, results, strict=True) if not fit.is_maximum]
     if doubtful:

@@ -126,7 +126,7 @@ def test_matrices_are_matched_by_name_and_extras_are_required():
         ({"which": "sf", "t": -1}, "not negative"),
         ({"which": "sf", "t": [1, 2, 3]}, "give a row"),
         ({"which": "sf", "t": 5, "given": 9}, "age"),
-        ({"given": 9}, "does not take given"),
+        ({"which": "linear", "given": 9}, "does not take given"),
         ({"transform": "median"}, "which='median'"),
         ({"p": 0.1}, "Unknown keyword"),
         ({"exog": {"heat": [1]}}, "'temp'"),

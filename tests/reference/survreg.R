@@ -51,13 +51,25 @@ for (name in names(sets)) {
 weibull <- function(formula, ...) survreg(formula, imotor, control = control, ...)
 imotor$rig <- seq_len(40) %% 8
 imotor$hot <- imotor$temp > 180
+imotor$w <- 0.5 + seq_len(40) %% 7
+sampled <- survreg(Surv(time, status) ~ temp, imotor, weights = w, robust = TRUE, control = control)
+# In survival 3.5-3, robust = TRUE leaves the weights out of the scores, so that its errors fall
+# tenfold if the weights rise tenfold. This is its formula with them.
+sandwich <- function(groups) {
+  sampled$var <- crossprod(rowsum(residuals(sampled, "dfbeta", weighted = TRUE), groups))
+  estimates(sampled)
+}
 extras <- list(
   hc0 = estimates(weibull(Surv(time, status) ~ temp, robust = TRUE)),
   cluster = estimates(weibull(Surv(time, status) ~ temp + cluster(rig))),
   offset = estimates(weibull(Surv(time, status) ~ temp + offset(rig / 10))),
   strata = estimates(weibull(Surv(time, status) ~ temp + strata(hot))),
   fixed = estimates(weibull(Surv(time, status) ~ temp, scale = 0.5)),
-  deviance = unname(residuals(weibull(Surv(time, status) ~ temp), "deviance"))
+  deviance = unname(residuals(weibull(Surv(time, status) ~ temp), "deviance")),
+  dfbeta = unname(residuals(update(sampled, weights = NULL, robust = FALSE), "dfbeta")),
+  weighted = sandwich(seq_len(40)),
+  weighted_cluster = sandwich(imotor$rig),
+  weighted_dfbeta = unname(residuals(sampled, "dfbeta", weighted = TRUE))
 )
 versions <- paste(R.version.string, "with survival", packageVersion("survival"))
 output <- list(versions = versions, fits = fits, imotor = extras)

@@ -1,0 +1,1 @@
+"""What users ask of a fit: future failures, ratios, marginal effects and influence."""

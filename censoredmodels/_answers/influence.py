@@ -1,0 +1,62 @@
+"""The effect of each unit on the estimate."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._errors import EstimationError
+from .._inference.covariance import Curvature
+from .._input.expand import is_idle
+from .._numeric import quiet
+from .._records.fit import FitRecord
+
+
+class Influence:
+    """One-step measures of influence, as `get_influence` returns them.
+
+    The rows are those of `CensoredResults.residuals`, and each value is that of one unit.
+
+    Attributes
+    ----------
+    d_params : ndarray
+        The estimate less that without the unit, by one Newton step: survreg's dfbeta.
+    dfbetas : ndarray
+        The same in standard errors.
+    cooks_distance : tuple of ndarray
+        As in statsmodels: the distances, and their p-values under the F law.
+    """
+
+    @quiet
+    def __init__(self, fit: FitRecord) -> None:
+        fit.require_mle("One-step influence")
+        model, size = fit.model, len(fit.params)
+        curvature = Curvature.at(model.likelihood, fit.params)
+        if model.likelihood.touches(curvature.working)[0]:
+            raise EstimationError(
+                "A threshold at the first failure rests on that unit alone, so it has no "
+                "one-step influence. Hold the threshold with fixed=."
+            )
+        rows = model.expansion().rows
+        steps = np.zeros((len(rows.kind), size))
+        steps[~is_idle(rows, model.spec.log_time)] = curvature.influence()
+        # Rows of equal size keep least squares from taking a small unit for no variance.
+        root = fit.covariance.root
+        scale = np.linalg.norm(root, axis=1, keepdims=True).clip(1e-300)
+        whitened = np.linalg.lstsq(root / scale, steps.T / scale, rcond=None)[0]
+        distance = np.square(whitened).sum(0) / size
+        self.d_params = np.where(np.isnan(fit.bse), np.nan, steps)
+        self.dfbetas = steps / fit.bse
+        self.cooks_distance = distance, stats.f.sf(distance, size, model.outline.nobs - size)
+        self._names = model.names
+        self._index = model.row_labels() if len(model.table.time) else None
+
+    def summary_frame(self) -> pd.DataFrame:
+        """The measures as a table.
+
+        Returns
+        -------
+        DataFrame
+            `dfbetas` as dfb_<parameter>, and cooks_d.
+        """
+        frame = pd.DataFrame(self.dfbetas, self._index, [f"dfb_{name}" for name in self._names])
+        return frame.assign(cooks_d=self.cooks_distance[0])

@@ -1,0 +1,173 @@
+"""How far an estimate may lie from the truth, as bounds on future failures need it.
+
+The fit stands in for the truth, and each replay's estimate for the fit. A time that has some
+rank under the fit is matched with the time that has this rank under the replay. Where the fit
+has pivots, this is the same as drawing the parameters from them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import EstimationError, generator
+from .._inference.fit import Fit, seeded, successes
+from .._intervals import advice
+from .._intervals.pivots import why_not_exact
+from .._intervals.request import Request
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.member import Member
+from .._likelihood.spec import LOCATION
+from .._numeric import Array, Pair, find_root, weighted_sum
+from .._records.fit import FitRecord
+from .._rows.rows import Rows
+from .._simulation.chunks import replicate_count, run_chunks
+from .._simulation.replay import CountReplayer, Replayer
+
+_REPLAYS, _SMALL_PIVOTS = 2000, 10_000
+# Up to this many values a replay, pivots are cheap enough to draw more of, or to draw at all.
+_SMALL, _AFFORDABLE = 100, 1000
+
+
+@dataclass
+class Replays:
+    #: (replays, parameters)
+    estimates: Array
+    #: For the draws of the future.
+    rng: np.random.Generator
+    #: Where failure counts drive the test, when each replay withdrew the units asked about.
+    withdrawals: Array | None = None
+
+    def repeated(self, least: int) -> "Replays":
+        """Each replay equally often, to make at least so many futures."""
+        times = -(-least // len(self.estimates))
+        ages = None if self.withdrawals is None else np.tile(self.withdrawals, (times, 1))
+        return replace(self, estimates=np.tile(self.estimates, (times, 1)), withdrawals=ages)
+
+
+def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None) -> Replays:
+    """`withdrawn` are rows of the expansion whose times, if failures set them, are wanted."""
+    if not fit.retvals["converged"]:
+        raise EstimationError(
+            "This fit did not reach a finite maximum, so it cannot bound future failures. Merge "
+            "or drop any level that has no failures, and leave maxiter out."
+        )
+    rng, outline = generator(seeded(request.rng)), fit.model.outline
+    if not fit.params.size:
+        return Replays(np.empty((1, 0)), rng)
+    many = advice.is_large_sample(fit.model.spec, outline.failures, len(fit.params))
+    arrays = fit.on_arrays() if fit.model.has_data else None
+    if arrays is None or not arrays.can_be_replayed:
+        return _from_covariance(fit, request, rng)
+    exact = not why_not_exact(arrays)
+    if many and not (exact and outline.failures <= _AFFORDABLE):
+        return _from_covariance(fit, request, rng)
+    replayer, places = arrays.replayer(), np.zeros(0, dtype=int)
+    if withdrawn is not None and arrays.conditions.count_driven:
+        used = np.cumsum(fit.model.expansion().rows.counts[0] > 0) - 1
+        places = _places(arrays.likelihood.rows, replayer, used[withdrawn])
+    n_sim = request.replicates(
+        _SMALL_PIVOTS if exact and replayer.row_count <= _SMALL else _REPLAYS
+    )
+    draws = run_chunks(partial(_replay, arrays, replayer, places), n_sim, replayer.row_count, rng)
+    kept = successes(draws, "a prediction bound")
+    if not exact and len(kept) < 0.9 * len(draws):
+        request.note(
+            f"{len(draws) - len(kept)} of {len(draws)} replays of the test have no estimate, so "
+            "these bounds are only a rough guide. Hold a shape or threshold with fixed=, or "
+            "use fewer covariates."
+        )
+    request.note_resolution(len(kept))
+    estimates, withdrawals = np.hsplit(kept, [len(fit.params)])
+    return Replays(estimates, rng, withdrawals if places.size else None)
+
+
+def _replay(
+    fit: Fit, replayer: Replayer, places: Array, size: int, rng: np.random.Generator
+) -> Array:
+    rows = replayer(fit.params, size, rng)
+    found = fit.estimator(Likelihood(fit.likelihood.spec, rows), fit.params).or_nan()
+    if not fit.conditions.count_driven:
+        found = _levelled(fit, rows, found)
+    return np.hstack([found, np.broadcast_to(rows.time[:, places], (size, len(places)))])
+
+
+def _levelled(fit: Fit, replays: Rows, estimates: Array) -> Array:
+    """The estimates, each moved so that it implies a likely total hazard for the data.
+
+    Under a clock, failures are a Poisson count whose mean is that total, so its error is nearly
+    a pivot on the root scale. Left alone, replays with very few failures would inflate it.
+    """
+    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    has_level = LOCATION in spec.free and (rows.design is None or rows.design.spans_constant)
+    if not has_level or rows.cutoff is not None or not rows.running.any():
+        return estimates
+
+    def root_total(member: Member, of: Rows, time: Any, entry: Any) -> Array:
+        return np.sqrt(weighted_sum(of.counts, member.hazard(time, entry)))
+
+    estimated = np.where(np.isnan(estimates), fit.params, estimates)
+    true, seen = (
+        root_total(spec.of_rows(replays, x), replays, replays.time, replays.entry)
+        for x in (fit.params, estimated)
+    )
+    fitted, replayed = (spec.of_rows(rows, x) for x in (fit.params, estimated))
+    own = root_total(fitted, rows, rows.time, rows.entry)
+    target = np.maximum(own + true - seen, own / 10)
+    time, entry = (
+        None if x is None else matched(x, fitted, replayed, bool(spec.free_shapes))
+        for x in (rows.time, rows.entry)
+    )
+    unit = np.mean(fitted.sigma)
+
+    def excess(shift: Array) -> Pair:
+        moves = unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
+        moved = replace(fitted, location=fitted.location - moves)
+        here, beyond = np.log(np.nan_to_num(root_total(moved, rows, time, entry), nan=np.inf))
+        return (here - np.log(target)).round(6), (beyond - here) / 1e-6
+
+    shift = np.nan_to_num(find_root(excess, np.zeros(len(estimates)), 100))
+    ones = np.ones(1) if rows.design is None else rows.design.basis @ rows.design.ones
+    estimates[:, : len(ones)] += unit * shift[:, None] * ones
+    return estimates
+
+
+def _places(rows: Rows, replayer: Replayer, wanted: Array) -> Array:
+    """Where these rows of the data stand in a replay."""
+    if not isinstance(replayer, CountReplayer):
+        return wanted
+    ours, theirs = (zip(x.time[0], x.settings(), strict=True) for x in (rows, replayer.rows))
+    keys, places = list(ours), {key: place for place, key in enumerate(theirs)}
+    return np.array([places[keys[row]] for row in wanted], dtype=int)
+
+
+def _from_covariance(fit: FitRecord, request: Request, rng: np.random.Generator) -> Replays:
+    failures, size = fit.model.outline.failures, len(fit.params)
+    few = advice.too_few_for_wald(failures, size)
+    if few or advice.irregularity(fit.model.spec):
+        request.note(
+            "These bounds take the estimates as normal, because clusters, weights that are not "
+            "counts, or remove_data() rule out replays of the test. They can be too short "
+            + (f"with {advice.shortage(failures, size)}." if few else "for this family.")
+        )
+    root = fit.covariance.root
+    half = (replicate_count(request.replicates(_REPLAYS), size) + 1) // 2
+    errors = rng.standard_normal((half, root.shape[1])) @ root.T
+    if fit.choice.n_groups:
+        errors /= np.sqrt(rng.chisquare(fit.df_inference, (half, 1)) / fit.df_inference)
+    request.note_resolution(2 * half)
+    return Replays(fit.params + np.vstack([errors, -errors]), rng)
+
+
+def matched(time: Array, source: Member, target: Member, other_shapes: bool) -> Array:
+    """The time that stands under `target` where `time` stands under `source`."""
+    if other_shapes:
+        found = target.life(source.hazard(time))
+    else:
+        found = target.time(source.standardised(time))
+    if not source.log_time:
+        return found
+    # Before the threshold there are no ranks, but the time scale goes on.
+    short = (time - source.threshold) * np.exp(target.location - source.location)
+    return np.where(time < source.threshold, target.threshold + short, found)
