@@ -11,6 +11,11 @@ from .support import REFERENCE, reference
 SAVED = pickle.loads((REFERENCE / "release_0_1_fits.pickle").read_bytes())
 # Their constructors have only ever taken private objects, so no program can call them.
 MADE_BY_US = {"censoredmodels.CensoredResults", "censoredmodels.Prediction"}
+# The default band of these plots was Wald's, which is far too short with few failures.
+NEW_DEFAULTS = {
+    f"censoredmodels.graphics.plot_{kind}": "method"
+    for kind in ("probability", "survival", "hazard")
+}
 
 
 def accepts_every_call(new, old):
@@ -34,6 +39,8 @@ def accepts_every_call(new, old):
 def test_public_names_and_arguments_are_only_added_to():
     released, now = reference("release_0_1_names"), public_names()
     assert [name for name in released if name not in now] == []
+    for name, changed_default in NEW_DEFAULTS.items():
+        next(argument for argument in released[name] if argument[0] == changed_default)[2] = None
     changed = [
         name
         for name, arguments in released.items()

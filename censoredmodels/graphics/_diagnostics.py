@@ -12,7 +12,8 @@ from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
 from .._results.results import record_of
 from ._axes import BELOW, Canvas
-from ._distribution import residual_group, restart_note
+from ._groups import residual_group
+from ._wording import has_non_detects, is_of_lives, restart_note
 
 _RESIDUAL_NAMES = {
     "deviance": "Deviance residual",
@@ -95,7 +96,7 @@ def _envelope(curves: list[Array], floor: float) -> tuple[Array, Array]:
 
 @quiet
 def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> Any:
-    """Plot residuals, marked by their kind of censoring.
+    """Plot residuals, marked by their kind of censoring, and larger for more units.
 
     Parameters
     ----------
@@ -117,10 +118,16 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
     title = f"{fit.model.family.name} residuals"
     if kind == "cox_snell":
         group = residual_group(fit)
-        z, p = group.points()
+        z, p, exact, count = group.row_points
         fitted, observed = group.curve("cumhazard", z), -np.log1p(-p)
         canvas = Canvas(ax)
-        canvas.line(fitted, observed, "o", markersize=4, label="Failures")
+        exact = exact > 0
+        colour = None
+        names = ("Observed values" if has_non_detects(fit) else "Failures", "Ends of censored rows")
+        for shown, entry in zip((exact, ~exact), names, strict=True):
+            if shown.any():
+                place = (fitted[shown], observed[shown], count[shown], count.max())
+                colour = canvas.counted(*place, "o", shown is exact, label=entry, color=colour)
         label = canvas.once("Right model")
         canvas.ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label=label)
         legend = {"loc": "upper left", **restart_note([group])}
@@ -130,12 +137,15 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
     if len(x) == 1:
         x, x_label = np.arange(len(frame)), "Row"
     elif fit.model.spec.log_time:
-        x_label += " (log time)"
-    canvas = Canvas(ax)
-    for status, (marker, label) in _STYLES.items():
+        x_label += " (log time)" if is_of_lives(fit) else " (log scale)"
+    canvas, counts = Canvas(ax), frame["count"].to_numpy()
+    for status, (marker, entry) in _STYLES.items():
         shown = ((frame["status"] == status) & (frame["count"] > 0)).to_numpy()
         if shown.any():
-            style = {"markersize": 5, "fillstyle": "full" if status == "exact" else "none"}
-            canvas.line(x[shown], frame[kind][shown], marker, label=label, **style)
+            place = (x[shown], frame[kind].to_numpy()[shown], counts[shown], counts.max())
+            entry = "Observed" if status == "exact" and has_non_detects(fit) else entry
+            canvas.counted(*place, marker, status == "exact", label=entry)
     canvas.ax.axhline(0, color="0.4", linewidth=1)
-    return canvas.finish(title, x_label, name, **BELOW, ncols=4)
+    note = {"title": "Larger markers stand for more units", "title_fontsize": "small"}
+    legend = {**BELOW, "ncols": 4, **(note if counts.max() > 1 else {})}
+    return canvas.finish(title, x_label, name, **legend)

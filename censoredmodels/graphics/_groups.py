@@ -1,24 +1,29 @@
-"""Split a fit into the groups of units that a plot shows, each with one distribution."""
+"""Split a fit into the groups of units that a plot shows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from .._answers.effects import distinct_units
 from .._errors import DataError
 from .._inference.predictions import Setting, prediction
-from .._intervals.request import Request
-from .._numeric import ROUNDING, Array, Pair, quiet
+from .._inference.quantities import Quantity, of_parameters
+from .._inference.residuals import standardised_rows
+from .._likelihood.member import Member
+from .._numeric import ROUNDING, Array, quiet
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._records.row_labels import labels_by_row
 from .._rows.ranks import plotting_positions
-from .._rows.rows import LEFT, RIGHT, Rows
+from .._rows.rows import EXACT, LEFT, RIGHT, Rows
 from .._rows.turnbull import turnbull, unbroken_spells, without_slivers
 
 _MOST_GROUPS = 10
+_BACK: dict[str, Any] = {"sf": lambda odds: special.expit(-odds), "hazard": np.exp}
 
 
 class Spell(NamedTuple):
@@ -34,37 +39,83 @@ class Spell(NamedTuple):
     after: Array
 
 
-@dataclass
+class Points(NamedTuple):
+    """The points of a probability plot; those not `exact` are the ends of censored rows."""
+
+    time: Array
+    share: Array
+    exact: Array
+    units: Array
+
+
 class Group:
-    label: str
-    rows: Rows
-    setting: Setting
+    """`setting` has one unit, or one for each row if they differ; curves are then averages."""
 
     @quiet
-    def __post_init__(self) -> None:
+    def __init__(self, label: str, rows: Rows, setting: Setting) -> None:
+        self.label, self.rows, self.setting = label, rows, setting
+        kind, time = np.where(rows.running, RIGHT, rows.kind), rows.time[0]
+        #: The units of each kind of censoring, and the times of those censored on one side.
+        self.counts = np.bincount(kind, rows.units[0], minlength=4)
+        self.censored_at = {side: np.unique(time[kind == side]) for side in (RIGHT, LEFT)}
+        self.is_mixed = any(len(values) > 1 for values in setting.predictors())
+        weight = rows.counts[0]
+        if rows.cutoff is not None:
+            weight = weight + self._add_hidden(rows.cutoff)
+        if self.is_mixed:
+            self.setting, self._shares = distinct_units(setting, weight)
+
+    def _add_hidden(self, cutoff: Array) -> Array:
         """Add the units that right truncation hid, as survivors in the fitted numbers."""
         rows = self.rows
-        if rows.cutoff is None:
-            return
-        hazard = self.setting.member().hazard(rows.cutoff, rows.entry)
-        cut, running = np.flatnonzero(rows.cutoff < np.inf), rows.running
+        hidden = rows.counts[0] / np.expm1(self.setting.member().hazard(cutoff, rows.entry))
+        cut, running = np.flatnonzero(cutoff < np.inf), rows.running
         joined = rows.subset(np.append(np.arange(len(rows.kind)), cut))
-        joined.kind[len(running) :], joined.time[0, len(running) :] = RIGHT, rows.cutoff[cut]
-        hidden = (rows.counts[0] / np.expm1(hazard))[cut]
-        self.rows = replace(joined, weight=np.append(rows.counts[0], hidden)[None], cutoff=None)
+        joined.kind[len(running) :], joined.time[0, len(running) :] = RIGHT, cutoff[cut]
+        weight = np.append(rows.counts[0], hidden[cut])[None]
+        self.rows = replace(joined, weight=weight, cutoff=None)
+        return hidden
+
+    def _averaged(self, which: str, params: Array, at: Array) -> Array:
+        """The log odds of failure or the log hazard of a random unit, as (params, times)."""
+        member = self.setting.spec.member(self.setting.predictors(params))
+        parts = np.array_split(
+            at, min(len(at), 1 + len(at) * len(params) * len(self._shares) // 2**18)
+        )
+        return np.vstack([self._mixed(which, member, part[:, None, None]) for part in parts]).T
+
+    def _mixed(self, which: str, member: Member, at: Array) -> Array:
+        hazard = member.hazard(at)
+        logsf = special.logsumexp(-hazard, axis=-1, b=self._shares)
+        if which == "sf":
+            return np.log(-np.expm1(-hazard) @ self._shares) - logsf
+        z = member.standardised(at)
+        logpdf = member.law.logpdf(z) - np.log(member.sigma)
+        if member.log_time:
+            logpdf = np.where(z > -np.inf, logpdf - np.log(at - member.threshold), -np.inf)
+        return special.logsumexp(logpdf, axis=-1, b=self._shares) - logsf
 
     @quiet
     def curve(self, which: str, at: Array) -> Array:
+        if self.is_mixed:
+            return _BACK[which](self._averaged(which, self.setting.params[None], at)[0])
         quantity = prediction(self.setting, which, at, None)
         return quantity.natural(quantity.centre)
 
     @quiet
-    def band(
-        self, fit: FitRecord, which: str, at: Array, alpha: float, method: str
-    ) -> tuple[Array, str]:
-        """The lower and upper limits, and the method that gave them."""
-        quantity, request = prediction(self.setting, which, at, None), Request(alpha, method)
-        return fit.intervals([quantity], request).T, request.method
+    def quantity(self, fit: FitRecord, which: str, at: Array) -> Quantity:
+        """`curve` as a quantity, which has intervals."""
+        if not self.is_mixed:
+            return prediction(self.setting, which, at, None)
+
+        def link(params: Array, index: Array) -> Array:
+            return self._averaged(which, params, at[index])
+
+        return replace(
+            of_parameters(link, len(at), fit.model.likelihood, fit.params),
+            back=lambda value, _: _BACK[which](value),
+            certain=np.isinf(link(fit.params[None], np.arange(len(at)))[0]),
+        )
 
     def times(self) -> Array:
         """The finite ends of the rows."""
@@ -94,30 +145,53 @@ class Group:
         return spells
 
     @quiet
-    def points(self) -> Pair:
-        """The times and probabilities of the probability plot."""
+    def points(self) -> Points:
+        """One point for tied rows, in the middle of theirs."""
+        time, share, exact, count = self.row_points
+        keys, which = np.unique(np.column_stack([time, exact]), axis=0, return_inverse=True)
+        total, moment = (np.bincount(which.ravel(), x) for x in (count, count * share))
+        return Points(keys[:, 0], moment / total, keys[:, 1] > 0, total)
+
+    @cached_property
+    @quiet
+    def row_points(self) -> Points:
         if not (self.rows.kind != RIGHT).any():
-            return np.empty(0), np.empty(0)
+            return Points(*np.empty((4, 0)))
         if self.rows.entry is None:
             positions = plotting_positions(self.rows)
             shown = positions.plotted > 0
-            return positions.point_time[shown], positions.mean_point[shown]
-        time, survival = np.hstack([(s.upper, (s.before + s.after) / 2) for s in self.spells])
-        return time, 1 - survival
+            columns = (positions.point_time, positions.mean_point, positions.kind == EXACT)
+            return Points(*(x[shown] for x in (*columns, positions.plotted)))
+        lower, time, before, after = np.hstack([spell[3:] for spell in self.spells])
+        return Points(time, 1 - (before + after) / 2, lower == time, np.ones(len(time)))
 
     @property
     def is_right_censored(self) -> bool:
         return self.rows.entry is None and not (self.rows.kind >= LEFT).any()
 
 
-def groups_of(fit: FitRecord, by: Any) -> list[Group]:
-    """One group for each value of `by`; with None, for each setting of the covariates."""
+def residual_group(fit: FitRecord) -> Group:
+    """All units as one sample of z, whose fitted distribution is the standard law."""
+    setting, own = fit.setting(fit.model.source), fit.model.likelihood.rows
+    rows = replace(standardised_rows(setting, own), sampling=own.sampling)
+    shapes = [values[0] for values in setting.predictors()[setting.spec.shapes]]
+    spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, *shapes))
+    return Group("", rows, Setting(spec, {}, np.empty(0), [np.ones((1, 1))] * len(spec.held)))
+
+
+def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:
+    """One group for each value of `by`; with None, for each setting of the covariates.
+
+    Only if curves may be `averaged` can the units of a group differ in their covariates.
+    """
     model = fit.model
     rows = replace(model.likelihood.rows.without_designs(), offset=None)
     setting = fit.setting(fit.model.source)
     if by is None and not model.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
     settings = _setting_codes(setting, len(rows.kind))
+    if by is None and averaged and settings.max() >= _MOST_GROUPS:
+        return [Group("", rows, setting)]
     if by is None or by is True:
         codes, labels = settings, _setting_labels(model, setting, settings)
     else:
@@ -132,12 +206,14 @@ def groups_of(fit: FitRecord, by: Any) -> list[Group]:
     groups = []
     for code, label in enumerate(labels):
         members = np.flatnonzero(codes == code)
-        if np.ptp(settings[members]):
+        mixed = np.ptp(settings[members]) > 0
+        if mixed and not averaged:
             raise DataError(
                 f"The units with {label} differ in their covariates, so they have no one "
                 "line. Use by=True for a line for each setting of the covariates."
             )
-        groups.append(Group(label, rows.subset(members), setting.of_units(members[:1])))
+        own = setting.of_units(members if mixed else members[:1])
+        groups.append(Group(label, rows.subset(members), own))
     return groups
 
 

@@ -51,7 +51,7 @@ def test_a_line_for_each_stress_level():
     time, hazard = line(drawn(graphics.plot_hazard(results)), "temp = 220").T
     assert_allclose(results.predict({"temp": [220]}, which="hazard", t=time), hazard)
     with pytest.raises(cm.DataError, match="by=True"):
-        graphics.plot_survival(results, by="batch")
+        graphics.plot_probability(results, by="batch")
 
 
 def test_survival_over_kaplan_meier_and_turnbull():
@@ -130,8 +130,9 @@ def test_the_estimate_restarts_where_the_risk_set_empties(family):
 def test_an_interval_that_may_empty_the_risk_set_hides_no_later_failure():
     bounds = [(1, 9), (4, 4), (5, 5), (6, 6), (7, np.inf)]
     results = cm.Weibull(bounds, entry=[0, 2, 2, 3, 3]).fit()
-    time, percent = line(drawn(graphics.plot_probability(results)), "Failures").T
-    assert_allclose(np.sort(time), [4, 5, 6, 9])
+    ax = drawn(graphics.plot_probability(results))
+    time, percent = np.vstack([line(ax, "Failures"), line(ax, "Estimate at")]).T
+    assert_allclose(time, [4, 5, 6, 9])
     assert percent.max() < 100
 
 
