@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._likelihood.likelihood import TOUCHING, Evaluation, Likelihood
-from .._likelihood.spec import SHAPE
+from .._likelihood.spec import LOCATION, SHAPE, Spec
 from .._numeric import ROUNDING, Array, Pair
 
 PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
@@ -136,11 +136,7 @@ def _climb(
             # Further towards a shape's limit, its derivatives would be lost in rounding.
             ended |= (gain < 1e-5) & (np.abs(step / unit)[:, shapes].max(1) > 0.2)
         if bounded:
-            room = np.where(step[:, -1] > 0, -point[:, -1] / step[:, -1], 1.0).clip(0, 1)
-            # Just short of it, so that rounding cannot carry the step beyond.
-            room = np.where(
-                room < 1, room * np.maximum(1 + TOUCHING * unit[:, -1] / point[:, -1] / 2, 0), 1
-            )
+            room = _room_below_ceiling(geometry, point[:, -1], step[:, -1])
             step, gain = step * room[:, None], gain * room
         if stretch is not None and end.iterations > 10:
             ended |= _sigma_is_lost(geometry, point, stretch)
@@ -222,6 +218,21 @@ def _step_below_ceiling(slope: Array, information: Array, touching: Array) -> Pa
         step, concave = _newton_step(slope, information)
     step[touching, -1] = step[touching, -1].clip(max=0)
     return step, concave
+
+
+def has_spike(spec: Spec) -> bool:
+    """Whether a free shape can make the density infinite at a free threshold."""
+    return spec.free_threshold and len(set(spec.free) - {LOCATION}) > 1
+
+
+def _room_below_ceiling(geometry: Likelihood, threshold: Array, step: Array) -> Array:
+    """The part of a step that the threshold can take without passing the first failure."""
+    # It stops just short, so that rounding cannot carry it beyond.
+    room = np.maximum(-threshold - TOUCHING * geometry.span / 2, 0)
+    if has_spike(geometry.spec):
+        # A leap past the interior peak would land on it.
+        room = np.minimum(room, -0.6 * threshold)
+    return np.where(step > room, room / step, 1.0)
 
 
 def _newton_step(slope: Array, information: Array) -> Pair:

@@ -78,13 +78,21 @@ def interior_peak(likelihood: Likelihood, fit: Fitter, maxiter: int) -> Ascent:
         sound = is_sound(likelihood, found)
         best = best_of_each(np.where(sound, found.value, -np.inf), samples[turns])
         end.adopt(samples[turns][best], found.select(best), sound[best])
+        end.iterations += found.iterations
     return end
 
 
 def is_sound(likelihood: Likelihood, end: Ascent) -> Array:
     """Whether each climb is on a peak, which at the first failure must be a finite one."""
-    abrupt = np.abs(rise_of_density(likelihood, end.point) - 1) < 1e-6
-    return (end.state == PEAK) & (abrupt | ~likelihood.touches(end.point))
+    return (end.state == PEAK) & ~on_spike(likelihood, end.point)
+
+
+def on_spike(likelihood: Likelihood, working: Array) -> Array:
+    """Whether a threshold is at the first failure, and the density there is not finite."""
+    touching = likelihood.touches(working)
+    if not touching.any():
+        return touching
+    return touching & ~(np.abs(rise_of_density(likelihood, working) - 1) < 1e-6)
 
 
 def rise_of_density(likelihood: Likelihood, working: Array) -> Array:

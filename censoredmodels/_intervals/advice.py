@@ -6,6 +6,7 @@ failures. Large-sample intervals therefore need failures in proportion to k squa
 
 from dataclasses import replace
 
+from .._estimators.newton import has_spike
 from .._estimators.peaks import has_many_peaks
 from .._inference.fit import Fit
 from .._likelihood.spec import LOCATION, SHAPE, Spec
@@ -20,7 +21,7 @@ _FEW_CLUSTERS = 30
 
 def irregularity(spec: Spec) -> str | None:
     if spec.free_threshold:
-        return "a threshold, unless the density leaves it faster than a straight line does"
+        return "a threshold, unless the density starts level, as with a Weibull shape above 2"
     return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
 
@@ -78,6 +79,9 @@ def candidates(fit: Fit, request: Request) -> list[str]:
     most = _MOST_REPLAYED
     if has_many_peaks(spec) and LOCATION in spec.free:
         most = 0 if rows.designs else _MOST_REPLAYED_WITH_PEAKS
+    if has_spike(spec):
+        # Many replays would have no interior peak.
+        return ["profile" if fit.estimator.name == "mle" else "bootstrap"]
     affordable = rows.has_whole_counts and fit.failures <= most and fit.replayer().row_count <= most
     exact = ["exact"] if not why_not_exact(fit) and (affordable or has_closed_form(fit)) else []
     if fit.estimator.name != "mle":
@@ -91,7 +95,9 @@ def profile_doubt(fit: Fit) -> str | None:
     if fit.failures >= max(30, 10 * n_params**2):
         return None
     remedy = "Ask for method='calibrated', which takes longer on so large a problem"
-    if not fit.likelihood.rows.has_whole_counts:
+    if has_spike(fit.likelihood.spec):
+        remedy = "Fix the threshold to have them calibrated"
+    elif not fit.likelihood.rows.has_whole_counts:
         remedy = "Calibrating them needs whole freq_weights"
     return (
         f"These are profile intervals, which with {shortage(fit.failures, n_params)} can be too "

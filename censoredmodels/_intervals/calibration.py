@@ -16,6 +16,7 @@ from .._errors import generator
 from .._estimators import outcome as codes
 from .._estimators.newton import INFEASIBLE, PEAK, Ascent, best_of_each, climb, on_samples
 from .._estimators.peaks import find_peaks, has_many_peaks
+from .._estimators.threshold import on_spike
 from .._inference.fit import Fit, seeded
 from .._inference.quantities import Quantity
 from .._likelihood.likelihood import Likelihood
@@ -165,16 +166,16 @@ def signed_roots(
         free.adopt(every, tops, tops.value > free.value)
     held_miss, free_miss = (moved.linked(end.point - origin)[:, 0] - target for end in (held, free))
     # The penalty lets the held point slip uphill, by twice what it costs.
-    floor = _height(held) - (held_miss / slack) ** 2 / 2
-    ceiling, sign = _height(free), -np.sign(free_miss)
+    floor = _height(likelihood, held) - (held_miss / slack) ** 2 / 2
+    ceiling, sign = _height(likelihood, free), -np.sign(free_miss)
     runaway, drift = _runaways(likelihood, moved)
     ceiling, sign = np.where(runaway, 0.0, ceiling), np.where(runaway, -drift, sign)
     roots = sign * np.sqrt(2 * np.maximum(ceiling - floor, 0.0))
     return np.where(runaway & ~(np.abs(roots) > 0.1), np.nan, roots)
 
 
-def _height(end: Ascent) -> Array:
-    settled = (end.state != INFEASIBLE) & (end.gain < 0.05)
+def _height(likelihood: Likelihood, end: Ascent) -> Array:
+    settled = (end.state != INFEASIBLE) & (end.gain < 0.05) & ~on_spike(likelihood, end.point)
     return np.where(settled, end.value + (end.state == PEAK) * end.gain / 2, np.nan)
 
 

@@ -60,7 +60,14 @@ def _wald(
 ) -> list[Array]:
     p = request.probabilities[:, None]
     deviates = special.ndtri(p) if freedom is None else special.stdtrit(freedom, p)
-    return [q.centre + deviates * q.errors(covariance) for q in quantities]
+    limits = [q.centre + deviates * q.errors(covariance) for q in quantities]
+    for q, found in zip(quantities, limits, strict=True):
+        if (np.isinf(q.centre) & np.isnan(found) & ~np.isnan(q.natural(q.centre))).any():
+            request.note(
+                "An estimate at the end of its range, such as a hazard of 0 before a threshold, "
+                "has no Wald interval. Use method='profile'."
+            )
+    return limits
 
 
 def _one_by_one(
@@ -77,10 +84,7 @@ def _one_by_one(
 
 def _note_if_lost(profile: Profile, request: Request) -> None:
     if profile.lost:
-        request.note(
-            "The profile likelihood could not be followed all the way to a limit, so that "
-            "limit is approximate. Look at it with graphics.plot_profile."
-        )
+        request.note(profile.complaint())
 
 
 def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, Objective, climb
+from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, Objective, climb, has_spike
 from .._estimators.peaks import between, find_peaks, has_many_peaks
+from .._estimators.threshold import on_spike
 from .._inference.covariance import Curvature
 from .._inference.quantities import Quantity
 from .._likelihood.likelihood import Evaluation, Likelihood
@@ -79,6 +80,19 @@ class Profile:
                 _Hill(end.point[[i]], end.value[i], None if walls is None else walls[[i]])
                 for i in high[distinct]
             ] or self._hills
+
+    def complaint(self) -> str:
+        """What to say if it is `lost`."""
+        if has_spike(self._likelihood.spec):
+            return (
+                "Before the profile likelihood reaches a limit, the threshold runs into the first "
+                "failure, where the likelihood has no bound. The data do not exclude values beyond "
+                "the limit shown. Give the times as intervals, or fix the threshold."
+            )
+        return (
+            "The profile likelihood could not be followed all the way to a limit, so that "
+            "limit is approximate. Look at it with graphics.plot_profile."
+        )
 
     def _point(self, quantity: Quantity, working: Array, settled: bool = True) -> Point:
         value = quantity.linked(working - self._top)[0, 0]
@@ -191,6 +205,8 @@ class Profile:
             return inside
         root = optimize.brentq(excess, *points, xtol=1e-9 * abs(step), rtol=1e-12)
         self.lost |= abs(excess(root)) > 1e-3 or not points[root].settled
+        # The height of the spike is only that of our nearest approach to it.
+        self.lost |= bool(on_spike(self._likelihood, points[root].working)[0])
         return points[root]
 
     def peak_values(self, quantity: Quantity) -> Array:
