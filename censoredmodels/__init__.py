@@ -4,8 +4,12 @@ from . import datasets, distributions, graphics, laws, planning
 from ._answers.influence import Influence
 from ._answers.margins import MarginalEffects
 from ._errors import DataError, EstimationError
+from ._families.from_scipy import family
 from ._families.lifetimes import (
     Exponential,
+    Gamma,
+    GeneralizedGamma,
+    Gompertz,
     HalfLogistic,
     HalfTriangular,
     InverseWeibull,
@@ -14,7 +18,14 @@ from ._families.lifetimes import (
     Rayleigh,
     Weibull,
 )
-from ._families.real_line import DoubleRayleigh, ExtremeValue, Logistic, Normal, SkewDoubleRayleigh
+from ._families.real_line import (
+    DoubleRayleigh,
+    ExtremeValue,
+    LargestExtremeValue,
+    Logistic,
+    Normal,
+    SkewDoubleRayleigh,
+)
 from ._model.model import CensoredModel
 from ._records.parameters import Parameter
 from ._results.fit_test import GofResult
@@ -57,15 +68,19 @@ __all__ = [
     "EstimationError",
     "Exponential",
     "ExtremeValue",
+    "Gamma",
+    "GeneralizedGamma",
     "GeneralizedHybridTypeI",
     "GeneralizedHybridTypeII",
     "GofResult",
+    "Gompertz",
     "HalfLogistic",
     "HalfTriangular",
     "HybridTypeI",
     "HybridTypeII",
     "Influence",
     "InverseWeibull",
+    "LargestExtremeValue",
     "LogLogistic",
     "LogNormal",
     "Logistic",
@@ -92,6 +107,7 @@ __all__ = [
     "compare",
     "datasets",
     "distributions",
+    "family",
     "gof_power",
     "graphics",
     "laws",

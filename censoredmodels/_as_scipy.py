@@ -162,7 +162,7 @@ class _HalfTriangular(_ScipyLaw):
     _known = stats.triang(0)
 
 
-# scipy's own forms of these four give NaN at the edges, or moments that do not exist.
+# scipy's own forms of these give NaN at the edges, or moments that do not exist.
 class _Weibull(LawDistribution, type(stats.weibull_min)):  # type: ignore[misc]
     """scipy's ``weibull_min``."""
 
@@ -179,11 +179,22 @@ class _ExtremeValue(LawDistribution, type(stats.gumbel_l)):  # type: ignore[misc
     """scipy's ``gumbel_l``."""
 
 
+class _LargestExtremeValue(LawDistribution, type(stats.gumbel_r)):  # type: ignore[misc]
+    """scipy's ``gumbel_r``."""
+
+
 _ON_TIME: dict[str, Any] = {"log_time": True, "a": 0.0, "shapes": "c"}
 weibull_min = _Weibull(laws.SmallestExtremeValue(), name="weibull_min", **_ON_TIME)
 invweibull = _InverseWeibull(laws.LargestExtremeValue(), name="invweibull", **_ON_TIME)
 fisk = _LogLogistic(laws.Logistic(), name="fisk", **_ON_TIME)
 gumbel_l = _ExtremeValue(laws.SmallestExtremeValue(), name="gumbel_l")
+
+gumbel_r = _LargestExtremeValue(laws.LargestExtremeValue(), name="gumbel_r")
+gamma = LawDistribution(laws.LogGamma(), log_time=True, a=0.0, name="gamma", shapes="shape")
+gompertz = LawDistribution(laws.LogGompertz(), True, a=0.0, name="gompertz", shapes="shape")
+generalized_gamma = LawDistribution(
+    laws.LogGeneralizedGamma(), True, a=0.0, name="generalized_gamma", shapes="sigma, q"
+)
 
 double_rayleigh = _DoubleRayleigh(laws.DoubleRayleigh(), name="double_rayleigh")
 skew_double_rayleigh = LawDistribution(

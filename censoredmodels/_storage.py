@@ -7,6 +7,7 @@ to change a key, raise FORMAT_VERSION and migrate older states in the `unpack_` 
 import importlib
 import pickle
 import pkgutil
+import sys
 import types
 from contextlib import suppress
 from functools import partial
@@ -81,7 +82,7 @@ class _Blank(_Public):
         return object.__new__(self._kind)
 
     def __reduce__(self) -> Any:
-        ours = self._kind.__module__.startswith(f"{__package__}.")
+        ours = getattr(sys.modules[__package__], self._kind.__name__, None) is self._kind
         return partial, (object.__new__, _Public(self._kind) if ours else self._kind)
 
 

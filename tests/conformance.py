@@ -44,10 +44,14 @@ class Conformance:
         return data if request.param == "regression" else {**data, "exog": None}
 
     def regression_form(self):
-        values = {"location": 0.0, "log_sigma": 0.0, "shape": 0.0}
+        links = {shape.name: shape.linked for shape in self.family.law.shapes}
+        values = {"location": 0.0, "log_sigma": 0.0}
         for p in self.family.parameters:
             value = self.truth[p.name]
-            values[p.of] = value if p.power is None else np.log(value / p.factor) / p.power
+            if p.name in links:
+                values[p.of] = float(links[p.name](value))
+            else:
+                values[p.of] = value if p.power is None else np.log(value / p.factor) / p.power
         return values
 
     def test_derivatives_match_finite_differences(self, data):

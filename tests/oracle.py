@@ -38,12 +38,16 @@ class Case:
         ]
 
 
+def has_sigma(family):
+    return any(p.of == "log_sigma" for p in family.parameters)
+
+
 def loglike(family, case, full_params):
     with mp.workdps(DIGITS):
         total = 0
         for lower, upper, entry, weight, x in case.rows():
             location = mp.fdot(map(mp.mpf, x), map(mp.mpf, full_params[: len(x)]))
-            rest = [*full_params[len(x) :], 0][:2] if len(full_params) > len(x) else [0]
+            rest = [*[0] * (not has_sigma(family)), *full_params[len(x) :]]
             total += weight * row_loglike(
                 LAWS[family], family.log_time, lower, upper, entry, location, *rest
             )
@@ -59,7 +63,7 @@ def assert_is_maximum(family, case, results):
     # Doubles cannot hold z more finely than the location's rounding over sigma.
     covariates = np.array([row[4] for row in case.rows()])
     width = covariates.shape[1]
-    sigma = np.exp([*expand(params), 0][width])
+    sigma = np.exp(expand(params)[width]) if has_sigma(family) else 1
     rounding = 1e-15 * (np.abs(covariates) @ np.abs(params[:width])).max() / sigma
     slack = 1e-6 + 1e-11 * abs(float(top)) + rounding * results.nobs
     assert abs(top - results.llf) < 10 * slack

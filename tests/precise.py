@@ -62,7 +62,39 @@ def double_rayleigh(z, skew=0):
     return pdf, light - mp.expm1(-t), mp.exp(-t) - light
 
 
-#: For each family, z and the skew -> density, distribution function and survival.
+def _gamma_tails(k, x):
+    """The lower and upper tail, each from its own side."""
+    if x > 10**280:
+        return 1, 0
+    if x < k:
+        series = mp.hyp1f1(1, k + 1, x, maxterms=10**7)
+        lower = mp.exp(k * mp.log(x) - x - mp.loggamma(k + 1)) * series
+        return lower, 1 - lower
+    upper = mp.gammainc(k, x, mp.inf, regularized=True)
+    return 1 - upper, upper
+
+
+def log_gamma(z, log_shape):
+    k, x = mp.exp(log_shape), mp.exp(z)
+    return mp.exp(k * z - mp.loggamma(k)) * _exp_of_minus(x), *_gamma_tails(k, x)
+
+
+def prentice(z, q):
+    if q == 0:
+        return normal(z)
+    log_k = -2 * mp.log(abs(mp.mpf(q)))
+    pdf, lower, upper = log_gamma(log_k + q * z, log_k)
+    return (abs(q) * pdf, lower, upper) if q > 0 else (abs(q) * pdf, upper, lower)
+
+
+def log_gompertz(z, log_shape):
+    u = min(mp.exp(z), 1000)
+    hazard = mp.exp(log_shape) * mp.expm1(u)
+    sf = _exp_of_minus(hazard)
+    return mp.exp(log_shape + u) * u * sf, -mp.expm1(-min(hazard, 1000)), sf
+
+
+#: For each family, z and any linked shape -> density, distribution function and survival.
 LAWS = {
     cm.Exponential: smallest_extreme,
     cm.Weibull: smallest_extreme,
@@ -75,12 +107,16 @@ LAWS = {
     cm.Normal: normal,
     cm.Logistic: logistic,
     cm.ExtremeValue: smallest_extreme,
+    cm.LargestExtremeValue: largest_extreme,
+    cm.Gamma: log_gamma,
+    cm.GeneralizedGamma: prentice,
+    cm.Gompertz: log_gompertz,
     cm.DoubleRayleigh: double_rayleigh,
     cm.SkewDoubleRayleigh: double_rayleigh,
 }
 
 
-def row_loglike(law, log_time, lower, upper, entry, location, log_sigma, skew=0):
+def row_loglike(law, log_time, lower, upper, entry, location, log_sigma, shape=0):
     """One row's log-likelihood; an open end is infinite, and so is a lack of entry."""
     with mp.workdps(DIGITS):
         sigma = mp.exp(log_sigma)
@@ -91,7 +127,7 @@ def row_loglike(law, log_time, lower, upper, entry, location, log_sigma, skew=0)
             if time == -mp.inf or (log_time and time == 0):
                 return 0, 0, 1
             y = mp.log(time) if log_time else mp.mpf(time)
-            return law((y - location) / sigma, skew)
+            return law((y - location) / sigma, shape)
 
         if lower == upper:
             chance = at(lower)[0] / sigma / (mp.mpf(lower) if log_time else 1)

@@ -23,9 +23,17 @@ TRUTHS = {
     cm.Normal: {"loc": 20.0, "scale": 2.0},
     cm.Logistic: {"loc": 20.0, "scale": 1.5},
     cm.ExtremeValue: {"loc": 30.0, "scale": 2.0},
+    cm.LargestExtremeValue: {"loc": 20.0, "scale": 2.0},
     cm.DoubleRayleigh: {"loc": 20.0, "scale": 2.0},
     cm.SkewDoubleRayleigh: {"loc": 20.0, "scale": 2.0, "skew": 0.7},
 }
+#: Those that have no AMLE or probability paper until their shape is fixed.
+SHAPED = {
+    cm.Gamma: {"shape": 2.5, "scale": 4.0},
+    cm.GeneralizedGamma: {"mu": 2.0, "sigma": 0.5, "q": 0.4},
+    cm.Gompertz: {"shape": 0.2, "scale": 6.0},
+}
+EVERY = TRUTHS | SHAPED
 
 
 def reference(name):
@@ -37,7 +45,7 @@ def name_of(value):
 
 
 def population(family):
-    return family.distribution(**TRUTHS[family])
+    return family.distribution(**EVERY[family])
 
 
 def schemes_for(dist):

@@ -120,6 +120,9 @@ def test_no_module_reads_anothers_private_names():
         "_parse_args",
         "_getframe",
         "_ShapeInfo",
+        "_shape_info",
+        "_argcheck",
+        "_ppf",
     }
     for path in SOURCES:
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))

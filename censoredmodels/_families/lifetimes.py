@@ -112,3 +112,44 @@ class HalfTriangular(CensoredModel):
     log_time = True
     parameters = (_LIFE_SCALE,)
     distribution = staticmethod(lambda scale: _as_scipy.half_triangular(scale=scale))
+
+
+class Gamma(CensoredModel):
+    """Gamma lives, with a density proportional to t**(shape - 1) exp(-t / scale).
+
+    The location is log(scale). See `CensoredModel` for the arguments.
+    """
+
+    law = laws.LogGamma()
+    log_time = True
+    parameters = (Parameter("shape", of="shape"), _LIFE_SCALE)
+    derived = (_RATE,)
+    distribution = staticmethod(lambda shape, scale: _as_scipy.gamma(shape, scale=scale))
+
+
+class GeneralizedGamma(CensoredModel):
+    """Generalized gamma lives in Prentice's form, as in R's flexsurv.
+
+    With z = (log t - mu) / sigma and k = 1 / q**2, k exp(q z) is a gamma variable of shape k.
+    q = 0 is the lognormal, 1 the Weibull, -1 the inverse Weibull and sigma the gamma. See
+    `CensoredModel` for the arguments.
+    """
+
+    law = laws.LogGeneralizedGamma()
+    log_time = True
+    parameters = (*LogNormal.parameters, Parameter("q", of="q"))
+    distribution = staticmethod(
+        lambda mu, sigma, q: _as_scipy.generalized_gamma(sigma, q, scale=np.exp(mu))
+    )
+
+
+class Gompertz(CensoredModel):
+    """Gompertz lives: S(t) = exp(-shape (exp(t / scale) - 1)).
+
+    The location is log(scale). See `CensoredModel` for the arguments.
+    """
+
+    law = laws.LogGompertz()
+    log_time = True
+    parameters = (Parameter("shape", of="shape"), _LIFE_SCALE)
+    distribution = staticmethod(lambda shape, scale: _as_scipy.gompertz(shape, scale=scale))

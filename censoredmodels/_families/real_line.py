@@ -42,6 +42,17 @@ class ExtremeValue(CensoredModel):
     distribution = staticmethod(lambda loc, scale: _as_scipy.gumbel_l(loc, scale))
 
 
+class LargestExtremeValue(CensoredModel):
+    """Largest extreme (Gumbel) values: F = exp(-exp(-z)), where z = (x - loc) / scale.
+
+    See `CensoredModel` for the arguments.
+    """
+
+    law = laws.LargestExtremeValue()
+    parameters = _LOC_AND_SCALE
+    distribution = staticmethod(lambda loc, scale: _as_scipy.gumbel_r(loc, scale))
+
+
 class DoubleRayleigh(CensoredModel):
     """Double Rayleigh values: z = (x - loc) / scale has density abs(z) exp(-z**2 / 2) / 2.
 

@@ -1,6 +1,8 @@
 """One fit from start to results: choose the estimator, judge its outcome, and warn."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,12 @@ from .._errors import DataError, EstimationError, known_keywords, listing, one_o
 from .._estimators import outcome as codes
 from .._estimators.diagnosis import looseness
 from .._estimators.methods import OPTIMIZERS, OPTIONS, TITLES, Estimator
+from .._estimators.newton import shape_columns
 from .._estimators.outcome import Estimates, degeneracy
 from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
 from .._inference.covariance import Curvature
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array
 from .._records.covariance_choice import CovarianceChoice
@@ -125,6 +129,8 @@ def _raise_unless_found(
         names = _loosest_shape(model, params) if outcome == codes.SHAPE_LIMIT else {}
         spread = model.family.name_of(LOG_SIGMA) or "scale"
         reason = codes.REASONS[outcome].format(spread=spread, **names)
+        if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
+            reason += ". A kink or a very narrow peak in the density can also stall the search"
         if outcome != codes.NO_FAILURES:
             reason = _sigma_without_failures(model) or reason
         what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
@@ -183,9 +189,13 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         return curvature, False
     if not np.isfinite(curvature.llf):
         _raise_unless_found(model, "mle", codes.ZERO_LIKELIHOOD)
+    flat, shapes = curvature.flat, shape_columns(model.likelihood)
+    if np.abs(flat[shapes]).max(initial=0.0) > 1e-4:
+        _raise_unless_found(model, "mle", codes.SHAPE_LIMIT, params)
     if not curvature.gain < 1e-4:
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
-    flat = curvature.flat
+    if model.spec.law.is_numerical or shapes:
+        _warn_of_rough_law(model, params, curvature)
     if not flat.size:
         return curvature, True
     location = model.slices.get(LOCATION, slice(0, 0))
@@ -204,6 +214,25 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         ConvergenceWarning,
     )
     return curvature, False
+
+
+def _warn_of_rough_law(model: ModelRecord, params: Array, curvature: Curvature) -> None:
+    """Numerical derivatives are sound only if a longer step gives the same."""
+    spec, rows = model.spec, model.likelihood.rows
+    doubt = spec.law.doubt(spec.of_rows(rows, params).standardised(rows.time[0]))
+    if doubt is None:
+        law = copy.copy(spec.law)
+        law.step *= 4
+        hessian = Likelihood(replace(spec, law=law), rows)(curvature.working)[2][0]
+        root = model.likelihood.unit(curvature.working).T * curvature.root
+        if not np.allclose(-root.T @ hessian @ root, np.eye(root.shape[1]), rtol=0, atol=0.05):
+            doubt = "its likelihood has a kink, or too few digits, where the search ended"
+    if doubt:
+        warn(
+            f"This fit of {model.family.name} may not be the maximum, and its standard errors are "
+            f"unreliable: {doubt}. Try other start_params, and cov_type='bootstrap'.",
+            EstimationWarning,
+        )
 
 
 def _warn_of_poor_estimate(

@@ -39,6 +39,8 @@ class Law(ABC):
     level_at_zero = False
     #: Whether `embed` knows every law that is a special case of it.
     knows_its_cases = True
+    #: Whether its derivatives in z are numerical, as those in shapes are by default.
+    is_numerical = False
     #: The step of its numerical derivatives.
     step = 1e-3
 
@@ -128,6 +130,10 @@ class Law(ABC):
             return "the location, whose information is infinite"
         if location_free and self.upper_limit < np.inf:
             return "a scale that lies near the edge of the data"
+        return None
+
+    def doubt(self, z: Array) -> str | None:
+        """What speaks against any fit whose rows stand at `z`."""
         return None
 
     @cached_property

@@ -1,11 +1,14 @@
-"""Laws of z = log(time / scale), for families whose only parameter is a scale."""
+"""Laws of z = log(time / scale), for families that have a scale but no sigma."""
+
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, log1mexp
 from ._base import Law
-from ._location_scale import ExtremeValueImage
+from ._location_scale import ExtremeValueImage, SmallestExtremeValue
+from ._shape import Shape
 
 
 class LogRayleigh(ExtremeValueImage):
@@ -76,3 +79,41 @@ class LogHalfTriangular(Law):
 
     def log_mgf(self, s: Array) -> Array:
         return LOG_2 - np.log((1 + s) * (2 + s))
+
+
+class LogGompertz(Law):
+    """The log of u, where S(u) = exp(-shape (exp(u) - 1))."""
+
+    shapes = (Shape("shape", lower=0.0, starts=(0.3, 5, 0.01, 1e-4, 1e-9, 1e-25)),)
+    shape: Any = 1.0
+
+    def _log_cumulative_hazard(self, z: Array) -> Array:
+        u = np.exp(z)
+        return np.log(self.shape) + np.where(z < -40, z, u + log1mexp(-u))
+
+    def log_hazard(self, z: Array) -> Array:
+        return np.log(self.shape) + z + np.exp(z)
+
+    def logpdf(self, z: Array) -> Array:
+        logsf = self.logsf(z)
+        return np.where(logsf > -np.inf, self.log_hazard(z) + logsf, -np.inf)
+
+    def logpdf_derivatives(self, z: Array) -> Pair:
+        u, (first, second) = np.exp(z), self.logsf_derivatives(z, z)
+        return 1 + u + first, u + second
+
+    def logcdf(self, z: Array) -> Array:
+        return SmallestExtremeValue().logcdf(self._log_cumulative_hazard(z))
+
+    def logsf(self, z: Array) -> Array:
+        return -np.exp(self._log_cumulative_hazard(z))
+
+    def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
+        first = -np.exp(self.log_hazard(z))
+        return first, first * (1 + np.exp(z))
+
+    def ppf(self, p: Array) -> Array:
+        return np.log(np.log1p(-np.log1p(-p) / self.shape))
+
+    def isf(self, q: Array) -> Array:
+        return np.log(np.log1p(-np.log(q) / self.shape))

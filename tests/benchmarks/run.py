@@ -157,6 +157,30 @@ def medium_regression():
     report("Weibull regression, 100,000 rows", timed(work), peers)
 
 
+def families_with_shapes():
+    (time_, status, exog), work = weibull_regression(100_000)
+    shaped = timed(lambda: with_errors(cm.GeneralizedGamma(time_, exog, status=status).fit()), 3)[0]
+    print(f"\nGeneralized gamma, 100,000 rows: {shaped / timed(work)[0]:.1f}x our Weibull's time")
+    for dist, shapes in (
+        (stats.weibull_min, [1.5]),
+        (stats.invgauss, [0.5]),
+        (stats.burr12, [2, 1.5]),
+    ):
+        life = dist(*shapes, scale=100).rvs(250, random_state=0)
+        limit = np.quantile(life, 0.75)
+        data = stats.CensoredData.right_censored(life.clip(max=limit), life > limit)
+
+        def ours(family=cm.family(dist), life=life, limit=limit):  # noqa: B008
+            results = family(life, right=limit).fit()
+            with_errors(results)
+            return np.log(results.natural_params)
+
+        def by_scipy(dist=dist, data=data):
+            return np.log(np.delete(dist.fit(data, floc=0), -2))
+
+        report(f"`cm.family(stats.{dist.name})`, n = 250", timed(ours), {"scipy": timed(by_scipy)})
+
+
 def small_sample():
     failures = cm.TypeII(30, 20).sample(stats.weibull_min(1.5, scale=100), rng=0)
     time_, status = (np.r_[failures, [failures[-1]] * 10], np.repeat([1.0, 0.0], [20, 10]))
@@ -256,6 +280,7 @@ def main():
     medium_regression()
     one_small_fit()
     simulation()
+    families_with_shapes()
     print(f"\nPeak memory of the first row: {memory:.2f}x the caller's arrays")
     growth()
 

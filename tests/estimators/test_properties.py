@@ -1,6 +1,6 @@
 """Every outcome is a true maximum, or one of our own errors or warnings.
 
-For a long run: CENSOREDMODELS_EXAMPLES=20000 pytest tests/test_properties.py
+For a long run: CENSOREDMODELS_EXAMPLES=20000 pytest tests/estimators/test_properties.py
 """
 
 import os
@@ -15,8 +15,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 import censoredmodels as cm
 
-from ..oracle import Case, assert_is_maximum, has_escape
-from ..support import TRUTHS, population, schemes_for
+from ..oracle import Case, assert_is_maximum, has_escape, has_sigma
+from ..support import EVERY, population, schemes_for
 
 EXAMPLES = int(os.environ.get("CENSOREDMODELS_EXAMPLES", "200"))
 seeded = settings(
@@ -26,7 +26,7 @@ seeded = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
-families = st.sampled_from(list(TRUTHS))
+families = st.sampled_from(list(EVERY))
 KINDS = ["exact", "right", "left", "interval", "narrow", "wide"]
 
 
@@ -74,13 +74,13 @@ def cases(draw):
     )
     unit = 10.0 ** draw(st.integers(-12, 12))
     sigma = draw(st.sampled_from([1, 1, 5e-4, 0.1, 4 if "wide" in kind else 10]))
-    sigma = sigma if len(TRUTHS[family]) > 1 else 1
+    sigma = sigma if has_sigma(family) else 1
 
     def to_time(z):
         return unit * (np.exp(sigma * z) if family.log_time else 7 + sigma * z)
 
     fixed = {}
-    if draw(st.integers(0, 5)) == 0 and len(TRUTHS[family]) > 1:
+    if draw(st.integers(0, 5)) == 0 and has_sigma(family):
         spread = next(p for p in family.parameters if p.of == "log_sigma")
         fixed[spread.name] = (sigma * (1 if family.log_time else unit)) ** spread.power
     weight = rng.choice(draw(st.sampled_from([[1], [0, 1, 2, 5], [1, 1, 100_000]])), n)
@@ -104,12 +104,17 @@ def test_a_fit_is_a_maximum_or_says_why_not(drawn):
     if any(isinstance(complaint, cm.DataError) for complaint in complaints):
         return
     if not family.law.vanishes_at_zero and case.entry is None:
-        free_sigma = len(TRUTHS[family]) > 1 and not case.fixed
+        free_sigma = has_sigma(family) and not case.fixed
         escapes = has_escape(family, case, free_sigma)
         assert complaints or not escapes
         exact = [row[4] for row in case.rows() if row[0] == row[1]]
         # Failures that pin every coefficient leave no excuse for a refusal.
-        if exact and np.linalg.matrix_rank(exact, 1e-3) == len(exact[0]) and not escapes:
+        if (
+            exact
+            and not family.law.shapes
+            and np.linalg.matrix_rank(exact, 1e-3) == len(exact[0])
+            and not escapes
+        ):
             assert results is not None
     with only_our_complaints():
         if results is not None:

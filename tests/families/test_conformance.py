@@ -9,9 +9,9 @@ from docs.examples.new_family import LogHyperbolicSecant
 
 from ..conformance import Conformance
 from ..precise import LAWS
-from ..support import ROOT, TRUTHS
+from ..support import EVERY, ROOT
 
-for _family, _truth in TRUTHS.items():
+for _family, _truth in EVERY.items():
     _name = f"Test{_family.__name__}"
     _members = {"family": _family, "truth": _truth, "precise": staticmethod(LAWS[_family])}
     globals()[_name] = type(_name, (Conformance,), _members)
@@ -40,7 +40,7 @@ def test_the_manuals_new_family_is_short_and_has_every_estimator():
 def test_every_exported_model_is_in_the_suite():
     exported = [getattr(cm, name) for name in cm.__all__]
     models = {x for x in exported if isinstance(x, type) and issubclass(x, cm.CensoredModel)}
-    assert models - {cm.CensoredModel} == set(TRUTHS)
+    assert models - {cm.CensoredModel} == set(EVERY)
 
 
 def test_an_incomplete_family_says_what_it_lacks():
