@@ -15,7 +15,7 @@ from censoredmodels._likelihood.likelihood import Likelihood
 from censoredmodels._simulation.samplers import Resample
 
 from ..studies import efficiency
-from ..support import TRUTHS, name_of, population, weibull_of_motors
+from ..support import EVERY, name_of, population, weibull_of_motors
 from .test_near_the_mle import kinds_of_data
 
 METHODS = ["amle", "lse", "rank"]
@@ -79,16 +79,16 @@ def test_an_offset_only_moves_the_values(family, method):
         assert_allclose(halved * [2, 1], wanted, rtol=1e-6)
 
 
-@pytest.mark.parametrize("family", TRUTHS, ids=name_of)
+@pytest.mark.parametrize("family", EVERY, ids=name_of)
 def test_equivariance(family):
     rng = np.random.default_rng(2)
     of_scale = ("location", "log_sigma")
-    fixed = {p.name: TRUTHS[family][p.name] for p in family.parameters if p.of not in of_scale}
+    fixed = {p.name: EVERY[family][p.name] for p in family.parameters if p.of not in of_scale}
     x = np.column_stack([np.ones(48), np.repeat([0, 1, 2, 3], 12), np.repeat([0, 1, 1, 0], 12)])
     life, end = population(family).rvs(48, rng), population(family).ppf(0.8)
     time, status, order = np.minimum(life, end), life < end, rng.permutation(48)
     mix, change = np.array([[1, 1e4, 0.3], [0, 0.1, -1], [0, 0.7, 3]]), np.array([2, -0.5, 0.3])
-    offset, stretch = rng.normal(size=48), 3 if len(TRUTHS[family]) - len(fixed) == 2 else 1
+    offset, stretch = rng.normal(size=48), 3 if len(EVERY[family]) - len(fixed) == 2 else 1
     shift = x @ change + offset
     moved = time**stretch * np.exp(shift) if family.log_time else stretch * time + shift
     other = family(

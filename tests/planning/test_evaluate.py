@@ -9,7 +9,7 @@ import censoredmodels as cm
 from censoredmodels._likelihood.likelihood import Likelihood
 from censoredmodels.planning import _course, _expectations, evaluate
 
-from ..support import TRUTHS, name_of, population, schemes_for
+from ..support import EVERY, TRUTHS, name_of, population, schemes_for
 
 WEIBULL = TRUTHS[cm.Weibull]
 SCHEMES = schemes_for(population(cm.Weibull))
@@ -74,6 +74,18 @@ def test_complete_samples_have_the_textbook_information():
     assert list(found.information) == cm.Weibull([1, 2]).exog_names
 
 
+def test_shapes_and_scipys_families_have_the_textbook_information():
+    found = evaluate(cm.Gamma, {"shape": 2.5, "scale": 4}, cm.Complete(1))
+    assert_allclose(
+        found.information, 2.5 * np.array([[1, 1], [1, 2.5 * special.zeta(2, 2.5)]]), 1e-5
+    )
+    # Its score jumps, and its curvature tells nothing.
+    found = evaluate(cm.family(stats.laplace), {"loc": 1, "scale": 2}, cm.Complete(1))
+    assert_allclose(found.information, [[0.25, 0], [0, 1]], atol=1e-3)
+    with pytest.raises(cm.EstimationError, match="no finite information about 'loc'"):
+        evaluate(cm.family(stats.dweibull), {"c": 2, "loc": 0, "scale": 1}, cm.Complete(9))
+
+
 def assert_agrees_with_simulation(family, truth, scheme, size, fixed=None):
     """The information is the variance of the whole sample's score."""
     found, plan = evaluate(family, truth, scheme, fixed=fixed), scheme._plan()
@@ -102,12 +114,12 @@ def test_every_scheme_agrees_with_simulation(scheme):
     assert_agrees_with_simulation(cm.Weibull, WEIBULL, scheme, 20_000)
 
 
-@pytest.mark.parametrize("family", TRUTHS, ids=name_of)
+@pytest.mark.parametrize("family", EVERY, ids=name_of)
 def test_every_family_agrees_with_simulation(family):
     fixed = {"loc": 20.0} if family.law.vanishes_at_zero else None
     schemes = schemes_for(population(family))
     for scheme in (schemes[3], schemes[11], schemes[13]):
-        assert_agrees_with_simulation(family, TRUTHS[family], scheme, 1000, fixed)
+        assert_agrees_with_simulation(family, EVERY[family], scheme, 1000, fixed)
 
 
 def test_a_threshold():

@@ -12,7 +12,7 @@ import censoredmodels as cm
 from censoredmodels.planning import best_removals, demonstration, evaluate, sample_size
 
 from ..studies.search import shortfalls
-from ..support import TRUTHS, name_of
+from ..support import EVERY, TRUTHS, name_of
 
 WEIBULL = TRUTHS[cm.Weibull]
 
@@ -115,9 +115,9 @@ def test_the_textbook_demonstrations():
 
 
 @pytest.mark.parametrize("failures", [0, 3])
-@pytest.mark.parametrize("family", TRUTHS, ids=name_of)
+@pytest.mark.parametrize("family", EVERY, ids=name_of)
 def test_a_borderline_product_rarely_passes_and_no_smaller_test_would_do(family, failures):
-    truth = TRUTHS[family]
+    truth = EVERY[family]
     name = next(p.name for p in family.parameters if p.of == "location")
     fixed = {key: value for key, value in truth.items() if key != name}
     product = family.distribution(**truth)
