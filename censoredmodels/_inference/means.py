@@ -55,6 +55,12 @@ class LimitedRule:
 
     def link(self, moves: Sequence[Any], *columns: Array) -> Array:
         member, low, high = self._in_own_units(moves, *columns)
+        undefined = np.isnan(sum(columns[2:]))
+        if not (self.is_chance or self.clips[0]):
+            undefined = undefined | (member.standardised(low) >= member.law.upper_limit)
+        return np.where(undefined, np.nan, self._link(member, low, high))
+
+    def _link(self, member: Member, low: Array, high: Array) -> Array:
         law, start, end = member.law, member.standardised(low), member.standardised(high)
         wear = np.exp(log_added_hazard(law, start, end, end - start))
         wear = np.where((end >= law.upper_limit) & (start < law.upper_limit), np.inf, wear)

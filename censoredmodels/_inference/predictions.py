@@ -157,6 +157,8 @@ def relative_prediction(
             certain=np.asarray(~gap.any(1)),
         )
     signed = which == "linear" or not (spec.log_time or which in (*OF_TIME, "uncensored_prob"))
+    if which in OF_LIMITS and setting.limits is not None and (setting.limits[0] >= 0).all():
+        signed = False
     negative = any((x.natural(x.centre) < 0).any() for x in (top, bottom))
     return ratio(top, bottom, not (signed or negative))
 

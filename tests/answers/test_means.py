@@ -105,7 +105,15 @@ def test_tobit_effects_in_closed_form():
     assert "observed_mean" in str(effects.summary())
     latent = results.get_margeff(which="mean")
     assert_allclose([latent.margeff, latent.margeff_se], [beta[1:], results.bse[1:3]], 1e-6)
-    profile = results.conf_int(method="profile")[1:3]
+    ratio = results.get_prediction(data[:1], "observed_mean", ratio_to=data[1:2])
+    assert ratio.conf_int().min() > 0
+
+
+def test_marginal_effects_have_profile_intervals():
+    results = cm.Normal.from_formula(
+        "durable ~ age", cm.datasets.load_tobin(), left=0, fixed={"scale": 5}
+    ).fit()
+    profile = results.conf_int(method="profile")[1:]
     median = results.get_margeff("median", "median")
     assert_allclose(
         median.conf_int(method="profile", side="lower", alpha=0.025)[:, 0], profile[0], 1e-4
@@ -155,6 +163,16 @@ def test_far_tails_and_ends():
     normal = cm.Normal([1e9 - 1, 1e9 + 1]).fit()
     excess = normal.predict(which="uncensored_mean", left=1e9 + 50) - 1e9
     assert_allclose(excess, stats.truncnorm(50, np.inf).mean(), atol=1e-6)
+
+
+def test_what_is_not_defined_is_nan():
+    results, new = weibull_of_motors().fit(), {"temp": [130, np.nan]}
+    for which in ("observed_mean", "uncensored_mean", "uncensored_prob"):
+        assert results.predict(new, which=which, right=1e4).isna().tolist() == [False, True]
+    assert results.predict(new, which="restricted_mean", t=1e4).isna().tolist() == [False, True]
+    bounded = cm.HalfTriangular([1, 2, 4, 5]).fit()
+    assert np.isnan(bounded.predict(given=50))
+    assert_allclose(bounded.predict(which="observed_mean", left=50), 50)
 
 
 def test_limits_of_new_units_and_saved_fits():
