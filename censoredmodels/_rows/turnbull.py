@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from .._errors import EstimationError
-from .._numeric import ROUNDING, Array, Pair
+from .._numeric import ROUNDING, Array, Pair, log1mexp
 
 
 @dataclass
@@ -110,14 +110,17 @@ def _masses(begin: Array, end: Array, weight: Array) -> Array:
 
 
 def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -> Array:
-    """EM on the cells' hazards, which takes one step when each failure has one cell."""
+    """EM on the cells' hazards, which takes one step when each failure has one cell.
+
+    Between its steps, convex minorant steps move the mass that it would shift only slowly.
+    """
     size = int(end.max())
     hazard = np.full(size, 1 / (size + 1))
     sure_risk = _covering(entered, begin, weight, size)
     # Survivors are at risk up to their censoring time and say nothing after it.
     failed = end < size
     begin, end, weight = begin[failed], end[failed], weight[failed]
-    for _ in range(100_000):
+    for _ in range(5000):
         survival = np.append(1.0, (1 - hazard.clip(0, 1 - 1e-6)).cumprod())
         share = weight / (survival[begin] - survival[end])
         reach = _covering(begin, end, share, size) * survival[:-1]
@@ -126,6 +129,7 @@ def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -
         previous, hazard = hazard, np.where(at_risk > 0, deaths / at_risk, 0.0).clip(0, 1)
         if not np.abs(hazard - previous).max() > 1e-7:
             break
+        hazard = _minorant_step(hazard, begin, end, weight, sure_risk)
     hazard[-1] = 1.0
     if not np.isfinite(hazard).all():
         raise EstimationError(
@@ -133,3 +137,27 @@ def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -
             "are times at which no unit is at risk."
         )
     return -np.diff(np.append(1.0, (1 - hazard).cumprod()))
+
+
+def _minorant_step(hazard: Array, begin: Array, end: Array, weight: Array, risk: Array) -> Array:
+    """One step in the cumulative hazard, in which the log-likelihood is concave."""
+    size = len(hazard)
+    total = np.append(0.0, -np.log1p(-hazard.clip(0, 1 - 1e-9)).cumsum())
+
+    def loglike(total: Array) -> float:
+        return weight @ log1mexp(total[begin] - total[end]) - risk @ np.diff(total)
+
+    odds = 1 / np.expm1(total[end] - total[begin])
+    slope = -np.diff(_covering(begin, end, weight * odds, size) - risk, append=0)
+    curvature = np.bincount(np.append(begin, end), np.tile(weight * odds * (1 + odds), 2), size + 1)
+    curvature = curvature[1:] + 1e-6 * weight.min(initial=1.0)
+    if not np.isfinite(slope + curvature).all():
+        return hazard
+    target = optimize.isotonic_regression(total[1:] + slope / curvature, weights=curvature).x
+    step, height = np.append(0.0, target.clip(0)) - total, loglike(total)
+    for _ in range(30):
+        if loglike(total + step) > height:
+            # EM cannot revive a hazard of 0, but the next of these steps can.
+            return -np.expm1(-np.diff(total + step).clip(0))
+        step /= 2
+    return hazard
