@@ -62,7 +62,9 @@ def _beyond_location_and_scale(
         np.abs(np.nan_to_num(end.step / unit)) * (end.state != PEAK)[:, None],
     )
     if LOG_SIGMA in likelihood.slices:
-        outcome[judged & (loose[:, likelihood.slices[LOG_SIGMA]].max(1) > 0.05)] = codes.NO_OPTIMUM
+        adrift = judged & (loose[:, likelihood.slices[LOG_SIGMA]].max(1) > 0.05)
+        # A far threshold makes sigma tiny, and with it the unit in which a true peak looks flat.
+        outcome[adrift & ((end.state != PEAK) | bool(shapes))] = codes.NO_OPTIMUM
     if shapes:
         crawling = end.state == UNFINISHED
         outcome[judged & (crawling | (loose[:, shapes].max(1) > 0.02))] = codes.SHAPE_LIMIT

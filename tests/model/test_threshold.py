@@ -78,6 +78,13 @@ def test_data_that_lean_left_send_the_threshold_to_minus_infinity():
         cm.Weibull(life, threshold=True).fit()
 
 
+def test_a_shallow_peak_far_below_the_data_is_found():
+    life = stats.weibull_min(15, -10, 13).ppf(np.arange(1, 46) / 46) + 5
+    results = cm.Weibull(life, threshold=True).fit()
+    held = [results.params[-1] + shift for shift in (-1e4, -2, 2)]
+    assert all(cm.Weibull(life, fixed={"threshold": x}).fit().llf < results.llf for x in held)
+
+
 def test_profiles_keep_to_the_interior_peak():
     life = stats.weibull_min(1.5, 15, 60).ppf(np.arange(1, 24) / 24)
     results = cm.Weibull(life, threshold=True).fit()
