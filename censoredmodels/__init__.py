@@ -26,6 +26,8 @@ from ._families.real_line import (
     Normal,
     SkewDoubleRayleigh,
 )
+from ._groups.fit_groups import fit_groups
+from ._groups.fits import GroupFits
 from ._model.model import CensoredModel
 from ._records.parameters import Parameter
 from ._results.fit_test import GofResult
@@ -74,6 +76,7 @@ __all__ = [
     "GeneralizedHybridTypeII",
     "GofResult",
     "Gompertz",
+    "GroupFits",
     "HalfLogistic",
     "HalfTriangular",
     "HybridTypeI",
@@ -108,6 +111,7 @@ __all__ = [
     "datasets",
     "distributions",
     "family",
+    "fit_groups",
     "gof_power",
     "graphics",
     "laws",

@@ -3,6 +3,9 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import statsmodels
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -11,9 +14,23 @@ _LIBRARIES = (
     os.path.dirname(__file__) + os.sep,
     os.path.dirname(statsmodels.__file__) + os.sep,
 )
+_COLLECTED: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("warned", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Gather our warnings instead of giving them; unlike `catch_warnings`, in this thread alone."""
+    token = _COLLECTED.set(warned := list[tuple[str, type[Warning]]]())
+    try:
+        yield warned
+    finally:
+        _COLLECTED.reset(token)
 
 
 def warn(message: str, category: type[Warning] = ValueWarning) -> None:
+    if (warned := _COLLECTED.get()) is not None:
+        warned.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1

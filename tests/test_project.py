@@ -23,10 +23,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```(python|r)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 # Each layer may import those before it.
 LAYERS = [
-    "_errors", "_numeric", "laws", "_as_scipy", "distributions", "datasets", "_rows", "_schemes",
-    "_likelihood", "_estimators", "_simulation", "_inference", "_intervals", "_warn", "_input",
-    "_stress", "_records", "_answers", "_storage", "_results", "_model", "_families", "_studies",
-    "planning", "graphics", "__init__",
+    "_errors", "_numeric", "_progress", "laws", "_as_scipy", "distributions", "datasets", "_rows",
+    "_schemes", "_likelihood", "_estimators", "_simulation", "_inference", "_intervals", "_warn",
+    "_input", "_stress", "_records", "_answers", "_storage", "_results", "_model", "_families",
+    "_studies", "_groups", "planning", "graphics", "__init__",
 ]  # fmt: skip
 SOURCES = sorted((ROOT / "censoredmodels").rglob("*.py"))
 

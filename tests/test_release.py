@@ -16,6 +16,8 @@ NEW_DEFAULTS = {
     f"censoredmodels.graphics.plot_{kind}": "method"
     for kind in ("probability", "survival", "hazard")
 }
+# By default a long study shows a bar to a person; a log stays as quiet as it was.
+NEW_DEFAULTS["censoredmodels.simulate"] = "progress"
 
 
 def accepts_every_call(new, old):

@@ -15,6 +15,7 @@ from .._intervals.bootstrap import percentiles
 from .._intervals.request import Request
 from .._likelihood.member import Member
 from .._numeric import Array, quiet
+from .._progress import tracked
 from .._records.fit import FitRecord, warn_of
 from .._records.queries import Query
 from .replays import Replays, matched, replays_of
@@ -65,7 +66,8 @@ def _futures(replays: Replays, request: Request, units: int) -> Replays:
 
 def _parts(count: int, futures: int) -> Iterator[Array]:
     size = max(1, 2**18 // futures)
-    return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
+    starts = tracked(range(0, count, size), "predictions")
+    return (np.arange(start, min(start + size, count)) for start in starts)
 
 
 def _members(setting: Setting, part: Array, estimates: Array) -> tuple[Member, Member, bool]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import EstimationError
+from .._errors import DataError, EstimationError
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
@@ -19,6 +19,8 @@ from .covariance import Covariance
 
 # Inference on a fit is repeatable unless the caller supplies the randomness.
 DEFAULT_SEED = 20030101
+#: The failures that counts may stand for, where each is to be drawn thousands of times.
+MOST_EXPANDED = 20_000
 
 
 @dataclass
@@ -55,6 +57,14 @@ class Fit:
         if self.is_weighted:
             raise no_likelihood("A replay of the test", "Check the fit with plot_probability.")
         return replayer(likelihood.spec, likelihood.rows, self.params, self.conditions, rounding)
+
+    def require_listed(self, what: str, remedy: str) -> None:
+        """Refuse work that would grow with the counts, far beyond the rows that hold them."""
+        if self.failures > max(MOST_EXPANDED, 10 * len(self.likelihood.rows.kind)):
+            raise DataError(
+                f"{what} draws every failure in each replay, so counts may stand for at most "
+                f"{MOST_EXPANDED:,}; these data have {self.failures:,.0f}. {remedy}"
+            )
 
     def require_profile(self) -> None:
         if self.is_weighted:

@@ -3,6 +3,7 @@
 import ast
 import copy
 import re
+import sys
 import types
 from collections import ChainMap
 from collections.abc import Callable, Mapping
@@ -55,6 +56,21 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     raise DataError(f"{name} must be a DataFrame or a dict of columns, as a formula needs.")
 
 
+def environment_of(eval_env: Any) -> Mapping[str, Any]:
+    """Where a formula looks names up, for the caller of the function that calls this."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if hasattr(eval_env, "namespace"):
+        return eval_env.namespace
+    if eval_env == -1:
+        return {}
+    # statsmodels counts its own frame, so both 0 and 1 mean the caller.
+    frame = sys._getframe(2)
+    for _ in range(int(eval_env or 1) - 1):
+        frame = frame.f_back or frame
+    return ChainMap(frame.f_locals, frame.f_globals)
+
+
 def resolve(
     text: str,
     others: Mapping[str, Any],
@@ -78,11 +94,11 @@ def resolve(
     for side in sides.values():
         advice.check_operators(side)
         codes += [code for product in parse(side, engine, data).products for code in product]
-    rows = _subset_rows(subset, data)
+    rows = subset_rows(subset, data)
     endog, undefined = _response(match[1].strip(), engine, data, scope)
     endog, undefined = endog.iloc[rows], undefined[rows]
     arguments = {
-        name: _argument(name, value, data, rows)
+        name: per_row_argument(name, value, data, rows)
         for name, value in per_row.items()
         if value is not None
     }
@@ -210,7 +226,7 @@ def _known_columns(drop_cols: Any, formula: Formula) -> list[str]:
     return [column_of(design, name, "drop_cols").name for name in names]
 
 
-def _subset_rows(subset: Any, data: pd.DataFrame) -> Array | slice:
+def subset_rows(subset: Any, data: pd.DataFrame) -> Array | slice:
     """Positions from a boolean mask or index labels, or a function that gives them."""
     if subset is None:
         return slice(None)
@@ -230,7 +246,7 @@ def _subset_rows(subset: Any, data: pd.DataFrame) -> Array | slice:
     return rows
 
 
-def _argument(name: str, value: Any, data: pd.DataFrame, rows: Array | slice) -> Any:
+def per_row_argument(name: str, value: Any, data: pd.DataFrame, rows: Array | slice) -> Any:
     if isinstance(value, str):
         return column_of(data, value, name).iloc[rows]
     if np.isscalar(value):

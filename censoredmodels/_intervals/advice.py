@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from .._estimators.newton import has_spike
 from .._estimators.peaks import has_many_peaks
-from .._inference.fit import Fit
+from .._inference.fit import MOST_EXPANDED, Fit
 from .._likelihood.spec import LOCATION, SHAPE, Spec
 from .pivots import has_closed_form, why_not_exact
 from .request import Request
@@ -87,6 +87,12 @@ def candidates(fit: Fit, request: Request) -> list[str]:
     if fit.estimator.name != "mle":
         return [*exact, "bootstrap"]
     return [*exact, "calibrated" if affordable and not many else "profile"]
+
+
+def profile_is_as_good(fit: Fit) -> bool:
+    """Whether the profile's tails err by less than those of a simulation would."""
+    enough = fit.failures > max(MOST_EXPANDED, 500 * len(fit.params) ** 2)
+    return enough and fit.estimator.name == "mle" and not irregularity(fit.likelihood.spec)
 
 
 def profile_doubt(fit: Fit) -> str | None:

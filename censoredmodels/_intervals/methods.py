@@ -13,6 +13,7 @@ from .._inference.covariance import Covariance
 from .._inference.fit import Fit
 from .._inference.quantities import Quantity
 from .._numeric import Array, quiet
+from .._progress import tracked
 from . import advice, bootstrap, calibration, pivots
 from .profile import Profile
 from .request import Request
@@ -77,7 +78,7 @@ def _one_by_one(
     first, which = quantity.distinct()
     quantity = quantity.part(first)
     limits = np.tile(quantity.centre, (2, 1))
-    for end, i in np.argwhere(request.wanted(quantity.natural, quantity.size)):
+    for end, i in tracked(np.argwhere(request.wanted(quantity.natural, quantity.size)), "limits"):
         limits[end, i] = limit(quantity.part(slice(i, i + 1)), 2 * end - 1)
     return limits[:, which]
 
@@ -89,6 +90,7 @@ def _note_if_lost(profile: Profile, request: Request) -> None:
 
 def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
     fit.require_profile()
+    request.method = "profile"
     deviate = special.ndtri(request.probabilities[1])
     profile = Profile(fit.likelihood, fit.params, deviate**2 / 2)
     limits = [
@@ -101,6 +103,9 @@ def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Arr
 
 def _calibrated(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
     fit.require_profile()
+    if advice.profile_is_as_good(fit):
+        return _profile(quantities, request, fit)
+    fit.require_listed("A calibrated interval", "Use method='profile'.")
     tail = request.probabilities[0]
     # A far tail needs more replays, to put as many beyond the cutoff.
     default = int(np.clip(np.ceil(10 / tail) - 1, calibration.REPLAYS, 99_999))
@@ -117,7 +122,8 @@ def _calibrated(quantities: list[Quantity], request: Request, fit: Fit) -> list[
 def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
     first, which = quantity.distinct()
     parts = np.array_split(first, 1 + len(first) * draws // 2_000_000)
-    return np.hstack([limits(quantity.part(part)) for part in parts if len(part)])[:, which]
+    found = [limits(quantity.part(part)) for part in tracked(parts, "limits") if len(part)]
+    return np.hstack(found)[:, which]
 
 
 def _bootstrap(
@@ -153,6 +159,9 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
     if len(fit.params) > 1:
         for quantity in quantities:
             pivots.require_pivotal(quantity, None)
+    if advice.profile_is_as_good(fit):
+        return _profile(quantities, request, fit)
+    fit.require_listed("An exact interval", "Use the MLE's profile intervals.")
     draws = pivots.pivotal_changes(fit, request.replicates(pivots.REPLICATES), request.rng)
     # Whether an estimate exists is free of the parameters too, so the rest stay exact.
     changes = draws[~np.isnan(draws[:, 0])]

@@ -126,15 +126,21 @@ def _raise_unless_found(
     model: ModelRecord, method: str, outcome: int, params: Array | None = None
 ) -> None:
     if outcome != codes.FOUND:
-        names = _loosest_shape(model, params) if outcome == codes.SHAPE_LIMIT else {}
-        spread = model.family.name_of(LOG_SIGMA) or "scale"
-        reason = codes.REASONS[outcome].format(spread=spread, **names)
-        if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
-            reason += ". A kink or a very narrow peak in the density can also stall the search"
-        if outcome != codes.NO_FAILURES:
-            reason = _sigma_without_failures(model) or reason
-        what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
-        raise EstimationError(f"There is no {what} for this {model.family.name}: {reason}.")
+        raise EstimationError(why_no_estimate(model, method, outcome, params))
+
+
+def why_no_estimate(
+    model: ModelRecord, method: str, outcome: int, params: Array | None = None
+) -> str:
+    names = _loosest_shape(model, params) if outcome == codes.SHAPE_LIMIT else {}
+    spread = model.family.name_of(LOG_SIGMA) or "scale"
+    reason = codes.REASONS[outcome].format(spread=spread, **names)
+    if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
+        reason += ". A kink or a very narrow peak in the density can also stall the search"
+    if outcome != codes.NO_FAILURES:
+        reason = _sigma_without_failures(model) or reason
+    what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
+    return f"There is no {what} for this {model.family.name}: {reason}."
 
 
 def _loosest_shape(model: ModelRecord, params: Array | None) -> dict[str, str]:

@@ -1,7 +1,5 @@
 """The model class that every family derives from."""
 
-import sys
-from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -13,7 +11,7 @@ from .. import _storage as storage
 from .._errors import DataError, EstimationError, known_keywords
 from .._estimators.methods import TITLES
 from .._input.advice import noting_shifted_columns
-from .._input.frames import as_frame, resolve
+from .._input.frames import as_frame, environment_of, resolve
 from .._input.status import warn_of_reversed_flag
 from .._input.table import PER_ROW, read_table, shape_side
 from .._likelihood.spec import LOCATION
@@ -264,7 +262,7 @@ class CensoredModel(GenericLikelihoodModel):
         }
         per_row = {name: kwargs.pop(name, None) for name in PER_ROW}
         per_row |= {side: x for side, x in others.items() if side not in sides}
-        environment = _environment(eval_env)
+        environment = environment_of(eval_env)
         with noting_shifted_columns(data):
             found = quiet(resolve)(
                 formula, sides, data, subset, drop_cols, per_row, missing, environment
@@ -499,17 +497,3 @@ def family_of(model: Any, threshold: Any = False, *named: Any) -> Family:
         )
     named_one = any(hasattr(values, "keys") and "threshold" in values for values in named)
     return Family(model, bool(threshold) or (named_one and model.log_time))
-
-
-def _environment(eval_env: Any) -> Mapping[str, Any]:
-    if isinstance(eval_env, Mapping):
-        return eval_env
-    if hasattr(eval_env, "namespace"):
-        return eval_env.namespace
-    if eval_env == -1:
-        return {}
-    # statsmodels counts its own frame, so both 0 and 1 mean the caller.
-    frame = sys._getframe(2)
-    for _ in range(int(eval_env or 1) - 1):
-        frame = frame.f_back or frame
-    return ChainMap(frame.f_locals, frame.f_globals)

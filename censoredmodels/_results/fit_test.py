@@ -57,6 +57,11 @@ def usable(simulated: Array, what: str) -> Array:
 @quiet
 def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
     one_of("statistic", name, gof.STATISTICS)
+    fit.require_listed(
+        "A test of fit",
+        "So many would expose even a harmless misfit: judge by graphics.plot_probability, or by "
+        "compare_lr_test against a wider family.",
+    )
     spec, rows = fit.likelihood.spec, fit.likelihood.rows
     distance, sampler = gof.distance_for(name, rows), gof.null_sampler(fit, name)
     if fit.groups is not None:

@@ -59,7 +59,7 @@ def simulate(
     n_jobs: int | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Study:
     """Find the bias and mean squared error of estimators, all on the same samples.
 
@@ -81,8 +81,8 @@ def simulate(
         The number of joblib workers; by default 1, or what `joblib.parallel_config` says.
     fixed : dict, optional
         Parameters that the estimators take as known. `truth` need not repeat them.
-    progress : bool
-        Whether to show a progress bar.
+    progress : bool, optional
+        Whether to show a progress bar; by default, for a long study in a terminal or notebook.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def simulate(
     }
     sampler = Replay.of(plan, population, np.array([true[i] for i in population.free]))
     draws = simulate_estimates(
-        sampler, spec, list(chosen.values()), n_sim, rng, n_jobs=n_jobs, progress=progress
+        sampler, spec, list(chosen.values()), n_sim, rng, n_jobs=n_jobs, show=progress
     ).reshape(int(n_sim), len(chosen), len(spec.free))
     reported = [p for p in family.spellings if p.predictor in spec.free]
     estimates, table = {}, {}

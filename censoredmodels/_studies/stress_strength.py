@@ -14,6 +14,7 @@ from .._intervals import bootstrap
 from .._intervals.request import Request
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, quiet
+from .._progress import tracked
 from .._records.fit import warn_of
 from .._records.queries import setting_for
 from .._results.results import is_fit, record_of
@@ -168,7 +169,7 @@ class StressStrength:
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
             self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
-            for part in np.array_split(changes, 1 + len(changes) // 200)
+            for part in tracked(np.array_split(changes, 1 + len(changes) // 200), "integrals")
         ]
         draws = np.concatenate(logits)[:, None]
         centre, wanted = np.array([self._centre]), request.wanted(special.expit, 1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import EstimationError, one_of, real_number, whole_number
 from .._numeric import Array, quiet, weighted_sum
+from .._progress import progress, tracked
 from .._schemes.progressive import ProgressiveTypeII
 from ._course import MOST_RANKED, landmarks, order_density, rank_chances
 from ._population import Population
@@ -80,7 +81,8 @@ def best_removals(
             "max_duration or n, or lower m."
         )
     searched = math.comb(n - 1, m - 1) * (m * (n - m + 1) + 100) > _MOST_ENUMERATED and m < n
-    plans = search(judge, n, m, limit) if searched else every_plan(n, m)
+    with progress(None, "searching"):
+        plans = search(judge, n, m, limit) if searched else every_plan(n, m)
     scheme = ProgressiveTypeII(plans[best_of(judge(plans), limit)].tolist())
     object.__setattr__(scheme, "searched", searched)
     return scheme
@@ -96,7 +98,7 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
 
     parts = [
         integrate(partial(integrand, ranks), 0.0, np.inf, landmarks(n, ranks))
-        for ranks in np.array_split(np.arange(1, n + 1), 1 + n // 100)
+        for ranks in tracked(np.array_split(np.arange(1, n + 1), 1 + n // 100), "ranks")
     ]
     by_rank = np.concatenate(parts).reshape(n, -1)
     information, life = lives.checked(by_rank[:, :-1]), lives.origin + by_rank[m - 1 :, -1]
@@ -117,9 +119,11 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
             loss = np.log((np.linalg.inv(total) * (contrasts.T @ contrasts)).sum((1, 2)))
         return np.column_stack([loss, weighted_sum(chance, life)])
 
-    return lambda plans: np.vstack(
-        [of_some(some) for some in np.array_split(plans, 1 + len(plans) * n // 50_000)]
-    )
+    def judge(plans: Array) -> Array:
+        parts = np.array_split(plans, 1 + len(plans) * n // 50_000)
+        return np.vstack([of_some(some) for some in tracked(parts, "plans")])
+
+    return judge
 
 
 def best_of(figures: Array, limit: float) -> int:

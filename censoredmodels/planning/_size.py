@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import DataError, EstimationError, generator, real_number
 from .._inference.fit import seeded
 from .._numeric import quiet
+from .._progress import progress
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
 from ._evaluate import evaluation
 from ._population import NoInformationError, Population
@@ -74,6 +75,7 @@ def sample_size(
             refusals.append(refusal)
             return np.inf
         plan_of(test)
+        advance(1)
         try:
             tried[n] = evaluation(lives, test, n_sim, seed).se
         except NoInformationError as refusal:
@@ -84,16 +86,17 @@ def sample_size(
         # A closed form such as 1 / sqrt(100) meets 0.1, whatever the last digits say.
         return error_at(n) <= se * (1 + 1e-8)
 
-    enough = _any_that_reaches(error_at, reaches, se)
-    if enough is None and not tried:
-        raise refusals[-1]
-    if enough is None:
-        best = min(tried, key=tried.__getitem__)
-        raise _out_of_reach(se, f"the best found is {tried[best]:.3g}, at n={best:,}")
-    short = max((n for n in tried if n < enough and not reaches(n)), default=0)
-    enough = n = bisect_left(range(enough), True, short + 1, key=reaches)
-    while (n := n - 1) >= max(enough - _LOOK_BACK, 1):
-        enough = n if reaches(n) else enough
+    with progress(None, "sizes tried") as advance:
+        enough = _any_that_reaches(error_at, reaches, se)
+        if enough is None and not tried:
+            raise refusals[-1]
+        if enough is None:
+            best = min(tried, key=tried.__getitem__)
+            raise _out_of_reach(se, f"the best found is {tried[best]:.3g}, at n={best:,}")
+        short = max((n for n in tried if n < enough and not reaches(n)), default=0)
+        enough = n = bisect_left(range(enough), True, short + 1, key=reaches)
+        while (n := n - 1) >= max(enough - _LOOK_BACK, 1):
+            enough = n if reaches(n) else enough
     return enough
 
 
