@@ -11,9 +11,8 @@ import platform
 import pstats
 import subprocess
 import tempfile
-import time
-import tracemalloc
 import warnings
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -25,25 +24,9 @@ from scipy import stats
 
 import censoredmodels as cm
 
+from .operations import fleet, peak_bytes, tenfold, timed
+
 MILLION = 1_000_000
-
-
-def timed(work, repeats=5, calls=1):
-    best = np.inf
-    for _ in range(repeats):
-        start = time.perf_counter()
-        for _ in range(calls):
-            result = work()
-        best = min(best, (time.perf_counter() - start) / calls)
-    return best, np.asarray(result)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def with_errors(results):
@@ -63,7 +46,7 @@ def survreg(task, dist, table, repeats=2):
 
 def report(work, ours, peers, tolerance=1e-3):
     for name, (seconds, estimates) in peers.items():
-        gap = np.abs(estimates - ours[1]).max()
+        gap = np.abs(np.asarray(estimates) - np.asarray(ours[1])).max()
         assert gap < tolerance, f"{name} differs by {gap:g} on {work}"
         cells = [
             work,
@@ -223,42 +206,22 @@ def simulation():
     report("`simulate`, 10,000 MLEs", timed(work), peers, tolerance=0.012)
 
 
-def growth():
-    print("\n| estimate | rows | ms | at 10x the rows | MB | at 10x the rows |\n|" + "---|" * 6)
-    lives, methods = (stats.weibull_min(1.5), ("mle", "amle", "lse", "rank", "inverse", "moments"))
-    jobs = [(f"Weibull, {method}", cm.Weibull, lives, method, MILLION) for method in methods]
-    jobs += [
-        (
-            "double Rayleigh MLE",
-            cm.DoubleRayleigh,
-            cm.distributions.double_rayleigh(),
-            "mle",
-            10_000,
-        ),
-        ("double Rayleigh MLE, normal data", cm.DoubleRayleigh, stats.norm(), "mle", 10_000),
-    ]
-    for label, family, dist, method, n in jobs:
-        costs = []
-        for size in (n, 10 * n):
-            values = dist.rvs(size, random_state=1)
+def many_groups():
+    frame = fleet(5000)
 
-            def work(family=family, values=values, method=method):
-                return family(values).fit(method).params
+    def work():
+        table = cm.fit_groups(cm.Weibull, "t ~ 1", frame, "part", status="s").table
+        assert np.isfinite(table[["shape_se", "scale_se"]]).all(axis=None)
+        return np.log(table[["scale", "shape"]]).mean() * [1, -1]
 
-            costs.append(
-                (1e3 * timed(work, 3 if size <= MILLION else 2)[0], peak_bytes(work) / 1e6)
-            )
-        (ms, mb), (ms_large, mb_large) = costs
-        print(
-            f"| {label} | {n:,} | {ms:.0f} | {ms_large / ms:.1f}x "
-            f"| {mb:.1f} | {mb_large / mb:.1f}x |",
-            flush=True,
-        )
+    peers = {"a loop over survreg": survreg("groups", "weibull", frame.to_numpy(float))}
+    report("`fit_groups`, 5,000 groups of 10 to 100 units", timed(work), peers)
 
 
 def profile():
     small = small_sample()[2]
-    for work in (weibull_regression(MILLION)[1], lambda: [small() for _ in range(1000)]):
+    groups = partial(cm.fit_groups, cm.Weibull, "t ~ 1", fleet(5000), "part", status="s")
+    for work in (weibull_regression(MILLION)[1], lambda: [small() for _ in range(1000)], groups):
         profiler = cProfile.Profile()
         profiler.runcall(work)
         pstats.Stats(profiler).strip_dirs().sort_stats("cumulative").print_stats(25)
@@ -270,7 +233,7 @@ def main():
     parser.add_argument("--growth", action="store_true", help="only the growth with size")
     arguments = parser.parse_args()
     if arguments.profile or arguments.growth:
-        return profile() if arguments.profile else growth()
+        return profile() if arguments.profile else tenfold()
     warnings.filterwarnings("ignore", module="lifelines|surpyval|autograd")
     packages = ("numpy", "scipy", "pandas", "statsmodels", "lifelines", "surpyval")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
@@ -280,9 +243,10 @@ def main():
     medium_regression()
     one_small_fit()
     simulation()
+    many_groups()
     families_with_shapes()
     print(f"\nPeak memory of the first row: {memory:.2f}x the caller's arrays")
-    growth()
+    tenfold()
 
 
 if __name__ == "__main__":

@@ -25,6 +25,11 @@ work <- switch(task,
   interval = function() {
     estimates(survreg(Surv(first, second, type = "interval2") ~ x, dist = dist))
   },
+  groups = function() {
+    rowMeans(sapply(split(seq_len(n), x[, 1]), function(rows) {
+      estimates(survreg(Surv(first[rows], second[rows]) ~ 1, dist = dist))
+    }))
+  },
   # Each row is one Type-II test of 30 units, stopped at the last of its k failures.
   loop = function() {
     status <- rep(1:0, c(k, 30 - k))
