@@ -54,6 +54,36 @@ def test_format_1_life_test_still_opens():
     assert_allclose(bare.bse, fresh.bse, rtol=0.1)
 
 
+def format_2_fits():
+    """One for each thing that format 2 holds and format 1 did not."""
+    data, scheme = motors(), cm.AdaptiveProgressive("2*0,3,0,3,2*0,5", time=2)
+    lives = 20 + 9 * (-np.log(np.arange(1, 41) / 41)) ** 0.4
+    data = data.assign(life=lives[np.arange(40) * 7 % 40], weight=1 + data.rig / 4)
+    models = [
+        cm.Weibull.from_formula("life ~ temp", data, threshold=True, right=31),
+        cm.Gamma.from_formula("life ~ temp", data, ancillary={"shape": "~ hot"}),
+        cm.Normal.from_formula("life ~ center(temp)", data, left=23, right_truncation=36),
+        cm.family("fatiguelife").from_formula("time ~ cm.arrhenius(temp)", data, status="status"),
+        cm.Weibull.from_formula("time ~ temp", data, status="status", sampling_weights="weight"),
+        cm.Weibull([0.19, 0.78, 0.96, 1.31, 2.78, 4.85, 6.5, 7.35], scheme=scheme),
+    ]
+    return [model.fit() for model in models]
+
+
+def test_format_2_still_opens():
+    # Saved from format_2_fits(). Never write this file again.
+    saved = load_pickle(REFERENCE / "format_2.pickle")
+    for loaded, fresh in zip(saved, format_2_fits(), strict=True):
+        assert type(loaded.model) is type(fresh.model)
+        assert list(loaded.model.exog_names) == list(fresh.model.exog_names)
+        assert_allclose(loaded.cov_params(), fresh.cov_params(), rtol=1e-4)
+        assert_allclose(loaded.model.fit().params, fresh.params, rtol=1e-5)
+        assert_allclose(loaded.residuals()["cox_snell"], fresh.residuals()["cox_snell"], rtol=1e-4)
+        first, second = (r.get_prediction(NEW, "median").conf_int() for r in (loaded, fresh))
+        assert_allclose(first, second, rtol=1e-5)
+    assert (saved[2].predict(NEW, which="observed_mean") > saved[2].predict(NEW)).all()
+
+
 def test_limits_are_saved_for_the_rows_that_are_kept():
     model = cm.Normal([0, np.nan, 2, 3, 9], left=0, right=[5, 6, 7, 8, 9], missing="drop")
     limits = saved_and_loaded(model.fit()).model._record.table.limits
