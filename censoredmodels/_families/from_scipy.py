@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy import stats
 
+from .._errors import DataError
 from .._model.model import CensoredModel
 from .._records.parameters import Parameter
 from ..laws._from_scipy import ScipyLaw
@@ -49,7 +50,10 @@ def family(dist: Any) -> type[CensoredModel]:
     DataError
         If the distribution is of another kind.
     """
-    dist = getattr(stats, dist, dist) if isinstance(dist, str) else dist
+    if isinstance(dist, str):
+        if not hasattr(stats, dist):
+            raise DataError(f"scipy.stats has no distribution {dist!r}. Check its spelling.")
+        dist = getattr(stats, dist)
     if id(dist) not in _MADE:
         law = ScipyLaw(dist)
         shapes = [Parameter(shape.name, of=shape.name) for shape in law.shapes]

@@ -177,7 +177,9 @@ class LogGamma(Law):
     def _standard(self, z: Any = 0.0) -> tuple[Law, Array, Array]:
         """Prentice's law, its z at this one, and the slope of that."""
         root = np.sqrt(self.shape)
-        return LogGeneralizedGamma().with_shapes(1 / root), root * (z - 2 * np.log(root)), root
+        law = LogGeneralizedGamma().with_shapes(1 / root)
+        law.step = self.step
+        return law, root * (z - 2 * np.log(root)), root
 
     def logpdf(self, z: Array) -> Array:
         law, w, root = self._standard(z)
@@ -203,11 +205,18 @@ class LogGamma(Law):
     def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
     ) -> tuple[Any, Any, Any]:
-        if tail:
-            return super().shape_derivatives(z, tail, value, slope)
         k = self.shape
-        first = k * (z - special.digamma(k))
-        return [first], [k + 0 * z], [[first - k * k * special.zeta(2, k)]]
+        if not tail:
+            first = k * (z - special.digamma(k))
+            return [first], [k + 0 * z], [[first - k * k * special.zeta(2, k)]]
+        # A large shape mostly shifts the law; only the rest of its effect is left to differences.
+        law, w, root = self._standard(z)
+        in_w, in_ww = (law.logcdf_derivatives if tail > 0 else law.logsf_derivatives)(w, value)
+        (in_q,), (in_wq,), ((in_qq,),) = law.shape_derivatives(w, tail, value, in_w)
+        dw, dq = w / 2 - root, -0.5 / root
+        turn = in_ww * dw + in_wq * dq
+        bend = (turn + in_wq * dq) * dw + in_qq * dq**2 + (in_w * (dw - root) - in_q * dq) / 2
+        return [in_w * dw + in_q * dq], [root * (turn + in_w / 2)], [[bend]]
 
     def ppf(self, p: Array) -> Array:
         law, origin, root = self._standard()

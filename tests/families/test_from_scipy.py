@@ -79,6 +79,7 @@ def test_workers_give_the_same_study():
         (stats.vonmises, "circle"),
         (stats.erlang, "whole number"),
         (stats.levy_stable, "hours"),
+        ("bur12", "no distribution 'bur12'"),
         (stats.poisson, "continuous"),
         (stats.gamma(2), "Leave its parameters out"),
     ],

@@ -51,6 +51,14 @@ def test_the_mle_is_scipys(family, dist):
     assert_allclose(results.natural_params, [shape, scale], rtol=2e-4)
 
 
+@pytest.mark.parametrize("shape", [400, 1e4, 1e6])
+def test_a_narrow_censored_gamma_has_the_errors_of_its_normal_limit(shape):
+    times = stats.gamma(shape).ppf((np.arange(200) + 0.5) / 200)
+    gamma, near = (f(times, right=times[120]).fit() for f in (cm.Gamma, cm.LogNormal))
+    # The shape is 1 / sigma**2, up to the skew of 1 / sqrt(shape).
+    assert_allclose(gamma.bse[1], 2 * near.bse[1], rtol=shape**-0.5)
+
+
 @pytest.mark.parametrize(
     ("special_case", "fixed", "freedom"),
     [
