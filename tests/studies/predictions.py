@@ -14,7 +14,7 @@ import censoredmodels as cm
 
 from ..support import population
 from .coverage import fits_of, recorded
-from .designs import DESIGNS, WITHDRAWING, accelerated, field, late_entry, of_scheme
+from .designs import DESIGNS, WITHDRAWING, Design, accelerated, field, late_entry, of_scheme
 
 SAMPLES, REPLAYS = 1000, 199
 QUANTITIES = ("new unit", "first withdrawn", "last withdrawn", "forecast")
@@ -22,6 +22,15 @@ QUANTITIES = ("new unit", "first withdrawn", "last withdrawn", "forecast")
 
 def timed(failures):
     return of_scheme(cm.Weibull, cm.TypeI(100, population(cm.Weibull).ppf(failures / 100)))
+
+
+def timed_gamma():
+    """A family with a free shape, and so with no pivots."""
+    dist = stats.gamma(2)
+    scheme = cm.TypeI(30, dist.median())
+    return Design(
+        cm.Gamma, np.log([1, 2]), lambda rng: cm.Gamma(scheme.sample(dist, rng), scheme=scheme)
+    )
 
 
 PLAN = {
@@ -32,6 +41,7 @@ PLAN = {
     "field, 10": field(46),
     "regression, 10": accelerated(6, -2.37),
     "late entry, 10": late_entry(17),
+    "gamma, timed, 15": timed_gamma(),
     "timed, 5": timed(5),
     "field, 5": field(23),
     "regression, 5": accelerated(3, -2.37),
