@@ -78,6 +78,11 @@ def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None)
             "these bounds are only a rough guide. Hold a shape or threshold with fixed=, or "
             "use fewer covariates."
         )
+    elif not exact and outline.varying and outline.failures < 2.5 * len(fit.params):
+        request.note(
+            f"With {advice.shortage(outline.failures, len(fit.params))}, these bounds can miss "
+            "twice as often as they should. Hold the spread with fixed=, or use fewer covariates."
+        )
     request.note_resolution(len(kept))
     estimates, withdrawals = np.hsplit(kept, [len(fit.params)])
     return Replays(estimates, rng, withdrawals if places.size else None)

@@ -97,6 +97,14 @@ def test_every_scheme_lists_its_survivors(scheme):
     assert (np.diff(table[["censored_at", "lower", "predicted", "upper"]]) > 0).all()
 
 
+def test_a_free_shape_widens_the_bounds():
+    scheme = cm.TypeII(30, 20)
+    results = cm.Gamma(scheme.sample(population(cm.Gamma), 1), scheme=scheme).fit()
+    ends = results.prediction_interval(alpha=0.1, n_sim=400).to_numpy()[0]
+    below = results.get_distribution().cdf(ends)
+    assert 0.02 < below[0] < 0.05 < 0.95 < below[1] < 0.99
+
+
 def test_right_truncated_survivors_fail_by_their_cutoff():
     life = np.random.default_rng(1).weibull(2, 150)
     life = life[life < 1.5]
@@ -126,6 +134,9 @@ def test_what_cannot_be_forecast():
         cm.Weibull([1, 2, 3]).fit().forecast(1)
     with pytest.raises(cm.DataError, match="negative"):
         weibull_of_motors().fit().forecast(-1)
+    x = np.column_stack([np.ones(7), np.arange(7) % 3])
+    with pytest.warns(Warning, match="6 failures for 3 parameters"):
+        cm.Weibull([3, 5, 2, 6, 4, 7, 20], x, right=19).fit().forecast(1, n_sim=200)
     clustered = weibull_of_motors().fit(cov_type="cluster", cov_kwds={"groups": "rig"})
     with pytest.warns(Warning) as seen:
         clustered.forecast(100)

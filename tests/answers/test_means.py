@@ -12,14 +12,15 @@ from scipy import integrate, special, stats
 
 import censoredmodels as cm
 
-from ..support import TRUTHS, motors, name_of, population, weibull_of_motors
+from ..support import EVERY, motors, name_of, population, weibull_of_motors
 
 NEW = pd.DataFrame({"x": [0.3], "d": [1]})
+FISK = cm.family(stats.fisk)
 
 
 @cache
 def limited_fit(family, threshold=False):
-    dist, rng = population(family), np.random.default_rng(5)
+    dist, rng = population(cm.LogLogistic if family is FISK else family), np.random.default_rng(5)
     frame = pd.DataFrame({"x": rng.uniform(-1, 1, 120), "d": rng.integers(2, size=120)})
     y, effect = dist.rvs(120, random_state=rng), 0.2 * frame.x + 0.1 * frame.d
     frame["y"] = (y * np.exp(effect) if family.log_time else y + effect) + 5 * threshold
@@ -37,8 +38,8 @@ def integral(dist, function, low, high):
     )
 
 
-CASES = [pytest.param(family, False, id=name_of(family)) for family in TRUTHS]
-CASES += [pytest.param(cm.LogNormal, True, id="threshold")]
+CASES = [pytest.param(family, False, id=name_of(family)) for family in EVERY]
+CASES += [pytest.param(cm.LogNormal, True, id="threshold"), pytest.param(FISK, False, id="scipy")]
 
 
 @pytest.mark.parametrize(("family", "threshold"), CASES)
@@ -91,6 +92,13 @@ def test_marginal_effects_against_differences(family, threshold):
     gradient = differences(slopes, params, 1e-3 * results.bse.to_numpy())
     wanted = np.sqrt(np.diag(gradient @ results.cov_params().to_numpy() @ gradient.T))
     assert_allclose(found.margeff_se, wanted, rtol=1e-3)
+
+
+def test_an_effect_through_a_shape():
+    frame = limited_fit(cm.Gamma)[1]
+    results = cm.Gamma.from_formula("y ~ x", frame, right=18, ancillary={"shape": "~ x"}).fit()
+    more, less = (results.predict(frame + h, which="observed_mean").mean() for h in (1e-4, -1e-4))
+    assert_allclose(results.get_margeff().margeff, (more - less) / 2e-4, rtol=1e-6)
 
 
 def test_tobit_effects_in_closed_form():
@@ -192,12 +200,16 @@ def test_limits_of_new_units_and_saved_fits():
 def test_ratios_are_transformed_coefficients():
     results = weibull_of_motors("time ~ temp + hot").fit()
     assert_allclose(results.ratios().iloc[:, 1:], np.exp(results.conf_int().iloc[1:3]))
-    hazard = results.ratios("hazard", "profile")
+    hazard = results.ratios("hazard")
     assert_allclose(hazard.ratio, np.exp(-results.params[1:3] * results.natural_params["shape"]))
     new, old = ({"temp": 200, "hot": hot} for hot in (True, False))
     found = results.get_prediction(new, "hazard", t=900, ratio_to=old)
-    assert_allclose(found.conf_int(method="profile")[0], hazard.loc["hot[T.True]"].iloc[1:], 1e-5)
-    assert_allclose(found.conf_int()[0], results.ratios("hazard").loc["hot[T.True]"].iloc[1:], 1e-6)
+    assert_allclose(found.conf_int()[0], hazard.loc["hot[T.True]"].iloc[1:], 1e-6)
+    plain = weibull_of_motors(fixed={"shape": 2}).fit()
+    wanted = np.exp(-2 * plain.conf_int(method="profile").loc["temp"])[::-1]
+    found = plain.get_prediction({"temp": 201}, "hazard", t=900, ratio_to={"temp": 200})
+    assert_allclose(found.conf_int(method="profile")[0], wanted, 1e-6)
+    assert_allclose(plain.ratios("hazard", "profile").iloc[0, 1:], wanted, 1e-6)
 
 
 def test_an_acceleration_factor_has_students_interval(engine):
