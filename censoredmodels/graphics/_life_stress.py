@@ -102,7 +102,8 @@ def plot_life_stress(
             (life,) = at_use.natural(at_use.centre)
             canvas.ax.plot(level, life, "X", color=colour, markeredgecolor="black")
             style = {"textcoords": "offset points", "fontsize": "small", "color": colour}
-            canvas.ax.annotate(number(life), (level, life), (6, 3), **style)
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 1}
+            canvas.ax.annotate(number(life), (level, life), (8, 0), bbox=box, **style)
     for level in used:
         canvas.ax.axvline(level, color="0.3", linestyle="--", linewidth=1, label="Use level")
     y = np.concatenate(shown)
