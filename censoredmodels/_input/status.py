@@ -25,7 +25,8 @@ LABELS = {word: kind for kind, words in _WORDS.items() for word in words.split("
 
 # The names of columns in which 1 means censored, as words in lower case.
 _FLAG = re.compile(
-    r"\b(?:(?:is|left|right|[lr])?(?:cens|cnsr)\w*|susp|suspen\w+|alive|running|surviv(?:ed|ors?)"
+    r"\b(?:(?:is|left|right|[lr])?(?:cens(?:d|fl|flag|ind|[ou]r\w*)?|cnsr\w*)"
+    r"|susp|suspen\w+|alive|running|surviv(?:ed|ors?)"
     r"|withdrawn|unfailed|no[nt]? ?(?:detect|fail)\w*|undetected|nd|bdl|bll?o?q|bql|blod"
     r"|(?:below|under|lt) ?(?:l?lo[dq]|m?dl|rl|limit|detect\w*)|less ?than)\b"
 )

@@ -60,7 +60,19 @@ def test_a_status_that_agrees_with_the_limits():
 
 
 @pytest.mark.parametrize(
-    "name", ["CNSR", "cens", "nondetect", "Non-Detect", "BDL", "left_censored", "isCensored", "ND"]
+    "name",
+    [
+        "CNSR",
+        "cens",
+        "nondetect",
+        "Non-Detect",
+        "BDL",
+        "left_censored",
+        "isCensored",
+        "ND",
+        "censor",
+        "is_censored",
+    ],
 )
 def test_a_flag_that_means_censored(name):
     frame = pd.DataFrame({"y": READINGS, name: BELOW.astype(int)})
@@ -71,7 +83,9 @@ def test_a_flag_that_means_censored(name):
     assert_allclose(cm.Normal(READINGS, status=status, right=3.3).fit().params, MARKED)
 
 
-@pytest.mark.parametrize("name", ["uncensored", "not_censored", "detected", "licensed", "end"])
+@pytest.mark.parametrize(
+    "name", ["uncensored", "not_censored", "detected", "licensed", "end", "censrec", "census"]
+)
 def test_other_names_are_not_doubted(name):
     assert cm.Normal(READINGS, status=pd.Series(~ABOVE, name=name))._record.outline.counts[1] == 2
 
