@@ -68,7 +68,7 @@ class Estimator:
     def checked(
         cls, name: str, options: Mapping[str, Any], spec: Spec, rows: Rows, plan: Plan | None
     ) -> Estimator:
-        """The estimator, if it is defined for such rows; `scheme` may be implied."""
+        """The estimator, if it is defined for such rows; `plan` is declared or implied."""
         one_of("method", name, TITLES)
         known_keywords(f"method={name!r}", options, OPTIONS.get(name, ()))
         if reason := _why_undefined(name, spec, rows, plan):

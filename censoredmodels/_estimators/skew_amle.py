@@ -26,7 +26,7 @@ def expansion_point(spec: Spec, rows: Rows, at: float | None) -> Estimates:
 def one_newton_step(
     spec: Spec, rows: Rows, at: float | None = None, expansion: str = ""
 ) -> Estimates:
-    """There is only one expansion."""
+    """`expansion` is accepted as for any AMLE, but this step has only one form."""
     start = expansion_point(spec, rows, at)
     _, score, hessian = Likelihood(spec, rows)(start.params)
     concave = (hessian[:, 0, 0] < 0) & (start.params[:, 0] != 0)

@@ -237,8 +237,8 @@ class CensoredModel(GenericLikelihoodModel):
         missing : {"drop", "raise", "none"}
             As in statsmodels, rows with a missing value are dropped by default.
         eval_env : int or dict, optional
-            Where names that are not columns are looked up: a dict, or the number of
-            frames above the caller's, or -1 for nowhere.
+            Where names that are not columns are looked up: a dict, or a frame, counting
+            the caller's as 1, or -1 for nowhere.
         **kwargs
             The constructor's keywords. Each per-row argument may be a column name, and the
             covariates in `ancillary` a formula, as in ``{"q": "~ batch"}``.

@@ -86,9 +86,9 @@ def gof_power(
     Notes
     -----
     The null is simulated at the median of the estimates under the alternative. That
-    choice matters only where a clock can stop the test or a skew is estimated. With a clock,
-    there is one critical value here, whereas `CensoredResults.gof` finds one for the stop
-    that occurred.
+    choice matters only where a clock can stop the test, or a shape of the law or a threshold is
+    estimated. With a clock, there is one critical value here, whereas `CensoredResults.gof`
+    finds one for the stop that occurred.
     """
     family, plan = family_of(model, False, fixed), checked_plan(scheme, n_sim)
     one_of("statistic", statistic, gof.STATISTICS)

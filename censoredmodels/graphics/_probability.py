@@ -61,9 +61,10 @@ def plot_probability(
     alpha : float or None
         One minus the level of the pointwise band; None for no band.
     method : {"wald", "auto", "calibrated", "profile", "bootstrap", "exact"}, optional
-        The band's intervals; all but Wald's are interpolated between 12 to 30 points. By
-        default they are Wald's with many failures, weights or clusters. Otherwise they are
-        exact where they can be, or else the MLE's profile or another estimator's bootstrap.
+        The band's intervals; all but Wald's are interpolated between 12 or 30 points. By
+        default they are Wald's with sampling weights or clusters, or with many failures in a
+        family for which Wald theory holds. Otherwise they are exact where they can be, or else
+        the MLE's profile or another estimator's bootstrap.
     unit : str, optional
         The unit of time, for the axis label.
     use : dict, DataFrame or float, optional
