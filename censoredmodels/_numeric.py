@@ -40,6 +40,23 @@ def weighted_sum(weight: Array, values: Array) -> Array:
     return np.where(weight != 0, weight * values, 0.0).sum(-1)
 
 
+def row_codes(*columns: Array) -> Array:
+    """The rank of each row among the distinct ones, the first column counting most."""
+    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
+
+
+def rough_row_codes(columns: list[Array], n_rows: int, tolerance: float) -> Array:
+    """`row_codes`, where values within this share of their column's size count as equal."""
+    codes = np.zeros(n_rows, dtype=int)
+    for column in columns:
+        values = np.unique(column)
+        starts = values[1:][np.diff(values) > tolerance * np.abs(values).max()]
+        if starts.size:
+            level = np.searchsorted(starts, column, "right")
+            codes = np.unique(codes * len(values) + level, return_inverse=True)[1]
+    return codes
+
+
 @functools.cache
 def stencil(size: int) -> tuple[Array, Array, Array]:
     """Points about 0, and the weights of their rises in the first and second differences."""

@@ -147,7 +147,7 @@ class Gaps:
         likelihood = self._likelihood
         objective = on_samples(likelihood, samples)
         end = climb(objective, points, likelihood, hold=0, enough=0.5, maxiter=30)
-        slope = end.gradient[:, 0] + (end.hessian[:, 0] * end.step).sum(1)
+        slope = end.slope_after_step(0)
         bound = end.value + end.gain
         at, low, high = (points[:, 0], self._knots[samples, first], self._knots[samples, last])
         slab = max(1, 200_000 // max(self._middle.shape[1], 1))

@@ -48,6 +48,10 @@ class Ascent:
             self.gain,
         ]
 
+    def slope_after_step(self, place: int) -> Array:
+        """The slope in one parameter once `step` is taken: that of its profile, if it was held."""
+        return self.gradient[:, place] + (self.hessian[:, place] * self.step).sum(1)
+
     def select(self, which: Array) -> Ascent:
         point, state, value, gradient, hessian, step, gain = (a[which] for a in self.arrays())
         return Ascent(point, state, value, gradient, hessian, step, gain, self.iterations)

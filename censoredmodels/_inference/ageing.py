@@ -7,6 +7,7 @@ their digits, so the hazard is integrated over the short time that is left.
 import numpy as np
 from scipy import special
 
+from .._likelihood.member import Member
 from .._numeric import Array, log1mexp
 from ..laws import Law
 
@@ -22,8 +23,7 @@ def log_remaining_life(law: Law, age: Array, q: Array) -> Array:
 def log_life_until(law: Law, age: Array, wear: Array) -> Array:
     """The log of the further z within which the cumulative hazard grows by `wear`."""
     survived = law.logsf(age)
-    above = survived - wear
-    z = np.where(above > -0.5, law.ppf(-np.expm1(above)), law.isf(np.exp(above)))
+    z = Member(law, False, 0.0, 1.0).life(wear - survived)
     value = np.log(np.maximum(z - age, 0.0))
     if (old := survived < -_GREAT_HAZARD).any():
         log_span = np.array(-np.inf)

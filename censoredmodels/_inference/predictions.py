@@ -104,7 +104,7 @@ def prediction(setting: Setting, which: str, at: Array | None, given: Array | No
 
 def _threshold_step(member: Member) -> Array:
     """A threshold moves in units of the time that the first few failures take."""
-    return member.time(member.law.ppf(np.array(0.05))) - member.threshold
+    return member.quantile(np.array(0.05)) - member.threshold
 
 
 def _limited(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:

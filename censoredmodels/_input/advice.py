@@ -17,7 +17,7 @@ from patsy.parse_formula import parse_formula
 from .._errors import DataError, listing
 from .._numeric import Array
 from .._warn import warn
-from .columns import about_cells, name_rows
+from .columns import about_cells, level_counts, rows_dropped
 
 MAX_COLUMNS, MAX_CELLS = 10_000, 500_000_000
 
@@ -200,7 +200,7 @@ def with_guarded_numbers(name: str, column: pd.Series) -> pd.Series:
 
 def check_levels(name: str, values: pd.Categorical, declared: bool) -> None:
     """Warn of levels that look like slips of typing."""
-    counts = np.bincount(values.codes + np.int64(1), minlength=len(values.categories) + 1)[1:]
+    counts = level_counts(values)
     cells = {
         c: n for c, n in zip(values.categories, counts, strict=True) if n and isinstance(c, str)
     }
@@ -254,9 +254,8 @@ def depends_on_other_rows(code: str) -> DataError:
 
 
 def undefined_response(text: str, rows: Array, index: pd.Index) -> str:
-    dropped = f"{rows.sum():,} rows were" if rows.sum() > 1 else "1 row was"
+    dropped = rows_dropped(rows, index, f"the left side {text.strip()!r} makes NaN of the value")
     return (
-        f"{dropped} dropped because the left side {text.strip()!r} makes NaN of the value: "
-        f"{name_rows(rows, index)}. Readings below a limit should be censored instead: "
+        f"{dropped} Readings below a limit should be censored instead: "
         "raise them to it with .clip(lower=limit) and give left=, or use LogNormal for a log."
     )

@@ -33,6 +33,15 @@ def name_rows(bad: Array, index: Any, values: Any = None) -> str:
     return text + (f" and {len(places) - 5:,} more" if len(places) > 5 else "")
 
 
+def rows_dropped(rows: Array, index: Any, cause: str) -> str:
+    counted = f"{rows.sum():,} rows were" if rows.sum() > 1 else "1 row was"
+    return f"{counted} dropped because {cause}: {name_rows(rows, index)}."
+
+
+def level_counts(values: pd.Categorical) -> Array:
+    return np.bincount(values.codes + np.int64(1), minlength=len(values.categories) + 1)[1:]
+
+
 def reject(bad: Array, index: Any, problem: str, remedy: str, values: Any = None) -> None:
     if bad.any():
         raise DataError(f"{problem} in {name_rows(bad, index, values)}. {remedy}")

@@ -13,7 +13,7 @@ import pandas as pd
 from .._errors import DataError
 from .._numeric import Array
 from .advice import as_data_error, is_number, with_guarded_numbers
-from .columns import plain_numbers, refuse_dates, reject
+from .columns import level_counts, plain_numbers, refuse_dates, reject
 from .engines import WIDEN, PatsyTerms, Wrapping
 from .variables import Inputs, as_levels, label_of, readable, take, with_levels
 
@@ -188,8 +188,7 @@ class Factor:
         if self.wrapping.levels is not None:
             self.levels = pd.Index(list(self.wrapping.levels), dtype=object, tupleize_cols=False)
         elif isinstance(values, pd.Categorical):
-            counts = np.bincount(values.codes + np.int64(1), minlength=len(values.categories) + 1)
-            self.levels = values.categories[counts[1:] > 0]
+            self.levels = values.categories[level_counts(values) > 0]
         self._is_flag = values.ndim == 1 and values.dtype == bool
 
     def as_fitted(self, values: Any, index: pd.Index) -> Any:

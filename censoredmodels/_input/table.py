@@ -12,7 +12,7 @@ from .._errors import DataError, one_of
 from .._numeric import Array
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
 from .._warn import warn
-from .columns import as_array, index_of, marked_numbers, matrix, name_rows, plain_numbers, reject
+from .columns import as_array, index_of, marked_numbers, matrix, plain_numbers, reject, rows_dropped
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
 
@@ -53,7 +53,7 @@ class Table:
     #: The other arguments that were given, by name, limits aside.
     columns: dict[str, Array]
     index: pd.Index | None
-    #: The names of endog and of the columns of exog and exog_scale, where they had any.
+    #: The names of endog and of the columns of each matrix of covariates, where they had any.
     names: dict[str, Any]
     #: "left" and "right", where given. Fits saved in format 1 kept only `has_limits`.
     limits: dict[str, Array]
@@ -258,9 +258,8 @@ def _warn_of_dropped_rows(blanks: Mapping[str, Array], kind: Array, index: Any) 
     """A blank in how a row is censored is seldom there by chance, so dropping it biases."""
 
     def tell(rows: Array, cause: str, remedy: str) -> None:
-        if count := int(rows.sum()):
-            dropped = f"{count:,} rows were" if count > 1 else "1 row was"
-            warn(f"{dropped} dropped because {cause}: {name_rows(rows, index)}. {remedy}")
+        if rows.any():
+            warn(f"{rows_dropped(rows, index, cause)} {remedy}")
 
     others = {name: blank for name, blank in blanks.items() if name not in _IF_BLANK}
     usable = ~np.logical_or.reduce(list(others.values()))

@@ -28,6 +28,9 @@ class Member:
         y = self.location + self.sigma * z
         return self.threshold + np.exp(y) if self.log_time else y
 
+    def quantile(self, p: Array) -> Array:
+        return self.time(self.law.ppf(p))
+
     def log_tails(self, time: Array) -> Pair:
         z = self.standardised(time)
         return self.law.logcdf(z), self.law.logsf(z)

@@ -106,8 +106,7 @@ class Spec:
         return params
 
     def quantile(self, params: Array, p: Array) -> Array:
-        member = self.member(self.predictors(params))
-        return member.time(member.law.ppf(p))
+        return self.member(self.predictors(params)).quantile(p)
 
     def of_rows(self, rows: Rows, params: Array) -> Member:
         """The distribution of each row, for parameters (..., all of them)."""

@@ -19,7 +19,7 @@ from .._estimators.skew_amle import expansion_point
 from .._inference.covariance import Curvature
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
-from .._numeric import Array
+from .._numeric import Array, row_codes
 from .._records.covariance_choice import CovarianceChoice
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
@@ -164,7 +164,7 @@ def _sigma_without_failures(model: ModelRecord) -> str | None:
         return None
     matrix = rows.scale_design.matrix
     of_levels = [len(np.unique(column)) <= 3 for column in matrix.T]
-    groups = np.unique(matrix[:, of_levels], axis=0, return_inverse=True)[1].ravel()
+    groups = row_codes(matrix[:, of_levels])
     idle = np.flatnonzero(np.bincount(groups, rows.kind != RIGHT)[groups] == 0)
     if not idle.size:
         return None

@@ -27,9 +27,8 @@ def lower_bound(model: ModelRecord, alpha: float, n_sim: int | None, rng: Any) -
     location = location_by_total_time(spec, rows, model.conditions, alpha)
     if location is None:
         fit = fit_model(model, "mle", None, None, None, {"maxiter": None, "callback": None}, {})
-        location = fit.intervals(fit.coefficients(), Request(alpha, "auto", "lower", n_sim, rng))[
-            0, 0
-        ]
+        request = Request(alpha, "auto", "lower", n_sim, rng)
+        location = fit.intervals(fit.coefficients(), request)[0, 0]
     if not np.isfinite(location):
         raise EstimationError(
             "These data put no lower bound on the location: no unit is known to have run for "

@@ -13,7 +13,7 @@ from .._input.table import Table, is_matrix
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array
 from .._rows.design import constant_column
-from .._rows.rows import EXACT, RIGHT
+from .._rows.rows import EXACT
 from .family import Family
 
 #: Fits saved in format 1 did not keep theirs.
@@ -71,7 +71,7 @@ class Outline:
             named,
             table.index is not None,
             "offset" in table.columns,
-            np.bincount(np.where(rows.running, RIGHT, rows.kind), weight, minlength=4).tolist(),
+            np.bincount(rows.seen_kind, weight, minlength=4).tolist(),
             float(late),
             bool(rows.has_whole_counts),
             table.n_dropped,

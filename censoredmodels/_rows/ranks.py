@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._numeric import Array, Pair
+from .._numeric import Array, Pair, rough_row_codes
 from .design import Design
 from .rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .turnbull import turnbull, without_slivers
@@ -155,15 +155,9 @@ def plotting_positions(rows: Rows) -> Positions:
 
 def settings_of(rows: Rows) -> Array:
     """A code from 0 for each row, shared by rows whose covariates agree but for rounding."""
-    codes = np.zeros(len(rows.kind), dtype=int)
     columns = [] if rows.design is None else list(rows.design.matrix.T)
-    for column in columns + ([] if rows.offset is None else [rows.offset]):
-        values = np.unique(column)
-        starts = values[1:][np.diff(values) > 1e-13 * np.abs(values).max()]
-        if starts.size:
-            level = np.searchsorted(starts, column, "right")
-            codes = np.unique(codes * len(values) + level, return_inverse=True)[1]
-    return codes
+    columns += [] if rows.offset is None else [rows.offset]
+    return rough_row_codes(columns, len(rows.kind), 1e-13)
 
 
 def positions_by_setting(rows: Rows) -> Positions:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._numeric import Array, Pair
+from .._numeric import Array, Pair, row_codes
 from .design import Design
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
@@ -91,6 +91,11 @@ class Rows:
         return running | ((self.kind == INTERVAL) & (self.upper[0] >= self.cutoff))
 
     @property
+    def seen_kind(self) -> Array:
+        """`kind`, but a survivor is RIGHT even if right truncation closes its upper end."""
+        return np.where(self.running, RIGHT, self.kind)
+
+    @property
     def has_whole_counts(self) -> bool:
         return self.weight is None or not (self.weight % 1).any()
 
@@ -107,9 +112,7 @@ class Rows:
         """A code from 0 for each row, which rows with the same covariates share."""
         parts = [design.matrix for design in self.designs.values()]
         parts += [] if self.offset is None else [self.offset]
-        if not parts:
-            return np.zeros(len(self.kind), dtype=int)
-        return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
+        return row_codes(*parts) if parts else np.zeros(len(self.kind), dtype=int)
 
     def bounds(self) -> Pair:
         """Each row's lower and upper end; open ends are infinite."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._likelihood.spec import Spec
-from .._numeric import Array, quiet
+from .._numeric import Array, quiet, row_codes
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .hidden_limits import HiddenLimits
 from .packing import packed
@@ -40,8 +40,8 @@ class UnitReplayer:
         setting = rows.settings()
         cutoff = nowhere if rows.cutoff is None else rows.cutoff
         upper = np.where(rows.running, np.inf, upper)
-        stratum = _codes(setting, entry, cutoff)
-        cohort = _codes(stratum, lower, upper, left, right)
+        stratum = row_codes(setting, entry, cutoff)
+        cohort = row_codes(stratum, lower, upper, left, right)
         first = np.unique(cohort, return_index=True)[1]
         self._rows, self._stratum = rows.subset(first), stratum[first]
         self._count = count = np.bincount(cohort, rows.counts[0])
@@ -151,11 +151,6 @@ class UnitReplayer:
             (INTERVAL, row, lower, upper, failed & ~exact & ~from_new),
         ]
         return packed(self._rows, self._stratum, outcomes)
-
-
-def _codes(*columns: Array) -> Array:
-    """The rank of each row among the distinct ones, the first column counting most."""
-    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
 
 
 def _clock_start(stops: Array, entry: Array, stopped: Array) -> Array:

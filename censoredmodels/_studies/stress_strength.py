@@ -37,7 +37,7 @@ class _Side:
         model = self.fit.model
         if model.outline.has_offset and not (model.formula and model.formula.offset_column):
             raise DataError(f"{name} has an offset, which must be a named column of its data.")
-        self._setting, count, _ = setting_for(self.fit.model, self.fit.params, exog)
+        self._setting, count, _ = setting_for(model, self.fit.params, exog)
         if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
             raise DataError(
                 f"{name} has covariates: give one complete row of them as {name}_exog=."
@@ -161,11 +161,12 @@ class StressStrength:
             return request.bounds(special.expit, limits)[0]
         rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
         fits = self._fits.values()
-        pivotal = all(fit.on_arrays().has_pivots for fit in fits)
-        each = [fit.on_arrays().changes(fit.bootstrap_draws(n_sim, rng), pivotal) for fit in fits]
+        arrays = [fit.on_arrays() for fit in fits]
+        pivotal = all(fit.has_pivots for fit in arrays)
+        draws_of_each = (fit.bootstrap_draws(n_sim, rng) for fit in fits)
+        each = [fit.changes(x, pivotal) for fit, x in zip(arrays, draws_of_each, strict=True)]
         better = "method='delta' as a check, and a scheme if the test had one"
-        records = [fit.on_arrays() for fit in fits]
-        changes = bootstrap.usable_changes(records, np.hstack(each), request, better)
+        changes = bootstrap.usable_changes(arrays, np.hstack(each), request, better)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
             self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))

@@ -14,7 +14,7 @@ from .._inference.predictions import Setting, prediction
 from .._inference.quantities import Quantity, of_parameters
 from .._inference.residuals import standardised_rows
 from .._likelihood.member import Member
-from .._numeric import ROUNDING, Array, quiet
+from .._numeric import ROUNDING, Array, quiet, rough_row_codes
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._records.row_labels import labels_by_row
@@ -54,7 +54,7 @@ class Group:
     @quiet
     def __init__(self, label: str, rows: Rows, setting: Setting) -> None:
         self.label, self.rows, self.setting = label, rows, setting
-        kind, time = np.where(rows.running, RIGHT, rows.kind), rows.time[0]
+        kind, time = rows.seen_kind, rows.time[0]
         #: The units of each kind of censoring, and the times of those censored on one side.
         self.counts = np.bincount(kind, rows.units[0], minlength=4)
         self.censored_at = {side: np.unique(time[kind == side]) for side in (RIGHT, LEFT)}
@@ -220,12 +220,8 @@ def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:
 def _setting_codes(setting: Setting, n_rows: int) -> Array:
     """A number for each unit, shared by those whose covariates agree up to rounding."""
     columns = [column for part in setting.covariates for column in part.T]
-    codes = np.zeros(n_rows, dtype=int)
-    for column in columns + ([] if setting.offset is None else [setting.offset]):
-        values, place = np.unique(column, return_inverse=True)
-        level = np.append(0, np.diff(values) > ROUNDING * np.abs(values).max()).cumsum()
-        codes = pd.factorize(codes * len(values) + level[place])[0]
-    return codes
+    columns += [] if setting.offset is None else [setting.offset]
+    return pd.factorize(rough_row_codes(columns, n_rows, ROUNDING))[0]
 
 
 def _setting_labels(model: ModelRecord, setting: Setting, codes: Array) -> list[str]:

@@ -16,7 +16,7 @@ from .._numeric import Array, quiet
 from .._records.fit import FitRecord
 from .._records.queries import setting_for
 from .._results.results import record_of
-from .._rows.rows import INTERVAL, RIGHT
+from .._rows.rows import INTERVAL
 from ._axes import BELOW, Canvas
 from ._bands import BAND_STYLE, band
 from ._wording import is_of_lives, kind_names, number, setting_label, time_label
@@ -159,7 +159,7 @@ def _draw_data(canvas: Canvas, fit: FitRecord, stress: _Stress) -> Array:
     """Draw the units, and return their times."""
     expansion = fit.model.expansion()
     rows, x = expansion.rows, expansion.of_rows(stress.values)
-    kinds, counts = np.where(rows.running, RIGHT, rows.kind), rows.counts[0]
+    kinds, counts = rows.seen_kind, rows.counts[0]
     seen = (counts > 0) & (rows.time[0] > (0 if fit.model.spec.log_time else -np.inf))
     on_lines = expansion.of_rows(stress.on_lines)
     for kind, (marker, name) in enumerate(zip("o^v_", kind_names(fit), strict=True)):

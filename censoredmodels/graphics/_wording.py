@@ -55,10 +55,10 @@ def parameters_label(fit: FitRecord, group: Group | None) -> str:
     return ", ".join(f"{name} {number(value)}" for name, value in values.items())
 
 
-def legend_place(canvas: Canvas, groups: list[Group], single: str = "best") -> dict[str, Any]:
+def legend_place(canvas: Canvas, groups: list[Group]) -> dict[str, Any]:
     if len(groups) > 1:
         return {**BELOW, "ncols": 3}
-    return {**BELOW, "ncols": 2} if canvas.is_shared else {"loc": single}
+    return {**BELOW, "ncols": 2} if canvas.is_shared else {"loc": "best"}
 
 
 def restart_note(groups: list[Group]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _NEAR_NORMAL = 0.01
 # Beyond this log tail, scipy's incomplete gamma functions are about to underflow.
 _FAR = -600.0
 
-_EXCESS = 1 / special.factorial(np.arange(2, 13))
+_EXCESS = 1 / special.factorial(np.arange(2, 9))
 _ENTROPY = (-1.0) ** np.arange(12) / (np.arange(1, 13) * np.arange(2, 14))
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 # The first two coefficients of Temme's expansion, as series in eta (DLMF 8.12).
@@ -30,7 +30,7 @@ def _excess(x: Array) -> Array:
     """(exp(x) - 1 - x) / x**2."""
     value = np.asarray((np.expm1(x) - x) / (x * x))
     small = np.abs(x) < 0.02
-    value[small] = polyval(np.asarray(x)[small], _EXCESS[:7])
+    value[small] = polyval(np.asarray(x)[small], _EXCESS)
     return value
 
 

@@ -79,7 +79,7 @@ def demonstration(
         # A hair longer, so that rounding cannot leave the risk above what was asked.
         failing = special.betainccinv(failures + 1, n - failures, risk * (1 - 1e-10))
         product = _borderline(family, fixed, reliability, t)
-        return TypeI(n, float(product.time(product.law.ppf(np.array(failing)))))
+        return TypeI(n, float(product.quantile(np.array(failing))))
     assert test_time is not None
     failing = 1 - reliability
     if test_time != t:

@@ -53,7 +53,7 @@ class Population:
         return float(self.member.hazard(np.array(time - self.origin)))
 
     def quantile(self, p: Array) -> Array:
-        return self.origin + self.member.time(self.member.law.ppf(p))
+        return self.origin + self.member.quantile(p)
 
     def _by_row(self, time: Array) -> Pair:
         kind = np.repeat(np.array([EXACT, RIGHT], dtype=np.int8), len(time))
@@ -81,7 +81,7 @@ class Population:
 
     def quantile_gradient(self) -> Array:
         """That of the q quantile, or of its log for a life, from S(quantile) = 1 - q."""
-        time = self.member.time(self.member.law.ppf(np.array([self.q])))
+        time = self.member.quantile(np.array([self.q]))
         (log_density, log_survival), (_, survivor) = self._by_row(time)
         gradient = survivor * np.exp(log_survival - log_density)
         return gradient / (self.origin + time) if self.spec.log_time else gradient
