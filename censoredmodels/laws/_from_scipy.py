@@ -1,7 +1,8 @@
 """Any suitable scipy distribution as a law, with numerical derivatives."""
 
-import contextlib
+import threading
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _LOG_WEIGHTS = np.log(_NODES * np.pi / 2 * np.cosh(_T) / 12)
 # scipy integrates their densities one value at a time; `_tail_by_quadrature` is far faster.
 _SLOW_TAILS = ("genhyperbolic", "geninvgauss", "norminvgauss")
 _SLOW_DENSITIES = ("levy_stable", "studentized_range")
+# Two threads in `catch_warnings` at once would leave its filters in place.
+_FILTERS = threading.RLock()
 
 
 class ScipyLaw(Law):
@@ -61,7 +64,7 @@ class ScipyLaw(Law):
         value = np.full(x.shape, np.nan)
         if valid.any():
             # Some of scipy's functions complain or give up at the extremes that a search may try.
-            with warnings.catch_warnings(), contextlib.suppress(ArithmeticError, ValueError):
+            with _FILTERS, warnings.catch_warnings(), suppress(ArithmeticError, ValueError):
                 warnings.simplefilter("ignore", RuntimeWarning)
                 warnings.simplefilter("ignore", integrate.IntegrationWarning)
                 value[valid] = getattr(self._dist, method)(x[valid], *(s[valid] for s in shapes))
