@@ -196,7 +196,10 @@ class Profile:
 
         def excess(target: float) -> float:
             if target not in points:
-                usable = (known for known, point in points.items() if point.height > -np.inf)
+                # A point beyond the cutoff may have run onto a plateau, which has no way back.
+                usable = (
+                    k for k, x in points.items() if x.height > cutoff - 1e-3 or k == inside.value
+                )
                 nearest = points[min(usable, key=lambda known: abs(known - target))]
                 points[target] = self._pull(quantity, hill, nearest, target, slack)
             return np.sqrt(2 * np.clip(hill.height - points[target].height, 0, 1e300)) - allowed

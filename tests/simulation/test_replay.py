@@ -160,4 +160,4 @@ def test_what_cannot_be_replayed():
     with pytest.raises(cm.EstimationError, match="whole numbers"):
         cm.Weibull(times, freq_weights=[1, 1.5, 1, 2]).fit().conf_int(method="calibrated")
     with pytest.raises(cm.DataError, match="at most 10,000,000"):
-        cm.Weibull(times, freq_weights=10**8).fit().gof()
+        cm.Weibull(times, freq_weights=10**8).fit()._fit.on_arrays().replayer()
