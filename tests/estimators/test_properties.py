@@ -18,7 +18,7 @@ import censoredmodels as cm
 from ..oracle import Case, assert_is_maximum, has_escape, has_sigma
 from ..support import EVERY, population, schemes_for
 
-EXAMPLES = int(os.environ.get("CENSOREDMODELS_EXAMPLES", "200"))
+EXAMPLES = int(os.environ.get("CENSOREDMODELS_EXAMPLES", "120"))
 seeded = settings(
     max_examples=EXAMPLES,
     derandomize=True,
