@@ -25,7 +25,7 @@ from .newton import (
 from .outcome import Estimates
 from .peaks import has_many_peaks, highest_peak
 from .shapes import shape_starts
-from .start import rough_start, within_edge
+from .start import profiled_start, rough_start, within_edge
 from .threshold import interior_peak, is_sound, start_at
 
 # Above this many rows, the start is the estimate from a thinned sample.
@@ -71,8 +71,10 @@ def _single_peak(
     callback: Callable[[Array], object] | None,
 ) -> Ascent:
     shaped = bool(likelihood.spec.free_shapes)
-    if shaped and start is None and callback is None and not (capped or _is_large(likelihood)):
-        return _best_climb(likelihood, maxiter)
+    if start is None and callback is None and not (capped or _is_large(likelihood)):
+        if shaped:
+            return _best_climb(likelihood, maxiter)
+        start = profiled_start(likelihood)
     start = default_start(likelihood) if start is None else start
     start = within_edge(likelihood, start)
     end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
@@ -165,15 +167,13 @@ def default_start(likelihood: Likelihood) -> Array:
     """Working parameters to start from: the AMLE, where there is one."""
     spec, rows = likelihood.spec, likelihood.rows
     if _is_large(likelihood):
-        kept = 16_001 if spec.is_location_scale else 1601
-        # An odd stride keeps all groups of a table that alternates between them.
-        thinned = rows.subset(slice(None, None, len(rows.kind) // kept | 1))
-        if len(thinned.kind) <= 2.5 * kept:
-            few = maximum_likelihood(
-                Likelihood(spec, thinned), maxiter=30 if spec.is_location_scale else None
-            )
-            if (few.outcome == codes.FOUND).all():
-                return likelihood.to_working(few.params)
+        kept = 16_000 if spec.is_location_scale else 1600
+        few = maximum_likelihood(
+            Likelihood(spec, rows.subset(_spread_out(len(rows.kind), kept))),
+            maxiter=30 if spec.is_location_scale else None,
+        )
+        if (few.outcome == codes.FOUND).all():
+            return likelihood.to_working(few.params)
     if spec.has_threshold:
         return start_at(likelihood, near_maximum, np.array([0.1]))
     if shape_columns(likelihood):
@@ -186,3 +186,8 @@ def default_start(likelihood: Likelihood) -> Array:
             return likelihood.to_working(params)
         return np.where(found, likelihood.to_working(params), rough_start(likelihood))
     return rough_start(likelihood)
+
+
+def _spread_out(count: int, kept: int) -> Array:
+    """Rows by the golden ratio: a stride would miss groups in a table that cycles through them."""
+    return np.unique((np.arange(kept) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))

@@ -6,7 +6,7 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import Array, Pair
 from .._rows.rows import INTERVAL, LEFT, RIGHT
-from ..laws import Law
+from ..laws import Law, SmallestExtremeValue
 
 
 def rough_start(likelihood: Likelihood) -> Array:
@@ -17,6 +17,32 @@ def rough_start(likelihood: Likelihood) -> Array:
     if LOG_SIGMA in likelihood.slices:
         likelihood.add(LOG_SIGMA, working, np.log(np.where(scatter > 0, scatter / 2, 1.0)))
     return moved_inside(likelihood, working)
+
+
+def profiled_start(likelihood: Likelihood) -> Array | None:
+    """Very nearly the peak, for one right-censored sample of a Weibull or its log; else None.
+
+    Its location has a closed form at any sigma, and steps in sigma alone cost far less than
+    the general ones, which are most of the time of a small fit.
+    """
+    spec, rows = likelihood.spec, likelihood.rows
+    simple = likelihood.plain and rows.offset is None and not rows.is_truncated
+    known = type(spec.law) is SmallestExtremeValue and spec.held == (None, None)
+    if not (simple and known and rows.n_samples == 1 and rows.kind.max() <= RIGHT):
+        return None
+    y, weight, failures = spec.transform(rows.time[0]), rows.counts[0], rows.failures[0]
+    y = y - (top := y.max())
+    powers = np.array([weight, weight * y, weight * y * y])
+    sigma = depth = -(powers[1] @ ~rows.running) / failures
+    for _ in range(12):
+        total, first, second = powers @ np.exp(y / sigma)
+        mean = first / total
+        step = (depth + mean - sigma) / (1 + (second / total - mean**2) / sigma**2)
+        if abs(step) < 1e-7 * sigma:
+            location = top - likelihood.centre + sigma * np.log(total / failures)
+            return np.append(location, np.log(sigma))[None]
+        sigma = max(sigma + step, sigma / 5)
+    return None
 
 
 def line_and_scatter(likelihood: Likelihood) -> Pair:
