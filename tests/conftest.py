@@ -1,8 +1,12 @@
+import os
+
 import matplotlib
 import pytest
 import statsmodels.formula
 
 matplotlib.use("Agg")
+# The workers of `pytest -n` inherit this; their linear algebra would otherwise fight for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 _OPTIONS = getattr(statsmodels.formula, "options", None)
 
