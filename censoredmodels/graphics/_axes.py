@@ -1,6 +1,7 @@
 """Axes as engineers expect them: probability paper and readable log scales."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,8 @@ _PERCENTS = (
     *(50, 10, 90, 1, 99, 0.1, 99.9, 0.01, 99.99, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
     *(5, 20, 30, 70, 2, 95, 0.5, 0.2, 80, 40, 60, 3, 98, 0.05, 0.02, 5e-3, 2e-3),
 )
+#: What the legend adds to a line's label, which stays plain so that programs can find the line.
+IN_LEGEND: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 #: A legend under the axes.
 BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False}
 # matplotlib leaves a label out of the legend if it starts with an underscore.
@@ -106,8 +109,9 @@ class Canvas:
         ax.set(title=literal(title), xlabel=literal(x), ylabel=literal(y))
         ax.grid(True, color="0.9", linewidth=0.7)
         ax.set_axisbelow(True)
-        if ax.get_legend_handles_labels()[0]:
-            for text in ax.legend(fontsize="small", **legend).get_texts():
+        if handles := legend.pop("handles", ax.get_legend_handles_labels()[0]):
+            labels = [handle.get_label() + IN_LEGEND.get(handle, "") for handle in handles]
+            for text in ax.legend(handles, labels, fontsize="small", **legend).get_texts():
                 text.set_text(text.get_text().removeprefix(_ZERO_WIDTH))
         return ax.figure
 

@@ -11,7 +11,7 @@ from .._records.fit import FitRecord
 from .._records.queries import setting_for
 from .._results.results import record_of
 from .._rows.rows import LEFT, RIGHT
-from ._axes import BELOW, Canvas, legend_entry
+from ._axes import BELOW, IN_LEGEND, Canvas, legend_entry
 from ._bands import bands_of
 from ._groups import Group, groups_of, residual_group
 from ._wording import (
@@ -174,7 +174,8 @@ class _Paper:
         marker, counts = _MARKERS[place % len(_MARKERS)], group.counts
         non_detects = has_non_detects(self._fit)
         found = counts[LEFT:].sum() - non_detects * counts[LEFT]
-        labels: list[Any] = [f"{name} ({_count(n)})" for name, n in zip(names, counts, strict=True)]
+        labels: list[Any] = list(names)
+        tallies = ["" if self.has_table else f" ({_count(n)})" for n in counts]
         ends = "Estimate at a limit" if non_detects else "Estimate at an interval's end"
         if self.has_table:
             labels = [legend_entry(self._details(counts, parameters)), *map(canvas.once, names[1:])]
@@ -183,7 +184,7 @@ class _Paper:
         for exact in (True, False):
             shown = points.exact == exact
             if shown.any() or (exact and self.has_table):
-                canvas.ax.plot(
+                (line,) = canvas.ax.plot(
                     self.across(points.time[shown]),
                     100 * points.share[shown],
                     marker if counts[0] or not exact else " ",
@@ -193,9 +194,10 @@ class _Paper:
                     label=labels[0] if exact else canvas.once(ends),
                     gid="details" if exact and self.has_table else None,
                 )
+                IN_LEGEND[line] = tallies[0] * exact
         for kind, sign in ((RIGHT, ">"), (LEFT, "<"))[: 1 + non_detects]:
             if (time := group.censored_at[kind]).size:
-                canvas.ax.plot(
+                (line,) = canvas.ax.plot(
                     self.across(time),
                     np.full(len(time), 0.02 + 0.022 * place),
                     sign,
@@ -205,6 +207,7 @@ class _Paper:
                     fillstyle="none",
                     label=labels[kind],
                 )
+                IN_LEGEND[line] = tallies[kind]
 
     def _details(self, counts: Array, parameters: str) -> str:
         if not counts.any():

@@ -24,6 +24,7 @@ def test_counts_suspensions_and_a_b_life():
     assert legend_of(ax) == ["Fans: shape 1.058, scale 26,297", "Failures (12)", "Suspensions (58)"]
     assert_allclose(line(ax, "Susp")[:, 0], np.unique(fans.hours[fans.status == 0]))
     assert [text.get_text() for text in ax.texts] == ["B10 = 3,137"]
+    assert {"Failures", "Suspensions"} < {x.get_label() for x in ax.lines}
     assert {to_hex(x.get_color()) for x in ax.lines if x.get_label()[0] != "_"} == {"#ff0000"}
 
 
