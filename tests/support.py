@@ -34,6 +34,8 @@ SHAPED = {
     cm.Gompertz: {"shape": 0.2, "scale": 6.0},
 }
 EVERY = TRUTHS | SHAPED
+#: For the slowest grids: the two left out have the laws of LogLogistic and InverseWeibull.
+DISTINCT = [family for family in TRUTHS if family not in (cm.Logistic, cm.LargestExtremeValue)]
 
 
 def reference(name):

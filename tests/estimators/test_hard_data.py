@@ -15,7 +15,7 @@ from censoredmodels._estimators.outcome import SIGMA_INFINITE, SIGMA_ZERO
 from censoredmodels._likelihood.likelihood import Likelihood
 
 from ..oracle import Case, assert_is_maximum
-from ..support import TRUTHS, motors, name_of, population, reference
+from ..support import DISTINCT, TRUTHS, motors, name_of, population, reference
 
 CASES = {case["name"]: case for case in reference("hard_cases")}
 REFUSALS = {
@@ -25,9 +25,9 @@ REFUSALS = {
     "factor_level_without_events": (ConvergenceWarning, r"batch\[T.c\]"),
     "exactly_collinear_covariates": (cm.DataError, "'temp_f'.*'temp_c'"),
 }
-WITH_SIGMA = [family for family in TRUTHS if len(TRUTHS[family]) > 1]
+WITH_SIGMA = [family for family in DISTINCT if len(TRUTHS[family]) > 1]
 # The skew of so few rows is often infinite, which has its own tests.
-REGULAR = [family for family in TRUTHS if family is not cm.SkewDoubleRayleigh]
+REGULAR = [family for family in DISTINCT if family is not cm.SkewDoubleRayleigh]
 
 
 def model_of(case):

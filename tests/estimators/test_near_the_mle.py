@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import censoredmodels as cm
 
-from ..support import TRUTHS, as_bounds, name_of, population
+from ..support import DISTINCT, as_bounds, name_of, population
 
 METHODS = {
     "score": {"method": "amle"},
@@ -78,7 +78,7 @@ def tolerance(mle, method, n):
 
 @pytest.mark.filterwarnings("ignore:.*below the largest time")
 @pytest.mark.parametrize("n", [80, 2000])
-@pytest.mark.parametrize("family", TRUTHS, ids=name_of)
+@pytest.mark.parametrize("family", DISTINCT, ids=name_of)
 def test_every_estimator_on_every_kind_of_data(family, n):
     fixed = {"loc": 20, "scale": 2} if family is cm.SkewDoubleRayleigh else None
     too_far, tried = {}, 0

@@ -34,7 +34,7 @@ def test_the_fit_is_straight_on_the_familys_own_paper(family):
     scheme = cm.DoublyTypeII(30, 2, 5)
     times = scheme.sample(population(family), rng=14)
     results = family(times, scheme=scheme).fit()
-    ax = drawn(graphics.plot_probability(results))
+    ax = drawn(graphics.plot_probability(results, method="wald"))
     assert_allclose(line(ax, "Failures"), np.column_stack([times, 100 * np.arange(3, 26) / 31]))
     fit = line(ax, "Fit")
     assert_allclose(100 * results.predict(which="cdf", t=fit[:, 0]), fit[:, 1])

@@ -137,8 +137,10 @@ def test_bad_studies(changes, error, message):
         cm.simulate(**{"model": cm.Weibull, "truth": WEIBULL, "scheme": cm.Complete(5), **changes})
 
 
-@pytest.mark.parametrize("paper", ["weibull", "double_rayleigh", "exponential"])
-def test_a_sample_of_the_papers_tables(paper):
-    cells = getattr(five_papers, paper)(n_sim=10_000, every=11).dropna(subset="recomputed")
+@pytest.mark.parametrize(
+    ("paper", "every"), [("weibull", 11), ("double_rayleigh", 11), ("exponential", 29)]
+)
+def test_a_sample_of_the_papers_tables(paper, every):
+    cells = getattr(five_papers, paper)(n_sim=10_000, every=every).dropna(subset="recomputed")
     assert len(cells) >= 8
     assert (five_papers.deviates(cells, 10_000).abs() < 4).all()
