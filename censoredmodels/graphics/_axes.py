@@ -110,7 +110,8 @@ class Canvas:
         ax.grid(True, color="0.9", linewidth=0.7)
         ax.set_axisbelow(True)
         if handles := legend.pop("handles", ax.get_legend_handles_labels()[0]):
-            labels = [handle.get_label() + IN_LEGEND.get(handle, "") for handle in handles]
+            # Bars come as tuples, which cannot be weak keys.
+            labels = [x.get_label() + (IN_LEGEND[x] if x in IN_LEGEND else "") for x in handles]  # noqa: SIM401
             for text in ax.legend(handles, labels, fontsize="small", **legend).get_texts():
                 text.set_text(text.get_text().removeprefix(_ZERO_WIDTH))
         return ax.figure

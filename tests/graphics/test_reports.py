@@ -48,7 +48,8 @@ def test_a_use_level_and_each_groups_parameters():
 def test_non_detects_and_interval_ends_are_not_failures():
     ax = paper(cm.LogNormal(["<2", "<2", "<5", "3", "6", "9", "20"]).fit())
     assert_allclose(line(ax, "Observed values")[:, 0], [3, 6, 9, 20])
-    assert_allclose(line(ax, "Below a limit (3)")[:, 0], [2, 5])
+    assert_allclose(line(ax, "Below a limit")[:, 0], [2, 5])
+    assert "Below a limit (3)" in legend_of(ax)
     assert ax.get_ylabel() == "Percent below"
     data = as_bounds("cracks")
     ax = paper(cm.Weibull(data[["lower", "upper"]], freq_weights=data["count"]).fit())
