@@ -1,8 +1,8 @@
-"""What a release promises: its public names, and fits that it saved.
+"""What a release promises: its public names, its predictions, and fits that it saved.
 
 `python -m tests.release NAME`, with that release as the censoredmodels that is imported,
-writes both to tests/reference. The files stand for users' programs and files, so they are
-never written again.
+writes them to tests/reference. The files stand for users' programs and files, so they
+are never written again.
 """
 
 import inspect
@@ -16,6 +16,7 @@ import statsmodels.formula
 
 import censoredmodels as cm
 
+from .release_answers import FITS, predictions
 from .support import REFERENCE, motors
 
 NEW = pd.DataFrame(
@@ -107,8 +108,10 @@ def public_names():
     """Each public name, with its arguments if it is a function or class of ours."""
     fit = formula_fit(*FORMULAS["text factor"])
     owners = {"model": fit.model, "results": fit._results, "prediction": fit.get_prediction(NEW)}
+    owners["margins"], owners["influence"] = fit.get_margeff(), fit.get_influence()
+    owners["groups"] = cm.fit_groups(cm.Weibull, "time ~ 1", motors(), "batch", status="status")
     names = {}
-    for module in (cm, cm.datasets, cm.distributions, cm.graphics, cm.laws):
+    for module in (cm, cm.datasets, cm.distributions, cm.graphics, cm.laws, cm.planning):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             names[path] = _arguments(value) if callable(value) else None
@@ -141,8 +144,28 @@ def _write(release):
             saved[f"{name}, without data"] = bare, answers(pickle.loads(bare))
     with (REFERENCE / f"{release}_fits.pickle").open("xb") as file:
         pickle.dump(saved, file)
-    with (REFERENCE / f"{release}_names.json").open("x") as file:
-        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in public_names().items()]
+    statsmodels.formula.options.formula_engine = "patsy"
+    _write_json(f"{release}_names", public_names())
+    _write_models(release)
+
+
+def _write_models(release):
+    """Each kind of model: its predictions, and the fit as saved with and without its data."""
+    predicted, saved = {}, {}
+    for name, fitted in FITS.items():
+        results = fitted()
+        predicted[name] = predictions(name, results)
+        whole = pickle.dumps(results)
+        results.remove_data()
+        saved[name] = whole, pickle.dumps(results)
+    _write_json(f"{release}_predictions", predicted)
+    with (REFERENCE / f"{release}_models.pickle").open("xb") as file:
+        pickle.dump(saved, file)
+
+
+def _write_json(name, entries):
+    with (REFERENCE / f"{name}.json").open("x") as file:
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
