@@ -1,8 +1,9 @@
 """Censored regression and life tests as statsmodels models."""
 
 from . import datasets, distributions, graphics, laws, planning
-from ._answers.influence import Influence
-from ._answers.margins import MarginalEffects
+from ._checks.gof import GofResult
+from ._checks.influence import Influence
+from ._effects.margins import MarginalEffects
 from ._errors import DataError, EstimationError
 from ._families.from_scipy import family
 from ._families.lifetimes import (
@@ -27,11 +28,10 @@ from ._families.real_line import (
     SkewDoubleRayleigh,
 )
 from ._groups.fit_groups import fit_groups
-from ._groups.fits import GroupFits
+from ._groups.results import GroupFits
 from ._model.model import CensoredModel
+from ._predictions.prediction import Prediction
 from ._records.parameters import Parameter
-from ._results.fit_test import GofResult
-from ._results.prediction import Prediction
 from ._results.results import CensoredResults, CensoredResultsWrapper
 from ._schemes.clocks import (
     GeneralizedHybridTypeI,

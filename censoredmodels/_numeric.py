@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Pair = tuple[Array, Array]
+#: An array, or a number that broadcasts against one.
+Values = Array | float
+#: What `rng=` takes; None stands for the default.
+Seed = int | np.random.Generator | None
 LOG_2 = float(np.log(2.0))
 #: Values that differ by less than this share of their size differ only in their last bits.
 ROUNDING = 1e-14

@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from ._errors import DataError
+from ._estimators.covariance import Covariance
 from ._estimators.methods import Estimator
 from ._estimators.rank import PositionRule
-from ._inference.covariance import Covariance
 from ._input.formula import Formula
 from ._input.table import Table
 from ._input.variables import Inputs

@@ -24,9 +24,10 @@ EXAMPLE = re.compile(r"```(python|r)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DO
 # Each layer may import those before it.
 LAYERS = [
     "_errors", "_numeric", "_progress", "laws", "_as_scipy", "distributions", "datasets", "_rows",
-    "_schemes", "_likelihood", "_estimators", "_simulation", "_inference", "_intervals", "_warn",
-    "_input", "_stress", "_records", "_answers", "_storage", "_results", "_model", "_families",
-    "_studies", "_groups", "planning", "graphics", "__init__",
+    "_schemes", "_lives", "_likelihood", "_estimators", "_simulation", "_warn", "_input", "_stress",
+    "_records", "_intervals", "_predictions", "_forecasts", "_effects", "_checks", "_hypotheses",
+    "_storage", "_results", "_model", "_families", "_studies", "_groups", "planning", "graphics",
+    "__init__",
 ]  # fmt: skip
 SOURCES = sorted((ROOT / "censoredmodels").rglob("*.py"))
 

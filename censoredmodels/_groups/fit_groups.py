@@ -13,7 +13,7 @@ from .._estimators.methods import TITLES
 from .._input.frames import as_frame, environment_of, subset_rows
 from .._input.variables import column_of
 from .._likelihood.spec import LOCATION
-from .._model.fitting import why_no_estimate
+from .._model.estimation import why_no_estimate
 from .._model.model import family_of
 from .._numeric import Array, quiet
 from .._progress import progress
@@ -21,7 +21,7 @@ from .._records.model import ModelRecord
 from .._simulation.workers import run_tasks
 from .alone import Outcome, Recipe, fit_alone, record_of_model
 from .batch import Batch, can_batch, fit_batch, padded
-from .fits import GroupFits
+from .results import GroupFits
 
 _GROUPS_A_TASK = 25
 _OTHER_BASELINE = (

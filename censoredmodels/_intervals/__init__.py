@@ -1,1 +1,1 @@
-"""Confidence intervals for any quantity, on arrays."""
+"""Confidence intervals for any quantity, by each method."""

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from .._estimators.newton import has_spike
 from .._estimators.peaks import has_many_peaks
-from .._inference.fit import MOST_EXPANDED, Fit
 from .._likelihood.spec import LOCATION, SHAPE, Spec
+from .._records.fit import FitRecord
+from .._records.needs import MOST_EXPANDED
 from .pivots import has_closed_form, why_not_exact
 from .request import Request
 
@@ -38,31 +39,31 @@ def shortage(failures: float, n_params: int) -> str:
     return counted if n_params < 3 else f"{counted} for {n_params} parameters"
 
 
-def bootstrap_doubt(fit: Fit) -> str | None:
+def bootstrap_doubt(fit: FitRecord) -> str | None:
     """The circumstance in which the bootstrap does not hold, if this fit is in one."""
     n_params = len(fit.params)
-    if fit.has_pivots and not why_not_exact(fit):
+    if fit.bootstrap_is_pivotal and not why_not_exact(fit):
         return None
-    spec = fit.likelihood.spec
+    spec = fit.spec
     # A skew is regular once its square stands several standard errors clear of 0.
     if spec.has_level_shape and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
         spec = replace(spec, held=(*spec.held[:SHAPE], fit.params[-1]))
     if reason := irregularity(spec):
         return f"for {reason}"
-    if fit.groups is not None and fit.groups.max() + 1 < max(_FEW_CLUSTERS, 10 * n_params):
-        return f"with only {fit.groups.max() + 1} clusters"
+    if 0 < fit.n_clusters < max(_FEW_CLUSTERS, 10 * n_params):
+        return f"with only {fit.n_clusters} clusters"
     if fit.failures < max(100, 10 * n_params**2):
         return f"with {shortage(fit.failures, n_params)}"
     return None
 
 
-def candidates(fit: Fit, request: Request) -> list[str]:
+def candidates(fit: FitRecord, request: Request) -> list[str]:
     """The methods that "auto" tries in turn; only "exact" may refuse a quantity."""
-    rows, spec, n_params = fit.likelihood.rows, fit.likelihood.spec, len(fit.params)
-    if fit.groups is not None:
-        if fit.groups.max() + 1 < _FEW_CLUSTERS:
+    rows, spec, n_params = fit.likelihood.rows, fit.spec, len(fit.params)
+    if fit.n_clusters:
+        if fit.n_clusters < _FEW_CLUSTERS:
             request.note(
-                f"With only {fit.groups.max() + 1} clusters, no interval can be relied on. "
+                f"With only {fit.n_clusters} clusters, no interval can be relied on. "
                 "These are Wald's, with Student's t."
             )
         return ["wald"]
@@ -74,7 +75,7 @@ def candidates(fit: Fit, request: Request) -> list[str]:
             )
         return ["wald"]
     many = is_large_sample(spec, fit.failures, n_params)
-    if many and fit.robust:
+    if many and fit.choice.name == "HC0":
         return ["wald"]
     most = _MOST_REPLAYED
     if has_many_peaks(spec) and LOCATION in spec.free:
@@ -89,19 +90,19 @@ def candidates(fit: Fit, request: Request) -> list[str]:
     return [*exact, "calibrated" if affordable and not many else "profile"]
 
 
-def profile_is_as_good(fit: Fit) -> bool:
+def profile_is_as_good(fit: FitRecord) -> bool:
     """Whether the profile's tails err by less than those of a simulation would."""
     enough = fit.failures > max(MOST_EXPANDED, 500 * len(fit.params) ** 2)
-    return enough and fit.estimator.name == "mle" and not irregularity(fit.likelihood.spec)
+    return enough and fit.estimator.name == "mle" and not irregularity(fit.spec)
 
 
-def profile_doubt(fit: Fit) -> str | None:
+def profile_doubt(fit: FitRecord) -> str | None:
     """What to say where "auto" has to settle for a profile that may not hold."""
     n_params = len(fit.params)
     if fit.failures >= max(30, 10 * n_params**2):
         return None
     remedy = "Ask for method='calibrated', which takes longer on so large a problem"
-    if has_spike(fit.likelihood.spec):
+    if has_spike(fit.spec):
         remedy = "Fix the threshold to have them calibrated"
     elif not fit.likelihood.rows.has_whole_counts:
         remedy = "Calibrating them needs whole freq_weights"

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from .._errors import EstimationError
-from .._inference.fit import Fit
-from .._numeric import Array
+from .._numeric import Array, Seed
+from .._records.fit import BOOTSTRAP, FitRecord
 from .advice import bootstrap_doubt
+from .pivots import implied_changes
 from .request import Request
 
 REPLICATES = 2000
@@ -24,7 +25,16 @@ def percentiles(draws: Array, levels: Array) -> Array:
     return np.take_along_axis(np.sort(draws, axis=0), ranks, axis=0)
 
 
-def usable_changes(fits: Sequence[Fit], changes: Array, request: Request, better: str) -> Array:
+def changes_of(fit: FitRecord, n_sim: int, rng: Seed, pivotal: bool) -> Array:
+    """Bootstrap estimates as moves away from the fit's own."""
+    BOOTSTRAP.check(fit)
+    errors = fit.bootstrap_draws(n_sim, rng) - fit.params
+    return implied_changes(fit.spec, errors) if pivotal else errors
+
+
+def usable_changes(
+    fits: Sequence[FitRecord], changes: Array, request: Request, better: str
+) -> Array:
     """The replicates that have an estimate, with a note of what speaks against them."""
     lost = np.isnan(changes).any(1).sum()
     if lost > 0.2 * len(changes):

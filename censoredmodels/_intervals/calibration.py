@@ -17,12 +17,12 @@ from .._estimators import outcome as codes
 from .._estimators.newton import INFEASIBLE, PEAK, Ascent, best_of_each, climb, on_samples
 from .._estimators.peaks import find_peaks, has_many_peaks
 from .._estimators.threshold import on_spike
-from .._inference.fit import Fit, seeded
-from .._inference.quantities import Quantity
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, Pair
-from .._simulation.chunks import replicate_count, run_chunks
+from .._records.fit import FitRecord
+from .._simulation.chunks import replicate_count, run_chunks, seeded
 from .profile import Point, Profile, penalised
+from .quantities import Quantity
 
 REPLAYS = 999
 
@@ -37,7 +37,7 @@ _DEPTH = 8.0
 class Calibration:
     """The calibrated limits of one fit. `fewest` is the least number of usable replays."""
 
-    def __init__(self, fit: Fit, n_sim: int, rng: Any) -> None:
+    def __init__(self, fit: FitRecord, n_sim: int, rng: Any) -> None:
         self._fit, self._replayer = fit, fit.replayer()
         self._n_sim = self.fewest = replicate_count(n_sim, self._replayer.row_count)
         # One seed for every value of the quantity keeps the cutoff smooth in it.
@@ -61,7 +61,7 @@ class Calibration:
         size: int,
         rng: np.random.Generator,
     ) -> Array:
-        likelihood = Likelihood(self._fit.likelihood.spec, self._replayer(null, size, rng))
+        likelihood = Likelihood(self._fit.spec, self._replayer(null, size, rng))
         return signed_roots(likelihood, quantity, self._fit.params, null, target, slack)
 
     def pvalues(self, quantity: Quantity, value: float) -> tuple[float, float]:

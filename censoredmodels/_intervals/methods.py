@@ -3,65 +3,94 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._errors import one_of
-from .._inference.covariance import Covariance
-from .._inference.fit import Fit
-from .._inference.quantities import Quantity
 from .._numeric import Array, quiet
 from .._progress import tracked
+from .._records import needs
+from .._records.fit import FitRecord
 from . import advice, bootstrap, calibration, pivots
 from .profile import Profile
+from .quantities import Quantity
 from .request import Request
 
 METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
 
 
+PROFILE = needs.Analysis(
+    "A profile",
+    (needs.DATA, needs.TRUE_LIKELIHOOD, needs.MAXIMUM, needs.INDEPENDENT_UNITS),
+    instead="Use method='wald' or method='bootstrap'.",
+)
+CALIBRATED = needs.Analysis(
+    "A calibrated interval",
+    (*PROFILE.needs, needs.WHOLE_COUNTS, needs.DRAWABLE_FAILURES),
+    instead="Use method='auto'.",
+)
+EXACT = needs.Analysis("An exact interval", (needs.DATA, pivots.PIVOT), "Use method='auto'.")
+_SIMULATED_PIVOTS = needs.Analysis(
+    EXACT.name, (needs.DRAWABLE_FAILURES,), instead="Use the MLE's profile intervals."
+)
+AUTO = needs.Analysis("method='auto'", (needs.DATA,))
+
+
 @quiet
-def intervals(
-    quantities: list[Quantity],
-    request: Request,
-    covariance: Callable[[], Covariance],
-    fit: Callable[[], Fit],
-    draws: Callable[[int, Any], Array],
-    degrees_of_freedom: float | None = None,
-) -> Array:
-    """Bounds (all quantities, 2). The callables are used only if the method needs them."""
-
-    def limits_by(method: str) -> list[Array]:
-        if method == "wald":
-            return _wald(quantities, request, covariance(), degrees_of_freedom)
-        if not fit().params.size:
-            return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
-        if method == "bootstrap":
-            return _bootstrap(quantities, request, fit(), draws)
-        of_fit = {"exact": _exact, "calibrated": _calibrated, "profile": _profile}
-        return of_fit[method](quantities, request, fit())
-
-    limits = None
+def intervals(fit: FitRecord, quantities: list[Quantity], request: Request) -> Array:
+    """The bounds of all the quantities, as (quantities, 2). The user is warned of any doubt."""
     if one_of("method", request.method, METHODS) == "auto":
-        *preferred, request.method = advice.candidates(fit(), request)
-        if (groups := fit().groups) is not None:
-            degrees_of_freedom = groups.max()
-        if preferred:
-            with suppress(pivots.NotExactError):
-                limits, request.method = limits_by("exact"), "exact"
-        if request.method == "profile" and (doubt := advice.profile_doubt(fit())):
-            request.note(doubt)
-    pairs = zip(quantities, limits or limits_by(request.method), strict=True)
-    return np.vstack([np.empty((0, 2)), *(request.bounds(q.natural, x) for q, x in pairs)])
+        limits = _auto(quantities, request, fit)
+    else:
+        limits = _limits(request.method, quantities, request, fit)
+    bounds = [np.empty((0, 2))]
+    for quantity, own_limits in zip(quantities, limits, strict=True):
+        bounds.append(request.bounds(quantity.natural, own_limits))
+    request.warn()
+    return np.vstack(bounds)
+
+
+def _limits(
+    method: str, quantities: list[Quantity], request: Request, fit: FitRecord
+) -> list[Array]:
+    """The limits of each quantity on its link scale, as (2, its size)."""
+    if method == "wald":
+        return _wald(quantities, request, fit, fit.df_inference if fit.use_t else None)
+    if not fit.params.size:
+        return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
+    by_name = {
+        "exact": _exact,
+        "calibrated": _calibrated,
+        "profile": _profile,
+        "bootstrap": _bootstrap,
+    }
+    return by_name[method](quantities, request, fit)
+
+
+def _auto(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
+    """The limits by the best method that applies, which is left in `request.method`."""
+    AUTO.check(fit)
+    *preferred, fallback = advice.candidates(fit, request)
+    if preferred:
+        with suppress(pivots.NotExactError):
+            limits = _limits("exact", quantities, request, fit)
+            request.method = "exact"
+            return limits
+    request.method = fallback
+    if fit.n_clusters:
+        return _wald(quantities, request, fit, fit.df_inference)
+    if fallback == "profile" and (doubt := advice.profile_doubt(fit)):
+        request.note(doubt)
+    return _limits(fallback, quantities, request, fit)
 
 
 def _wald(
-    quantities: list[Quantity], request: Request, covariance: Covariance, freedom: float | None
+    quantities: list[Quantity], request: Request, fit: FitRecord, freedom: float | None
 ) -> list[Array]:
     p = request.probabilities[:, None]
     deviates = special.ndtri(p) if freedom is None else special.stdtrit(freedom, p)
-    limits = [q.centre + deviates * q.errors(covariance) for q in quantities]
+    limits = [q.centre + deviates * q.errors(fit.covariance) for q in quantities]
     for q, found in zip(quantities, limits, strict=True):
         if (np.isinf(q.centre) & np.isnan(found) & ~np.isnan(q.natural(q.centre))).any():
             request.note(
@@ -88,8 +117,8 @@ def _note_if_lost(profile: Profile, request: Request) -> None:
         request.note(profile.complaint())
 
 
-def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
-    fit.require_profile()
+def _profile(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
+    PROFILE.check(fit)
     request.method = "profile"
     deviate = special.ndtri(request.probabilities[1])
     profile = Profile(fit.likelihood, fit.params, deviate**2 / 2)
@@ -101,11 +130,10 @@ def _profile(quantities: list[Quantity], request: Request, fit: Fit) -> list[Arr
     return limits
 
 
-def _calibrated(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
-    fit.require_profile()
+def _calibrated(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
     if advice.profile_is_as_good(fit):
         return _profile(quantities, request, fit)
-    fit.require_listed("A calibrated interval", "Use method='profile'.")
+    CALIBRATED.check(fit)
     tail = request.probabilities[0]
     # A far tail needs more replays, to put as many beyond the cutoff.
     default = int(np.clip(np.ceil(10 / tail) - 1, calibration.REPLAYS, 99_999))
@@ -126,16 +154,16 @@ def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array
     return np.hstack(found)[:, which]
 
 
-def _bootstrap(
-    quantities: list[Quantity], request: Request, fit: Fit, draws: Callable[[int, Any], Array]
-) -> list[Array]:
+def _bootstrap(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
     is_mle = fit.estimator.name == "mle"
-    if is_mle and fit.replayed is not None and not fit.conditions.count_driven:
+    if is_mle and fit.replayed_plan is not None and not fit.model.conditions.count_driven:
         # Under a clock, errors at the estimate are no guide to those at a limit.
         return _calibrated(quantities, request, fit)
     better = "method='auto'" if is_mle else "the MLE, with method='auto'"
-    pivotal = fit.has_pivots
-    changes = fit.changes(draws(request.replicates(bootstrap.REPLICATES), request.rng), pivotal)
+    pivotal = fit.bootstrap_is_pivotal
+    changes = bootstrap.changes_of(
+        fit, request.replicates(bootstrap.REPLICATES), request.rng, pivotal
+    )
     changes = bootstrap.usable_changes([fit], changes, request, better)
 
     def of_part(part: Quantity) -> Array:
@@ -147,12 +175,11 @@ def _bootstrap(
     return [_in_parts(quantity, len(changes), of_part) for quantity in quantities]
 
 
-def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array]:
-    if reason := "with sampling_weights" if fit.is_weighted else pivots.why_not_exact(fit):
-        raise pivots.NotExactError(reason)
+def _exact(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
+    EXACT.check(fit)
     probabilities = request.probabilities
     # The closed forms know the predictors of one unit, and a ratio has those of two.
-    of_one_unit = all(len(q.loadings) <= len(fit.likelihood.spec.held) for q in quantities)
+    of_one_unit = all(len(q.loadings) <= len(fit.spec.held) for q in quantities)
     if of_one_unit and pivots.has_closed_form(fit):
         closed = partial(pivots.closed_form_limits, fit, probabilities=probabilities)
         return [_in_parts(quantity, 1000, closed) for quantity in quantities]
@@ -161,7 +188,7 @@ def _exact(quantities: list[Quantity], request: Request, fit: Fit) -> list[Array
             pivots.require_pivotal(quantity, None)
     if advice.profile_is_as_good(fit):
         return _profile(quantities, request, fit)
-    fit.require_listed("An exact interval", "Use the MLE's profile intervals.")
+    _SIMULATED_PIVOTS.check(fit)
     draws = pivots.pivotal_changes(fit, request.replicates(pivots.REPLICATES), request.rng)
     # Whether an estimate exists is free of the parameters too, so the rest stay exact.
     changes = draws[~np.isnan(draws[:, 0])]

@@ -11,12 +11,14 @@ from scipy import special
 from .. import laws
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
-from .._inference.fit import Fit, implied_changes, seeded, successes
-from .._inference.quantities import Quantity
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, Pair, find_root
+from .._records import needs
+from .._records.fit import FitRecord
+from .._simulation.chunks import seeded, successes
 from .._simulation.replay import CountReplayer, PlanReplayer, ReplayAt, Replayer
 from .._simulation.samplers import simulate_estimates
+from .quantities import Quantity
 from .total_time import location_changes, total_hazard
 
 REPLICATES = 20_000
@@ -31,12 +33,14 @@ class NotExactError(EstimationError):
         super().__init__(f"No exact interval exists {reason}. Use method='auto'.")
 
 
-def why_not_exact(fit: Fit) -> str | None:
-    spec, rows, conditions = fit.likelihood.spec, fit.likelihood.rows, fit.conditions
+def why_not_exact(fit: FitRecord) -> str | None:
+    spec, rows, conditions = fit.spec, fit.likelihood.rows, fit.model.conditions
     if rows.scale_design is not None:
         return "with covariates on sigma"
-    if fit.groups is not None:
+    if fit.n_clusters:
         return "for clustered units"
+    if fit.is_weighted:
+        return "with sampling_weights"
     if (plan := conditions.plan) is not None and not conditions.count_driven:
         if not plan.is_progressive:
             return "when a clock can stop the test"
@@ -54,12 +58,20 @@ def why_not_exact(fit: Fit) -> str | None:
     return None
 
 
-def has_closed_form(fit: Fit) -> bool:
+def _without_pivots(fit: FitRecord) -> str | None:
+    reason = why_not_exact(fit)
+    return reason and f"none exists {reason}"
+
+
+PIVOT = needs.Need("a pivot", of_fit=_without_pivots)
+
+
+def has_closed_form(fit: FitRecord) -> bool:
     """For a fit that has exact intervals, whether they need no simulation."""
     return _is_least_squares(fit) or total_hazard(fit) is not None
 
 
-def closed_form_limits(fit: Fit, quantity: Quantity, probabilities: Array) -> Array:
+def closed_form_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> Array:
     if total_hazard(fit) is None:
         return _normal_limits(fit, quantity, probabilities)
     check = quantity.linked(location_changes(fit, np.linspace(1e-4, 1 - 1e-4, 101)))
@@ -70,12 +82,12 @@ def closed_form_limits(fit: Fit, quantity: Quantity, probabilities: Array) -> Ar
     return np.where(check[0] > check[-1], falling, rising)
 
 
-def _is_least_squares(fit: Fit) -> bool:
-    normal = type(fit.likelihood.spec.law) is laws.Normal
+def _is_least_squares(fit: FitRecord) -> bool:
+    normal = type(fit.spec.law) is laws.Normal
     return normal and fit.estimator.name == "mle" and not fit.likelihood.rows.kind.any()
 
 
-def _normal_limits(fit: Fit, quantity: Quantity, probabilities: Array) -> Array:
+def _normal_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> Array:
     """Student's t, the chi-square law and the noncentral t, all as one integral.
 
     Given sigma, the true location is normal about the estimate, and a pivotal link is
@@ -149,9 +161,17 @@ class _StandardTest:
     size: int = field(compare=False)
 
 
-def pivotal_changes(fit: Fit, n_sim: int, rng: Any) -> Array:
+def implied_changes(spec: Spec, errors: Array) -> Array:
+    """Where the truth would lie if the estimate had each of these simulated errors."""
+    changes = -errors
+    if spec.free == (LOCATION, LOG_SIGMA):
+        changes[:, :-1] *= np.exp(changes[:, -1:])
+    return changes
+
+
+def pivotal_changes(fit: FitRecord, n_sim: int, rng: Any) -> Array:
     """Draws of (true - estimated) parameters that the pivots imply; NaN rows failed."""
-    spec, rows, plan = fit.likelihood.spec, fit.likelihood.rows, fit.conditions.plan
+    spec, rows, plan = fit.spec, fit.likelihood.rows, fit.model.conditions.plan
     location, log_sigma = spec.held[:SHAPE]
     # The pivots are free of the location and of sigma, so all fits share one simulation.
     keeps_sigma = spec.log_time and log_sigma is not None

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
+from .._estimators.covariance import Curvature
 from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, Objective, climb, has_spike
 from .._estimators.peaks import between, find_peaks, has_many_peaks
 from .._estimators.threshold import on_spike
-from .._inference.covariance import Curvature
-from .._inference.quantities import Quantity
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._numeric import Array
 from .._rows.rows import pick
+from .quantities import Quantity
 
 
 @dataclass

@@ -7,10 +7,10 @@ bounded, so a limit that does not exist comes out as a distant one.
 
 import numpy as np
 
-from .._inference.covariance import Curvature
-from .._inference.fit import Fit
-from .._inference.quantities import Quantity
+from .._estimators.covariance import Curvature
 from .._numeric import Array, quiet
+from .._records.fit import FitRecord
+from .quantities import Quantity
 
 _ROUNDS, _FARTHEST, _STEP = 25, 1e4, 1e-4
 _DAMPINGS = np.array([2.0, 1.0, 0.4, 0.1])[:, None, None]
@@ -19,7 +19,7 @@ _DAMPINGS = np.array([2.0, 1.0, 0.4, 0.1])[:, None, None]
 class _Region:
     """Points are moves from the estimate, in units that make its covariance the identity."""
 
-    def __init__(self, fit: Fit, deviate: float) -> None:
+    def __init__(self, fit: FitRecord, deviate: float) -> None:
         self._likelihood, self._deviate = fit.likelihood, deviate
         curvature = Curvature.at(fit.likelihood, fit.params)
         self._top, self.root = curvature.working, curvature.covariance().root
@@ -63,7 +63,7 @@ class _Region:
 
 
 @quiet
-def region_limits(fit: Fit, quantity: Quantity, deviate: float) -> Array:
+def region_limits(fit: FitRecord, quantity: Quantity, deviate: float) -> Array:
     """The link limits, (2, quantities), at which the root of the deviance is `deviate`."""
     region, size = _Region(fit, deviate), quantity.size
     which, side = np.tile(np.arange(size), 2), np.repeat([-1.0, 1.0], size)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import one_of, probability
-from .._inference.fit import successes
-from .._numeric import Array
+from .._numeric import Array, Seed
+from .._simulation.chunks import lost_samples, successes
+from .._warn import warn
 
 SIDES = ("two-sided", "lower", "upper")
 
@@ -22,7 +23,7 @@ class Request:
     method: str
     side: str = "two-sided"
     n_sim: int | None = None
-    rng: Any = None
+    rng: Seed = None
     concerns: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -59,14 +60,14 @@ class Request:
         if concern not in self.concerns:
             self.concerns.append(concern)
 
+    def warn(self) -> None:
+        for concern in self.concerns:
+            warn(concern, EstimationWarning)
+
     def note_failures(self, draws: Array, what: str) -> Array:
         kept = successes(draws, what)
-        if len(kept) < 0.99 * len(draws):
-            self.note(
-                f"{len(draws) - len(kept)} of {len(draws)} simulated samples have no "
-                f"estimate and were left out of {what}, which may therefore understate "
-                "the uncertainty. The MLE's intervals by method='auto' allow for them."
-            )
+        if concern := lost_samples(len(kept), len(draws), what):
+            self.note(concern)
         return kept
 
     def note_resolution(self, n_draws: int) -> None:

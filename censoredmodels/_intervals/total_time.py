@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import special
 
-from .._inference.fit import Fit
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, Pair, find_root
+from .._records.fit import FitRecord
 from .._rows.rows import EXACT, LEFT, Rows
 from .._simulation.replay import Conditions
 
 
-def total_hazard(fit: Fit) -> float | None:
+def total_hazard(fit: FitRecord) -> float | None:
     """The total time on test on the hazard's scale, if its gamma law gives the limits."""
-    spec, rows, plan = fit.likelihood.spec, fit.likelihood.rows, fit.conditions.plan
+    spec, rows, plan = fit.spec, fit.likelihood.rows, fit.model.conditions.plan
     if spec.law.hazard_exponent is None or spec.free != (LOCATION,):
         return None
     if rows.design is not None or (plan is not None and not plan.is_progressive):
@@ -23,9 +23,9 @@ def total_hazard(fit: Fit) -> float | None:
     return total if miss <= 1e-8 * fit.failures else None
 
 
-def location_changes(fit: Fit, p: Array) -> Array:
+def location_changes(fit: FitRecord, p: Array) -> Array:
     """The moves of the location that put `total_hazard` at these quantiles of its law."""
-    spec = fit.likelihood.spec
+    spec = fit.spec
     sigma = np.exp(spec.predictors(fit.params)[LOG_SIGMA])
     ratio = total_hazard(fit) / special.gammaincinv(fit.failures, p)
     return (sigma * np.log(ratio) / spec.law.hazard_exponent)[:, None]

@@ -5,14 +5,22 @@ from typing import Any
 import numpy as np
 
 from .._errors import EstimationError, listing, probability
+from .._intervals.coefficients import coefficients
+from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._intervals.total_time import location_by_total_time
 from .._likelihood.spec import LOCATION
+from .._records import needs
 from .._records.model import ModelRecord
-from .fitting import fit_model
+from .estimation import fit_model
+
+LOWER_BOUND = needs.Analysis(
+    "lower_bound", (needs.DATA, needs.TRUE_LIKELIHOOD), instead="Fit the model, and use conf_int."
+)
 
 
 def lower_bound(model: ModelRecord, alpha: float, n_sim: int | None, rng: Any) -> Any:
+    LOWER_BOUND.check(model)
     spec, rows, alpha = model.spec, model.likelihood.rows, probability("alpha", alpha)
     if rows.has_covariates or LOCATION not in spec.free:
         raise EstimationError(
@@ -28,7 +36,7 @@ def lower_bound(model: ModelRecord, alpha: float, n_sim: int | None, rng: Any) -
     if location is None:
         fit = fit_model(model, "mle", None, None, None, {"maxiter": None, "callback": None}, {})
         request = Request(alpha, "auto", "lower", n_sim, rng)
-        location = fit.intervals(fit.coefficients(), request)[0, 0]
+        location = intervals(fit, coefficients(fit), request)[0, 0]
     if not np.isfinite(location):
         raise EstimationError(
             "These data put no lower bound on the location: no unit is known to have run for "

@@ -16,15 +16,15 @@ from .._input.status import warn_of_reversed_flag
 from .._input.table import PER_ROW, read_table, shape_side
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
+from .._predictions.queries import Query
 from .._records.family import Family
 from .._records.model import ModelRecord
 from .._records.parameters import Parameter
-from .._records.queries import Query
 from .._results.results import CensoredResults, CensoredResultsWrapper
 from .._rows.rows import KIND_NAMES, Rows
 from .._schemes.scheme import Scheme
 from ..laws import Law
-from .fitting import fit_model
+from .estimation import fit_model
 from .lower_bound import lower_bound
 
 _KEYWORDS = (
@@ -356,7 +356,6 @@ class CensoredModel(GenericLikelihoodModel):
         frozen scipy distribution
             Its quantiles, mean and survival are lower bounds at the same level.
         """
-        self._record.require_likelihood("lower_bound", "Fit the model, and use conf_int.")
         return lower_bound(self._record, alpha, n_sim, rng)
 
     @quiet

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import DataError, EstimationError, generator, known_keywords, one_of
-from .._inference.covariance import Covariance, Curvature
-from .._inference.fit import seeded
+from .._estimators.covariance import Covariance, Curvature
 from .._numeric import Array
-from .._simulation.chunks import replicate_count
+from .._simulation.chunks import replicate_count, seeded
 from .model import ModelRecord
 from .row_labels import labels_by_row
 

@@ -1,38 +1,41 @@
-"""The record of a fit: all that results, plots and studies are handed."""
+"""The one record of a fit, which every analysis is handed."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import EstimationError
+from .._estimators.covariance import Covariance, Curvature
 from .._estimators.methods import Estimator
-from .._inference.covariance import Covariance, Curvature
-from .._inference.fit import Fit, seeded
-from .._inference.predictions import Setting
-from .._inference.quantities import Quantity, coefficient
-from .._inference.residuals import residuals
-from .._intervals.methods import intervals
-from .._intervals.request import Request
-from .._numeric import Array, quiet
-from .._rows.rows import KIND_NAMES
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._numeric import Array, Seed, quiet
+from .._schemes.plans import Plan
+from .._simulation.chunks import lost_samples, seeded, successes
+from .._simulation.readings import Rounding
+from .._simulation.replay import ReplayAt, Replayer, replayer
+from .._simulation.samplers import Resample, Sampler, simulate_estimates
 from .._warn import warn
+from . import needs
 from .covariance_choice import CovarianceChoice
 from .model import ModelRecord
 from .parameters import Natural
-from .queries import setting_for
 
 
-def warn_of(request: Request) -> None:
-    for concern in request.concerns:
-        warn(concern, EstimationWarning)
+class _Bootstrap(NamedTuple):
+    n_sim: int
+    seed: int
+    draws: Array
 
 
 @dataclass(eq=False)
 class FitRecord:
+    """An estimate, with all that is needed to repeat it on other samples."""
+
     model: ModelRecord
     estimator: Estimator
     params: Array
@@ -46,62 +49,52 @@ class FitRecord:
     use_t: bool | None = False
     #: Numbers that took work and outlive the data.
     kept: dict[str, Any] = field(default_factory=dict)
-    _last_bootstrap: tuple[Any, Array] | None = None
+    _last_bootstrap: _Bootstrap | None = None
+
+    @property
+    def spec(self) -> Spec:
+        return self.model.spec
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.model.likelihood
+
+    @property
+    def failures(self) -> float:
+        return self.model.outline.failures
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.model.outline.weighted
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.retvals["converged"])
+
+    @property
+    def stopped_early(self) -> bool:
+        return bool(self.retvals["stopped_early"])
 
     @property
     def is_maximum(self) -> bool:
-        return self.estimator.name == "mle" and not self.retvals["stopped_early"]
+        return self.estimator.name == "mle" and not self.stopped_early
 
-    def require_mle(self, what: str) -> None:
-        if not self.is_maximum:
-            raise EstimationError(
-                f"{what} holds only at the maximum of the likelihood. Fit with method='mle'."
-            )
+    @property
+    def n_clusters(self) -> int:
+        """0 if the units are independent."""
+        return self.choice.n_groups
 
     @property
     def df_inference(self) -> float:
         # With clusters, as in statsmodels, Student's t counts them and not the units.
-        n_groups = self.choice.n_groups
-        return n_groups - 1 if n_groups else self.model.outline.nobs - len(self.params)
-
-    def on_arrays(self) -> Fit:
-        """The fit as the numerical layers see it, which takes the data."""
-        model, choice = self.model, self.choice
-        return Fit(
-            model.likelihood,
-            self.estimator,
-            self.params,
-            model.plan,
-            model.conditions,
-            choice.groups,
-            choice.name == "HC0",
-            self.retvals["stopped_early"],
-        )
-
-    @quiet
-    def bootstrap_draws(self, n_sim: int, rng: Any) -> Array:
-        if not self.retvals["converged"]:
-            raise EstimationError(
-                "This fit did not reach a finite maximum, so it cannot be bootstrapped."
-            )
-        key = (n_sim, seeded(rng))
-        if not isinstance(key[1], (int, np.integer)):
-            return self.on_arrays().bootstrap(n_sim, rng)
-        # Read once, since another thread may replace it.
-        last = self._last_bootstrap
-        if last is None or last[0] != key:
-            last = self._last_bootstrap = key, self.on_arrays().bootstrap(n_sim, rng)
-        return last[1]
+        if self.n_clusters:
+            return self.n_clusters - 1
+        return self.model.outline.nobs - len(self.params)
 
     @property
     def covariance(self) -> Covariance:
         if self.known_covariance is None:
-            choice, request = self.choice, Request(0.05, "bootstrap")
-            draws = self.bootstrap_draws(choice.n_sim, choice.seed)
-            kept = request.note_failures(draws, "the standard errors")
-            self.kept["bootstrap_failed"] = len(draws) - len(kept)
-            self.known_covariance = self.on_arrays().covariance_of(kept)
-            warn_of(request)
+            self.known_covariance = self._bootstrap_covariance()
         return self.known_covariance
 
     @property
@@ -109,67 +102,110 @@ class FitRecord:
         return self.covariance.standard_errors(np.eye(len(self.params)))
 
     def curvature(self) -> Curvature:
-        self.require_mle("A covariance from the score")
-        return Curvature.at(self.model.likelihood, self.params)
-
-    def intervals(self, quantities: list[Quantity], request: Request) -> Array:
-        freedom = self.df_inference if self.use_t else None
-        sources = (lambda: self.covariance, self.on_arrays, self.bootstrap_draws)
-        bounds = intervals(quantities, request, *sources, freedom)
-        warn_of(request)
-        return bounds
-
-    @quiet
-    def coefficients(self) -> list[Quantity]:
-        units = np.ones(len(self.params))
-        if self.model.has_data:
-            likelihood = self.model.likelihood
-            steps = likelihood.unit(likelihood.to_working(self.params[None]))
-            units = np.linalg.norm(likelihood.basis * steps, axis=1)
-        return [
-            coefficient(self.params, i, predictor, units[i] if 0 < units[i] < np.inf else 1.0)
-            for predictor, part in self.model.slices.items()
-            for i in range(part.start, part.stop)
-        ]
+        return Curvature.at(self.likelihood, self.params)
 
     def natural(self) -> dict[Natural, int | None]:
         """The natural parameters that have no covariates, and their places unless fixed."""
         model = self.model
-        return {
-            p: model.slices[p.predictor].start if p.predictor in model.slices else None
-            for p in model.family.parameters
-            if p.predictor not in model.varying()
-        }
-
-    def natural_quantity(self, parameter: Natural) -> Quantity:
-        linear = self.coefficients()[self.model.slices[parameter.predictor].start]
-        return replace(linear, back=lambda value: parameter.value(linear.back(value)))
+        places: dict[Natural, int | None] = {}
+        for parameter in model.family.parameters:
+            if parameter.predictor not in model.varying():
+                part = model.slices.get(parameter.predictor)
+                places[parameter] = None if part is None else part.start
+        return places
 
     @quiet
     def natural_values(self) -> pd.Series:
-        fixed, held = self.model.fixed, self.model.spec.held
-        values = {
-            # A fixed one is as it was given, free of the rounding of a log and an exp.
-            p.name: fixed.get(p.name) or p.value(held[p.predictor] if i is None else self.params[i])
-            for p, i in self.natural().items()
-        }
+        values: dict[str, Array | float] = {}
+        for parameter, place in self.natural().items():
+            if place is not None:
+                values[parameter.name] = parameter.value(self.params[place])
+            elif parameter.name in self.model.fixed:
+                # As it was given, free of the rounding of a log and an exp.
+                values[parameter.name] = self.model.fixed[parameter.name]
+            else:
+                values[parameter.name] = parameter.value(self.spec.held[parameter.predictor])
         return pd.Series(values, dtype=float)
 
-    def setting(self, source: Array | None) -> Setting:
-        """The fitted distributions of these rows of the table; None stands for all."""
-        setting = setting_for(self.model, self.params)[0]
-        return setting if source is None else setting.of_units(source)
+    def replayer(self, rounding: Rounding | None = None) -> Replayer:
+        """Runs the test again; it takes whole counts and no sampling weights."""
+        rows = self.likelihood.rows
+        return replayer(self.spec, rows, self.params, self.model.conditions, rounding)
 
-    def residuals(self) -> pd.DataFrame:
-        """A row for each of the expansion's, implied survivors too."""
-        expansion = self.model.expansion()
-        rows = expansion.rows
-        columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
-        frame = pd.DataFrame(columns | residuals(self.setting(expansion.source), rows))
-        return frame.set_axis(self.model.row_labels()) if len(self.model.table.time) else frame
+    @property
+    def replayed_plan(self) -> Plan | None:
+        """The scheme that the bootstrap replays; clusters must be resampled instead."""
+        return None if self.n_clusters else self.model.plan
+
+    @property
+    def bootstrap_is_pivotal(self) -> bool:
+        """Whether replayed errors, in units of sigma, hardly depend on the parameters."""
+        return self.replayed_plan is not None and self.spec.is_location_scale
+
+    @quiet
+    def bootstrap_draws(self, n_sim: int, rng: Seed) -> Array:
+        """Estimates from replays of the scheme, or else from resampled units; NaN if none."""
+        seed = seeded(rng)
+        if not isinstance(seed, (int, np.integer)):
+            return self._new_bootstrap_draws(n_sim, seed)
+        # Read once, since another thread may replace it.
+        last = self._last_bootstrap
+        if last is None or (last.n_sim, last.seed) != (n_sim, seed):
+            last = _Bootstrap(n_sim, int(seed), self._new_bootstrap_draws(n_sim, seed))
+            self._last_bootstrap = last
+        return last.draws
+
+    def _new_bootstrap_draws(self, n_sim: int, rng: Seed) -> Array:
+        sampler: Sampler
+        if self.replayed_plan is not None:
+            sampler = ReplayAt(self.replayer(), self.params)
+        else:
+            sampler = Resample(self.likelihood.rows, self.choice.groups)
+        draws = simulate_estimates(sampler, self.spec, [self.estimator], n_sim, rng, self.params)
+        found = draws[np.isfinite(draws).all(1)]
+        if found.size and len(found) > 10 and np.allclose(found, found[0], rtol=1e-13, atol=0):
+            raise EstimationError(
+                "Every resample gives the same estimate, because the units are all alike. Give "
+                "the test's scheme, such as Complete(n), so that it can be replayed instead."
+            )
+        return draws
+
+    def _bootstrap_covariance(self) -> Covariance:
+        """The covariance of bootstrap estimates, less the effect of sigma's own bias.
+
+        A replayed location scatters in proportion to the estimated sigma, so an estimator
+        that overstates sigma would overstate its own error by as much.
+        """
+        BOOTSTRAP.check(self)
+        draws = self.bootstrap_draws(self.choice.n_sim, self.choice.seed)
+        found = successes(draws, "the standard errors")
+        self.kept["bootstrap_failed"] = len(draws) - len(found)
+        covariance = Covariance.of_draws(found)
+        if self.replayed_plan is not None and self.spec.free == (LOCATION, LOG_SIGMA):
+            covariance.root[0] /= np.exp(found[:, 1] - self.params[1]).mean()
+        if concern := lost_samples(len(found), len(draws), "the standard errors"):
+            warn(concern, EstimationWarning)
+        return covariance
 
     def remove_data(self) -> None:
         with suppress(EstimationError):
             self.known_covariance = self.covariance
-        self.choice, self._last_bootstrap = replace(self.choice, groups=None), None
+        self.choice = replace(self.choice, groups=None)
+        self._last_bootstrap = None
         self.model = self.model.without_data()
+
+
+def _fractional_without_clusters(fit: FitRecord) -> str | None:
+    """Whole clusters can be drawn whatever their counts."""
+    return None if fit.n_clusters else needs.WHOLE_COUNTS.obstacle(fit)
+
+
+BOOTSTRAP = needs.Analysis(
+    "The bootstrap",
+    (
+        needs.DATA,
+        needs.FINITE_ESTIMATE,
+        needs.Need("whole units or clusters to resample", of_fit=_fractional_without_clusters),
+    ),
+    instead="Use Wald or profile intervals.",
+)

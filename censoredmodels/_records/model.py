@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, EstimationError, listing
-from .._inference.fit import no_likelihood
 from .._input.expand import Expansion, expand, informative_rows, refuse_dropped_rows
 from .._input.formula import Formula
 from .._input.frames import Resolved
@@ -124,10 +123,6 @@ class ModelRecord:
         table = self.table
         index = pd.RangeIndex(len(table.time)) if table.index is None else table.index
         return self.expansion().of_rows(index)
-
-    def require_likelihood(self, what: str, remedy: str) -> None:
-        if self.outline.weighted:
-            raise no_likelihood(what, remedy)
 
     @cached_property
     def conditions(self) -> Conditions:

@@ -13,7 +13,7 @@ from .._input.table import Table, is_matrix
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array
 from .._rows.design import constant_column
-from .._rows.rows import EXACT
+from .._rows.rows import EXACT, RIGHT
 from .family import Family
 
 #: Fits saved in format 1 did not keep theirs.
@@ -91,6 +91,10 @@ class Outline:
     @property
     def failures(self) -> float:
         return self.counts[EXACT] + sum(self.counts[2:])
+
+    @property
+    def survivors(self) -> float:
+        return self.counts[RIGHT]
 
     def parameter_names(self, spec: Spec, family: Family) -> list[str]:
         names = list(self.columns["exog"]) if LOCATION in spec.free else []

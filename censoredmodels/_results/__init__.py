@@ -1,1 +1,1 @@
-"""The results that users see: labels, summaries and tests."""
+"""The results that users see, with their labels and summaries."""

@@ -12,24 +12,33 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .. import _storage as storage
-from .._answers import future
-from .._answers.influence import Influence
-from .._answers.margins import MarginalEffects
-from .._answers.ratios import slope_ratios
+from .._checks.gof import GofResult, test_of_fit
+from .._checks.influence import Influence
+from .._checks.residuals import residual_table
+from .._effects.margins import MarginalEffects
+from .._effects.ratios import slope_ratios
 from .._errors import DataError, EstimationError, known_keywords, one_of
 from .._estimators.methods import OPTIMIZERS
+from .._forecasts import future
+from .._hypotheses import ratio_tests, wald_tests
+from .._intervals.coefficients import coefficients, natural_quantity
+from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._numeric import Array, quiet
-from .._records.fit import FitRecord, warn_of
-from .._records.queries import Query, setting_for
+from .._predictions.prediction import Prediction, warn_if_unbounded
+from .._predictions.queries import Query
+from .._predictions.units import setting_for
+from .._records import needs
+from .._records.fit import BOOTSTRAP, FitRecord
 from .._simulation.chunks import replicate_count
 from .._warn import warn
-from . import ratio_tests, wald_tests
-from .fit_test import GofResult, test_of_fit
-from .prediction import Prediction, warn_if_unbounded
 from .summary import Report
 
 _OF_UNITS = ("exog_scale", "ancillary", "offset")
+_SANDWICH = needs.Analysis("covjhj", (needs.DATA, needs.MAXIMUM))
+_OUTER_PRODUCT = needs.Analysis(
+    "covjac", (*_SANDWICH.needs, needs.TRUE_LIKELIHOOD), instead="Use cov_params."
+)
 
 
 class CensoredResults(GenericLikelihoodModelResults):
@@ -57,7 +66,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         # The base constructor counts rows, not units, and warns of the difference.
         self.model, self._fit, self.params = model, fit, fit.params
         self.mle_retvals, self.mle_settings = fit.retvals, fit.settings
-        self.method, self.converged = fit.estimator.name, bool(fit.retvals["converged"])
+        self.method, self.converged = fit.estimator.name, bool(fit.converged)
         self.cov_type, self.df_resid_inference = fit.choice.name, fit.df_inference
         self.nobs, self.k_constant = model.nobs, model.k_constant
         self.df_model, self.df_resid = model.df_model, model.df_resid
@@ -176,13 +185,14 @@ class CensoredResults(GenericLikelihoodModelResults):
     @quiet
     def covjac(self) -> Array:
         """The covariance from the outer product of the units' scores."""
-        self._fit.model.require_likelihood("covjac", "Use cov_params.")
+        _OUTER_PRODUCT.check(self._fit)
         return self._fit.curvature().outer_product().matrix()
 
     @property
     @quiet
     def covjhj(self) -> Array:
         """The sandwich covariance, HC0."""
+        _SANDWICH.check(self._fit)
         return self._fit.curvature().sandwich(None).matrix()
 
     @property
@@ -247,8 +257,8 @@ class CensoredResults(GenericLikelihoodModelResults):
             The lower and upper end of each parameter's interval.
         """
         known_keywords("conf_int", unknown, ("alpha", "method", "side", "n_sim", "rng"))
-        return self._fit.intervals(
-            self._fit.coefficients(), Request(alpha, method, side, n_sim, rng)
+        return intervals(
+            self._fit, coefficients(self._fit), Request(alpha, method, side, n_sim, rng)
         )
 
     @quiet
@@ -269,8 +279,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         fit, estimates = self._fit, self.natural_params
         free = [p for p, i in fit.natural().items() if i is not None]
         bounds = np.column_stack([estimates, estimates])
-        bounds[estimates.index.isin([p.name for p in free])] = fit.intervals(
-            [fit.natural_quantity(p) for p in free], Request(alpha, method, **options)
+        bounds[estimates.index.isin([p.name for p in free])] = intervals(
+            fit, [natural_quantity(fit, p) for p in free], Request(alpha, method, **options)
         )
         return pd.DataFrame(bounds, index=estimates.index)
 
@@ -311,9 +321,10 @@ class CensoredResults(GenericLikelihoodModelResults):
         if method is not None:
             one_of("method", method, (self.method, *(OPTIMIZERS if self.method == "mle" else ())))
         request = Request(0.05, "bootstrap")
+        BOOTSTRAP.check(self._fit)
         draws = self._fit.bootstrap_draws(replicate_count(nrep, 1, "nrep"), rng)
         draws = request.note_failures(draws, "the bootstrap")
-        warn_of(request)
+        request.warn()
         if store:
             self.bootstrap_results = draws
         return draws.mean(0), draws.std(0), draws
@@ -590,7 +601,7 @@ class CensoredResults(GenericLikelihoodModelResults):
             or `removals` implies. The columns are status, count, standardized, cox_snell,
             martingale and deviance; each residual is that of one unit.
         """
-        return self._fit.residuals()
+        return residual_table(self._fit)
 
     @property
     def resid(self) -> Any:
@@ -624,7 +635,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         -------
         GofResult
         """
-        return test_of_fit(self._fit.on_arrays(), statistic, n_sim, rng, n_jobs)
+        return test_of_fit(self._fit, statistic, n_sim, rng, n_jobs)
 
     def summary(
         self,
@@ -740,8 +751,7 @@ class CensoredResults(GenericLikelihoodModelResults):
     @property
     def llr(self) -> float:
         """Twice the gain in log-likelihood over `llnull`."""
-        self._fit.require_mle("A likelihood ratio")
-        self._fit.model.require_likelihood("A likelihood ratio", "Use wald_test.")
+        ratio_tests.RATIO_TEST.check(self._fit)
         return 2 * (self.llf - self.llnull) if self._fit.model.outline.varying else 0.0
 
     @property

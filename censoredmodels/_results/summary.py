@@ -14,6 +14,8 @@ from .._errors import DataError, listing
 from .._estimators.methods import TITLES
 from .._estimators.peaks import has_many_peaks
 from .._intervals import advice
+from .._intervals.coefficients import coefficients
+from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION
 from .._numeric import quiet
@@ -55,7 +57,7 @@ class Report:
             raise DataError(f"xname must have one name for each of {listing(model.names)}.")
         self._title = title or f"{model.family.name} Results"
         request = Request(alpha, ci_method)
-        bounds = fit.intervals(fit.coefficients(), request)
+        bounds = intervals(fit, coefficients(fit), request)
         self._used = request.method
         self._coefficients = (results.params, results.bse, results.tvalues, results.pvalues, bounds)
         places = fit.natural()

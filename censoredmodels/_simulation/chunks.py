@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError, generator, whole_number
-from .._numeric import Array, quiet
+from .._errors import DataError, EstimationError, generator, whole_number
+from .._numeric import Array, Seed, quiet
 from .._progress import progress
 from .workers import run_tasks
 
+# Inference on a fit is repeatable unless the caller supplies the randomness.
+DEFAULT_SEED = 20030101
 MAX_REPLICATES = 10_000_000
 MAX_SIMULATED_VALUES = 10**11
 
@@ -31,7 +33,12 @@ def replicate_count(n_sim: Any, row_count: int, name: str = "n_sim") -> int:
 
 
 def run_chunks(
-    job: Job, n_sim: int, row_count: int, rng: Any, n_jobs: int | None = 1, show: bool | None = None
+    job: Job,
+    n_sim: int,
+    row_count: int,
+    rng: Seed,
+    n_jobs: int | None = 1,
+    show: bool | None = None,
 ) -> Array:
     """The stacked results of `n_sim` replicates of about `row_count` values each."""
     n_sim = replicate_count(n_sim, row_count)
@@ -52,3 +59,30 @@ def run_chunks(
 def _run_chunk(job: Job, size: int, entropy: list[int], start: int) -> Array:
     seed = np.random.SeedSequence(entropy, spawn_key=(start,))
     return job(size, np.random.default_rng(seed))
+
+
+def seeded(rng: Seed) -> Seed:
+    return DEFAULT_SEED if rng is None else rng
+
+
+def successes(draws: Array, what: str) -> Array:
+    """The replicates that have an estimate, if there are enough to go on."""
+    kept = draws[~np.isnan(draws).any(1)]
+    if len(kept) < max(2, 0.2 * len(draws)):
+        raise EstimationError(
+            f"Only {len(kept)} of {len(draws)} simulated samples have an estimate, too few "
+            f"for {what}. Raise their number if it is tiny; otherwise the data are too "
+            "sparse for this model, and a parameter should be held with fixed=."
+        )
+    return kept
+
+
+def lost_samples(n_kept: int, n_drawn: int, what: str) -> str | None:
+    """What to tell the user if over 1% of the replicates had no estimate."""
+    if n_kept >= 0.99 * n_drawn:
+        return None
+    return (
+        f"{n_drawn - n_kept} of {n_drawn} simulated samples have no estimate and were left out "
+        f"of {what}, which may therefore understate the uncertainty. The MLE's intervals by "
+        "method='auto' allow for them."
+    )

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._errors import DataError, EstimationError
+from .._errors import DataError
 from .._likelihood.spec import Spec
 from .._numeric import Array
 from .._rows.rows import EXACT, INTERVAL, Rows
@@ -57,11 +57,6 @@ def replayer(
     spec: Spec, rows: Rows, params: Array, conditions: Conditions, rounding: Rounding | None = None
 ) -> Replayer:
     """The replayer of these rows; `params` only tell how many failures to expect."""
-    if not rows.has_whole_counts:
-        raise EstimationError(
-            "A replay draws whole units, so freq_weights must be whole numbers. Use Wald or "
-            "profile intervals, and check the fit with graphics.plot_residuals."
-        )
     if (failures := rows.failures[0]) > MAX_UNITS:
         raise DataError(
             f"A replay draws every failure, and takes at most {MAX_UNITS:,}; these data have "

@@ -103,13 +103,16 @@ class Resample:
         return len(self.rows.kind)
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
-        counts = self.rows.counts[0]
+        counts = self.rows.units[0]
         if self.groups is None:
             weight = rng.multinomial(round(counts.sum()), counts / counts.sum(), size)
         else:
             n_groups = self.groups.max() + 1
             drawn = rng.multinomial(n_groups, np.full(n_groups, 1 / n_groups), size)
             weight = drawn[:, self.groups] * counts
+        if self.rows.sampling is not None:
+            # A resampled unit keeps its sampling weight.
+            weight = weight * self.rows.sampling
         return replace(self.rows, weight=weight.astype(float), ordered=False)
 
 

@@ -8,11 +8,14 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, listing
+from .._hypotheses.ratio_tests import require_same_data
 from .._numeric import quiet
+from .._records import needs
 from .._records.fit import FitRecord
-from .._results.ratio_tests import require_same_data
 from .._results.results import record_of
 from .._warn import warn
+
+COMPARE = needs.Analysis("An information criterion", (needs.TRUE_LIKELIHOOD,), "Use wald_test.")
 
 
 @quiet
@@ -43,7 +46,7 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
         raise DataError("fits is empty.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(results)
     for other in results:
-        other.model.require_likelihood("An information criterion", "Use wald_test.")
+        COMPARE.check(other)
         require_same_data(results[0], other)
     doubtful = [label for label, fit in zip(labels, results, strict=True) if not fit.is_maximum]
     if doubtful:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import null_distribution
+from .._checks.distances import ranked_distance
+from .._checks.gof import usable
 from .._errors import DataError, frozen_distribution, generator, one_of, probability
-from .._inference import gof
-from .._inference.distances import ranked_distance
 from .._model.model import family_of
 from .._numeric import Array, quiet
-from .._results.fit_test import usable
 from .._schemes.scheme import Scheme
 from .._simulation.samplers import Replay
 from .arguments import checked_method, checked_plan
@@ -91,7 +91,7 @@ def gof_power(
     finds one for the stop that occurred.
     """
     family, plan = family_of(model, False, fixed), checked_plan(scheme, n_sim)
-    one_of("statistic", statistic, gof.STATISTICS)
+    one_of("statistic", statistic, null_distribution.STATISTICS)
     alpha, rng = probability("alpha", alpha), generator(rng)
     quantile = frozen_distribution("alternative", alternative).ppf
     if family.log_time and quantile(1e-12) < 0:
@@ -101,13 +101,15 @@ def gof_power(
 
     def simulated(sampler: Replay) -> Array:
         distance = partial(ranked_distance, statistic)
-        values = gof.simulate_distances(distance, spec, estimator, sampler, n_sim, rng, n_jobs)
+        values = null_distribution.simulate_distances(
+            distance, spec, estimator, sampler, n_sim, rng, n_jobs
+        )
         return usable(values, "the power")
 
     under_alternative = simulated(Replay(plan, quantile))
     typical = np.median(under_alternative[:, 1:], axis=0)
     null = np.sort(simulated(Replay.of(plan, spec, typical))[:, 0])
-    critical = gof.critical_value(null, alpha)
+    critical = null_distribution.critical_value(null, alpha)
     if np.isinf(critical):
         raise DataError(f"n_sim={n_sim} is too few for a test at level {alpha:g}. Raise n_sim.")
     power, count = (float((under_alternative[:, 0] > critical).mean()), len(under_alternative))

@@ -8,17 +8,16 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, frozen_distribution, generator, one_of
-from .._inference.fit import seeded
-from .._inference.overlap import Overlap, closed_form, log_remote_chance
 from .._intervals import bootstrap
 from .._intervals.request import Request
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, quiet
+from .._predictions.units import setting_for
 from .._progress import tracked
-from .._records.fit import warn_of
-from .._records.queries import setting_for
 from .._results.results import is_fit, record_of
+from .._simulation.chunks import seeded
 from .._warn import warn
+from .overlap import Overlap, closed_form, log_remote_chance
 
 # Beyond this logit the quadrature runs out of range, and soon the chance underflows.
 _REMOTE = 450
@@ -160,13 +159,11 @@ class StressStrength:
             self._warn_of_false_certainty(limits)
             return request.bounds(special.expit, limits)[0]
         rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
-        fits = self._fits.values()
-        arrays = [fit.on_arrays() for fit in fits]
-        pivotal = all(fit.has_pivots for fit in arrays)
-        draws_of_each = (fit.bootstrap_draws(n_sim, rng) for fit in fits)
-        each = [fit.changes(x, pivotal) for fit, x in zip(arrays, draws_of_each, strict=True)]
+        fits = list(self._fits.values())
+        pivotal = all(fit.bootstrap_is_pivotal for fit in fits)
+        each = [bootstrap.changes_of(fit, n_sim, rng, pivotal) for fit in fits]
         better = "method='delta' as a check, and a scheme if the test had one"
-        changes = bootstrap.usable_changes(arrays, np.hstack(each), request, better)
+        changes = bootstrap.usable_changes(fits, np.hstack(each), request, better)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
         logits = [
             self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
@@ -175,7 +172,7 @@ class StressStrength:
         draws = np.concatenate(logits)[:, None]
         centre, wanted = np.array([self._centre]), request.wanted(special.expit, 1)
         limits = bootstrap.bootstrap_limits(draws, centre, request, pivotal, wanted, better)
-        warn_of(request)
+        request.warn()
         return request.bounds(special.expit, limits)[0]
 
 

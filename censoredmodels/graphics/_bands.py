@@ -11,8 +11,9 @@ from scipy.interpolate import PchipInterpolator
 
 from .._errors import EstimationError
 from .._estimators.peaks import has_many_peaks
-from .._inference.quantities import Quantity
 from .._intervals import advice
+from .._intervals.methods import intervals
+from .._intervals.quantities import Quantity
 from .._intervals.region import region_limits
 from .._intervals.request import Request
 from .._numeric import Array, quiet
@@ -28,12 +29,12 @@ BAND_STYLE = {"alpha": 0.15, "linewidth": 0}
 
 def _quick_method(fit: FitRecord, pivotal: bool) -> str:
     """The best method that takes no more than a moment."""
-    arrays, size = fit.on_arrays(), len(fit.params)
-    enough = not advice.too_few_for_wald(arrays.failures, size)
-    only_wald = arrays.is_weighted or arrays.groups is not None or not fit.retvals["converged"]
+    size = len(fit.params)
+    enough = not advice.too_few_for_wald(fit.failures, size)
+    only_wald = fit.is_weighted or fit.n_clusters or not fit.converged
     if only_wald or not size or (enough and not advice.irregularity(fit.model.spec)):
         return "wald"
-    if pivotal and advice.candidates(arrays, Request(0.05, "auto"))[0] == "exact":
+    if pivotal and advice.candidates(fit, Request(0.05, "auto"))[0] == "exact":
         return "exact"
     return "profile" if fit.is_maximum else "bootstrap"
 
@@ -58,11 +59,9 @@ def band(
         quantity, request = along(knots), Request(alpha, chosen, n_sim=quick_pivots)
         if at_once:
             deviate = special.ndtri(request.probabilities[1])
-            limits = request.bounds(
-                quantity.natural, region_limits(fit.on_arrays(), quantity, deviate)
-            )
+            limits = request.bounds(quantity.natural, region_limits(fit, quantity, deviate))
         else:
-            limits = fit.intervals([quantity], request)
+            limits = intervals(fit, [quantity], request)
         name = "Wald" if request.method == "wald" else request.method
         label = f"{100 * (1 - alpha):g}% pointwise band ({name})"
         return np.array([_between(knots, side, on_log) for side in limits.T]), label

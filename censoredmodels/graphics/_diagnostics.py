@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._checks.residuals import residual_table
 from .._errors import one_of, probability
 from .._estimators.peaks import has_many_peaks
+from .._intervals.coefficients import coefficients, natural_quantity
+from .._intervals.methods import PROFILE
 from .._intervals.profile import Profile
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
+from .._predictions.units import fitted_units
 from .._results.results import record_of
 from ._axes import BELOW, Canvas
 from ._groups import residual_group
@@ -51,11 +55,11 @@ def plot_profile(
     matplotlib Figure
     """
     fit = record_of("results", results)
-    fit.on_arrays().require_profile()
+    PROFILE.check(fit)
     model = fit.model
     natural = {p.name: p for p, place in fit.natural().items() if place is not None}
-    quantities = dict(zip(model.names, fit.coefficients(), strict=True))
-    quantities |= {name: fit.natural_quantity(p) for name, p in natural.items()}
+    quantities = dict(zip(model.names, coefficients(fit), strict=True))
+    quantities |= {name: natural_quantity(fit, p) for name, p in natural.items()}
     names = [*natural, *model.names]
     name = one_of("parameter", names[0] if parameter is None and names else parameter, names)
     quantity, cutoff = quantities[name], special.ndtri(probability("alpha", alpha) / 2) ** 2 / 2
@@ -132,7 +136,7 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Any = None) -> A
         canvas.ax.axline((0, 0), slope=1, color="0.4", linewidth=1, label=label)
         legend = {"loc": "upper left", **restart_note([group])}
         return canvas.finish(title, name, "Estimated cumulative hazard", **legend)
-    frame, setting = fit.residuals(), fit.setting(fit.model.expansion().source)
+    frame, setting = residual_table(fit), fitted_units(fit, fit.model.expansion().source)
     x, x_label = setting.predictors()[LOCATION], "Fitted location"
     if len(x) == 1:
         x, x_label = np.arange(len(frame)), "Row"

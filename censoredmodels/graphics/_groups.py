@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._answers.effects import distinct_units
+from .._checks.residuals import standardised_rows
+from .._effects.effects import distinct_units
 from .._errors import DataError
-from .._inference.predictions import Setting, prediction
-from .._inference.quantities import Quantity, of_parameters
-from .._inference.residuals import standardised_rows
+from .._intervals.quantities import Quantity, of_parameters
 from .._likelihood.member import Member
 from .._numeric import ROUNDING, Array, quiet, rough_row_codes
+from .._predictions.kinds import prediction
+from .._predictions.units import Setting, fitted_units
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._records.row_labels import labels_by_row
@@ -172,7 +173,7 @@ class Group:
 
 def residual_group(fit: FitRecord) -> Group:
     """All units as one sample of z, whose fitted distribution is the standard law."""
-    setting, own = fit.setting(fit.model.source), fit.model.likelihood.rows
+    setting, own = fitted_units(fit, fit.model.source), fit.model.likelihood.rows
     rows = replace(standardised_rows(setting, own), sampling=own.sampling)
     shapes = [values[0] for values in setting.predictors()[setting.spec.shapes]]
     spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, *shapes))
@@ -186,7 +187,7 @@ def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:
     """
     model = fit.model
     rows = replace(model.likelihood.rows.without_designs(), offset=None)
-    setting = fit.setting(fit.model.source)
+    setting = fitted_units(fit, fit.model.source)
     if by is None and not model.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
     settings = _setting_codes(setting, len(rows.kind))

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._answers.effects import columns_of, held_at, units_of
+from .._effects.effects import columns_of, held_at, units_of
 from .._errors import DataError, one_of, probability, real_number
-from .._inference.predictions import Setting, prediction
-from .._inference.quantities import Quantity
+from .._intervals.quantities import Quantity
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
+from .._predictions.kinds import prediction
+from .._predictions.units import Setting, setting_for
 from .._records.fit import FitRecord
-from .._records.queries import setting_for
 from .._results.results import record_of
 from .._rows.rows import INTERVAL
 from ._axes import BELOW, Canvas

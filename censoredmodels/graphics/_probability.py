@@ -7,8 +7,8 @@ import numpy as np
 from .._errors import DataError, real_number
 from .._input.frames import as_frame
 from .._numeric import Array, quiet
+from .._predictions.units import setting_for
 from .._records.fit import FitRecord
-from .._records.queries import setting_for
 from .._results.results import record_of
 from .._rows.rows import LEFT, RIGHT
 from ._axes import BELOW, IN_LEGEND, Canvas, legend_entry

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._errors import EstimationError
-from .._inference.fit import seeded
 from .._numeric import Array
 from .._schemes.plans import Plan
-from .._simulation.chunks import run_chunks
+from .._simulation.chunks import run_chunks, seeded
 from ._course import Stretch, course
 from ._population import Population, outer_squares
 from ._quadrature import integrate

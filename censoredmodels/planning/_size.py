@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError, EstimationError, generator, real_number
-from .._inference.fit import seeded
 from .._numeric import quiet
 from .._progress import progress
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
+from .._simulation.chunks import seeded
 from ._evaluate import evaluation
 from ._population import NoInformationError, Population
 

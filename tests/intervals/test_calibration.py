@@ -7,6 +7,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 import censoredmodels as cm
 from censoredmodels._intervals.calibration import Calibration
+from censoredmodels._intervals.methods import intervals
 from censoredmodels._intervals.request import Request
 
 from ..studies.coverage import fits_of, quantities_of, tails
@@ -19,9 +20,9 @@ def test_the_limits_invert_the_pvalue_of_the_study(name):
     (results,) = fits_of(DESIGNS[name], 1, np.random.default_rng(3))
     fit = results._fit
     with np.errstate(all="ignore"):
-        calibration = Calibration(fit.on_arrays(), 399, 5)
+        calibration = Calibration(fit, 399, 5)
         for quantity, _, sign in quantities_of(DESIGNS[name], results).values():
-            bounds = fit.intervals([quantity], Request(0.1, "calibrated", n_sim=399, rng=5))[0]
+            bounds = intervals(fit, [quantity], Request(0.1, "calibrated", n_sim=399, rng=5))[0]
             limits = [calibration.limit(quantity, side, 0.05) for side in (-1, 1)]
             assert_allclose(quantity.natural(np.array(limits))[::sign], bounds)
             for end, limit in enumerate(limits):
@@ -70,7 +71,7 @@ def test_the_pvalue_at_the_truth_is_uniform_in_every_family(family):
         truth = family([1.0], fixed=TRUTHS[family]).expandparams([])
         with np.errstate(all="ignore"):
             value = quantity.linked((truth - results.params)[None])[0, 0]
-            low, high = Calibration(results._fit.on_arrays(), 39, seed).pvalues(quantity, value)
+            low, high = Calibration(results._fit, 39, seed).pvalues(quantity, value)
         assert low + high >= 1
         pvalues.append(low)
     assert stats.kstest(pvalues, "uniform").pvalue > 0.002

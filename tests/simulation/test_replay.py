@@ -14,7 +14,7 @@ from ..support import motors, weibull_of_motors
 
 
 def replays(model, params=None, size=400, seed=0):
-    fit = model.fit()._fit.on_arrays()
+    fit = model.fit()._fit
     with np.errstate(all="ignore"):
         params = fit.params if params is None else np.asarray(params, dtype=float)
         return fit.replayer()(params, size, np.random.default_rng(seed))
@@ -117,7 +117,7 @@ def test_the_cost_follows_the_failures():
             freq_weights=[1] * len(times) + [n - len(times)],
         )
         for model in (cm.Weibull(times, scheme=scheme), listed):
-            assert model.fit()._fit.on_arrays().replayer().row_count <= 200
+            assert model.fit()._fit.replayer().row_count <= 200
             rows = replays(model, [0, np.log(0.5)], 2000)
             assert len(rows.kind) < 50
             assert_allclose(rows.failures.mean(), 20, atol=3.5 * np.sqrt(20 / 2000))
@@ -160,4 +160,4 @@ def test_what_cannot_be_replayed():
     with pytest.raises(cm.EstimationError, match="whole numbers"):
         cm.Weibull(times, freq_weights=[1, 1.5, 1, 2]).fit().conf_int(method="calibrated")
     with pytest.raises(cm.DataError, match="at most 10,000,000"):
-        cm.Weibull(times, freq_weights=10**8).fit()._fit.on_arrays().replayer()
+        cm.Weibull(times, freq_weights=10**8).fit()._fit.replayer()

@@ -11,6 +11,8 @@ from joblib import Parallel, delayed
 import censoredmodels as cm
 from censoredmodels._intervals import advice
 from censoredmodels._intervals.calibration import Calibration
+from censoredmodels._intervals.coefficients import coefficients
+from censoredmodels._intervals.methods import intervals
 from censoredmodels._intervals.request import Request
 
 from .designs import DESIGNS, WITHDRAWING
@@ -43,9 +45,9 @@ def quantities_of(design, results):
         "reliability": (results.get_prediction(use, "sf", t=median)._query.quantity, -1),
     }
     if "log_sigma" in model.exog_names:
-        found["spread"] = fit.coefficients()[model.exog_names.index("log_sigma")], 1
+        found["spread"] = coefficients(fit)[model.exog_names.index("log_sigma")], 1
     if design.use is not None:
-        found["slope"] = fit.coefficients()[1], 1
+        found["slope"] = coefficients(fit)[1], 1
     change = (design.truth - fit.params)[None]
     return {name: (q, q.linked(change)[0, 0], sign) for name, (q, sign) in found.items()}
 
@@ -53,15 +55,15 @@ def quantities_of(design, results):
 def misses(results, method, quantity, value, sign, seed):
     """Whether the interval lies wholly above the truth, and whether wholly below."""
     fit = results._fit
-    record = fit.on_arrays()
-    by_clock = record.replayed is not None and not record.conditions.count_driven
+    record = fit
+    by_clock = record.replayed_plan is not None and not record.model.conditions.count_driven
     used = advice.candidates(record, Request(0.05, method))[0] if method == "auto" else method
     if used == "calibrated" or (used == "bootstrap" and by_clock):
         # The limits are where these p-values cross the tail, so they need not be found.
         pvalues = Calibration(record, REPLAYS, seed).pvalues(quantity, value)
         return np.array(pvalues[::sign]) <= TAIL, used
     options = {"n_sim": 399, "rng": seed} if method == "bootstrap" else {}
-    lower, upper = fit.intervals([quantity], Request(2 * TAIL, method, **options))[0]
+    lower, upper = intervals(fit, [quantity], Request(2 * TAIL, method, **options))[0]
     truth = quantity.natural(np.array([value]))[0]
     return np.array([lower > truth, upper < truth]), used
 
@@ -87,9 +89,9 @@ def fits_of(design, samples, rng):
 
 
 def wald_is_cautioned(results):
-    fit = results._fit.on_arrays()
+    fit = results._fit
     few = advice.too_few_for_wald(fit.failures, len(fit.params))
-    return few or bool(advice.irregularity(fit.likelihood.spec))
+    return few or bool(advice.irregularity(fit.spec))
 
 
 def tails(design, method, samples, seed, only=QUANTITIES):

@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import censoredmodels as cm
-from censoredmodels._inference import gof
+from censoredmodels._checks import null_distribution as gof
 
 from ..support import population
 from .coverage import fits_of
@@ -35,8 +35,8 @@ def pvalues_of(results, statistics, n_sim, rng):
     """What `gof` gives for each statistic, but from one set of replays."""
     if "cvm_kang" in statistics:
         return [results.gof(name, n_sim, rng).pvalue for name in statistics]
-    fit = results._fit.on_arrays()
-    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    fit = results._fit
+    spec, rows = fit.spec, fit.likelihood.rows
     each = [gof.distance_for(name, rows) for name in statistics]
 
     def distances(*arguments):

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._errors import EstimationError
-from .._inference.covariance import Curvature
 from .._input.expand import is_idle
 from .._numeric import quiet
+from .._records import needs
 from .._records.fit import FitRecord
+
+INFLUENCE = needs.Analysis("One-step influence", (needs.DATA, needs.MAXIMUM, needs.SMOOTH_PEAK))
 
 
 class Influence:
@@ -28,14 +29,9 @@ class Influence:
 
     @quiet
     def __init__(self, fit: FitRecord) -> None:
-        fit.require_mle("One-step influence")
+        INFLUENCE.check(fit)
         model, size = fit.model, len(fit.params)
-        curvature = Curvature.at(model.likelihood, fit.params)
-        if model.likelihood.touches(curvature.working)[0]:
-            raise EstimationError(
-                "A threshold at the first failure rests on that unit alone, so it has no "
-                "one-step influence. Hold the threshold with fixed=."
-            )
+        curvature = fit.curvature()
         rows = model.expansion().rows
         steps = np.zeros((len(rows.kind), size))
         steps[~is_idle(rows, model.spec.log_time)] = curvature.influence()

@@ -1,7 +1,7 @@
 """Bounds on failures that are yet to come: of new units, and of the data's survivors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,31 @@ import pandas as pd
 from scipy import special
 
 from .._errors import DataError
-from .._inference.predictions import Setting
 from .._input.columns import as_array, plain_numbers
 from .._intervals.bootstrap import percentiles
 from .._intervals.request import Request
 from .._likelihood.member import Member
 from .._numeric import Array, quiet
+from .._predictions.queries import Query
+from .._predictions.units import Setting, fitted_units
 from .._progress import tracked
-from .._records.fit import FitRecord, warn_of
-from .._records.queries import Query
+from .._records import needs
+from .._records.fit import FitRecord
 from .replays import Replays, matched, replays_of
 
 _MOST_LISTED = 100_000
 # The normal scores at which an order statistic's quantiles are computed, and not interpolated.
 _SCORES = np.linspace(-5, 5, 101)
+
+
+NEW_LIFE = needs.Analysis("A prediction interval", (needs.FINITE_ESTIMATE,))
+_WHOLE_SURVIVORS = replace(needs.WHOLE_COUNTS, error=DataError)
+FORECAST = needs.Analysis(
+    "A forecast",
+    (needs.DATA, needs.SURVIVORS, _WHOLE_SURVIVORS, needs.FINITE_ESTIMATE),
+    instead="For the chance that each unit fails, use predict(which='cdf', t=..., given=...).",
+)
+UNOBSERVED = replace(FORECAST, name="predict_unobserved")
 
 
 @dataclass
@@ -37,18 +48,11 @@ class _Survivors:
     setting: Setting
 
     @classmethod
-    def of(cls, fit: FitRecord, what: str) -> "_Survivors":
+    def of(cls, fit: FitRecord) -> "_Survivors":
         # The expansion, unlike the likelihood, has the units that have only just started.
         expansion = fit.model.expansion()
-        rows, setting = expansion.rows, fit.setting(expansion.source)
+        rows, setting = expansion.rows, fitted_units(fit, expansion.source)
         running = np.flatnonzero(rows.running & (rows.counts[0] > 0))
-        if not running.size:
-            raise DataError(
-                f"{what} is about the units that are still running, and these data have no "
-                "survivors. For a new unit, use prediction_interval()."
-            )
-        if not rows.has_whole_counts:
-            raise DataError(f"{what} counts units, so freq_weights must be whole numbers.")
         columns = [rows.time[0], *(x for part in setting.covariates for x in part.T)]
         columns += [x for x in (setting.offset, rows.cutoff) if x is not None]
         keys = np.column_stack(np.broadcast_arrays(*columns))[running]
@@ -98,6 +102,7 @@ def _open_side(bounds: Array, request: Request, least: Any, most: Any) -> dict[s
 
 @quiet
 def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
+    NEW_LIFE.check(fit)
     first, which = query.quantity.distinct()
     replays = _futures(replays_of(fit, request), request, max(len(first), 1))
     futures, one = len(replays.estimates), np.ones(1)
@@ -111,14 +116,15 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     if spec.log_time:
         threshold = float(np.ravel(query.setting.member().threshold)[0])
         least = threshold if not spec.free_threshold else 0.0 if threshold >= 0 else -np.inf
-    warn_of(request)
+    request.warn()
     ends = _open_side(query.shaped(bounds.clip(least).T[which]).T, request, least, np.inf)
     return pd.DataFrame(ends, query.index).mask(np.isnan(query.values())[:, None] & [True, True])
 
 
 @quiet
 def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
-    survivors = _Survivors.of(fit, "predict_unobserved")
+    UNOBSERVED.check(fit)
+    survivors = _Survivors.of(fit)
     if (units := survivors.count.sum()) > _MOST_LISTED:
         raise DataError(
             f"predict_unobserved lists at most {_MOST_LISTED:,} units, and these data have "
@@ -137,7 +143,7 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
     end = np.inf if survivors.cutoff is None else survivors.cutoff[cohort]
     found = found.clip(age, end)
     _note_clusters(fit, request)
-    warn_of(request)
+    request.warn()
     frame = pd.DataFrame(
         {"censored_at": age, "order": order, "predicted": found[0]}
         | _open_side(found[1:], request, age, end)
@@ -174,7 +180,8 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
         raise DataError(
             "horizon must be one or more further lengths of time, none negative or missing."
         )
-    survivors = _Survivors.of(fit, "A forecast")
+    FORECAST.check(fit)
+    survivors = _Survivors.of(fit)
     steps, which = np.unique(horizons, return_inverse=True)
     replays = replays_of(fit, request)
     futures = len(_futures(replays, request, len(survivors.age)).estimates)
@@ -197,7 +204,7 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
                 start = reached
     bounds = percentiles(counts, request.probabilities[:, None]).astype(np.int64)
     _note_clusters(fit, request)
-    warn_of(request)
+    request.warn()
     columns = {"expected": expected} | _open_side(bounds, request, 0, survivors.count.sum())
     return pd.DataFrame(columns).iloc[which].set_axis(pd.Index(horizons, name="horizon"))
 

@@ -7,15 +7,16 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._errors import known_keywords
+from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
-from .._records.queries import Query
 from .._warn import warn
+from .queries import Query
 
 
 def warn_if_unbounded(fit: FitRecord, query: Query) -> None:
-    if fit.retvals["converged"] or fit.choice.name == "bootstrap":
+    if fit.converged or fit.choice.name == "bootstrap":
         return
     quantity = query.quantity
     errors = quantity.errors(fit.covariance)
@@ -67,7 +68,7 @@ class Prediction:
             The lower and upper ends, on a last axis of length 2.
         """
         request = Request(alpha, method, side, n_sim, rng)
-        return self._query.shaped(self._fit.intervals([self._query.quantity], request))
+        return self._query.shaped(intervals(self._fit, [self._query.quantity], request))
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "wald", **options: Any

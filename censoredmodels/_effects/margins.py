@@ -11,17 +11,22 @@ from statsmodels.iolib.summary import Summary, summary_params
 from statsmodels.iolib.table import SimpleTable
 
 from .._errors import DataError, EstimationError, one_of
-from .._inference.predictions import WHICH
-from .._inference.quantities import of_parameters
+from .._intervals.methods import intervals
+from .._intervals.quantities import of_parameters
 from .._intervals.request import Request
 from .._numeric import Array, quiet
+from .._predictions.kinds import WHICH
+from .._predictions.queries import checked_points
+from .._records import needs
 from .._records.fit import FitRecord
-from .._records.queries import checked_points
 from .effects import Effects, columns_of, distinct_units, held_at, units_of
 
 _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 # statsmodels' own headings, as it spells them.
 _HEADINGS = ("Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi.")
+
+
+MARGINAL_EFFECTS = needs.Analysis("A marginal effect", (needs.DATA, needs.COVARIATES))
 
 
 class MarginalEffects:
@@ -46,6 +51,7 @@ class MarginalEffects:
         t: Any,
         q: Any,
     ) -> None:
+        MARGINAL_EFFECTS.check(fit)
         model = fit.model
         if which is None:
             which = "observed_mean" if model.table.has_limits else "mean"
@@ -139,7 +145,7 @@ class MarginalEffects:
         self._require_summary()
         request = Request(alpha, method, side, n_sim, rng)
         if method != "wald":
-            return self._fit.intervals([self._quantity], request)
+            return intervals(self._fit, [self._quantity], request)
         # The errors are known already, and took a pass over the units for each parameter.
         limits = self.margeff + self._law.ppf(request.probabilities)[:, None] * self.margeff_se
         return request.bounds(lambda value: value, limits)

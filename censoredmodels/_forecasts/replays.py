@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import EstimationError, generator
-from .._inference.fit import Fit, seeded, successes
+from .._errors import generator
 from .._intervals import advice
 from .._intervals.pivots import why_not_exact
 from .._intervals.request import Request
@@ -20,14 +19,20 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, Pair, find_root, weighted_sum
+from .._records import needs
 from .._records.fit import FitRecord
 from .._rows.rows import Rows
-from .._simulation.chunks import replicate_count, run_chunks
+from .._simulation.chunks import replicate_count, run_chunks, seeded, successes
 from .._simulation.replay import CountReplayer, Replayer
 
 _REPLAYS, _SMALL_PIVOTS = 2000, 10_000
 # Up to this many values a replay, pivots are cheap enough to draw more of, or to draw at all.
 _SMALL, _AFFORDABLE = 100, 1000
+
+
+_REPLAYS_OF_THE_TEST = needs.Analysis(
+    "A replay", (needs.DATA, needs.TRUE_LIKELIHOOD, needs.WHOLE_COUNTS, needs.INDEPENDENT_UNITS)
+)
 
 
 @dataclass
@@ -48,29 +53,23 @@ class Replays:
 
 def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None) -> Replays:
     """`withdrawn` are rows of the expansion whose times, if failures set them, are wanted."""
-    if not fit.retvals["converged"]:
-        raise EstimationError(
-            "This fit did not reach a finite maximum, so it cannot bound future failures. Merge "
-            "or drop any level that has no failures, and leave maxiter out."
-        )
     rng, outline = generator(seeded(request.rng)), fit.model.outline
     if not fit.params.size:
         return Replays(np.empty((1, 0)), rng)
     many = advice.is_large_sample(fit.model.spec, outline.failures, len(fit.params))
-    arrays = fit.on_arrays() if fit.model.has_data else None
-    if arrays is None or not arrays.can_be_replayed:
+    if not _REPLAYS_OF_THE_TEST.allows(fit):
         return _from_covariance(fit, request, rng)
-    exact = not why_not_exact(arrays)
+    exact = not why_not_exact(fit)
     if many and not (exact and outline.failures <= _AFFORDABLE):
         return _from_covariance(fit, request, rng)
-    replayer, places = arrays.replayer(), np.zeros(0, dtype=int)
-    if withdrawn is not None and arrays.conditions.count_driven:
+    replayer, places = fit.replayer(), np.zeros(0, dtype=int)
+    if withdrawn is not None and fit.model.conditions.count_driven:
         used = np.cumsum(fit.model.expansion().rows.counts[0] > 0) - 1
-        places = _places(arrays.likelihood.rows, replayer, used[withdrawn])
+        places = _places(fit.likelihood.rows, replayer, used[withdrawn])
     n_sim = request.replicates(
         _SMALL_PIVOTS if exact and replayer.row_count <= _SMALL else _REPLAYS
     )
-    draws = run_chunks(partial(_replay, arrays, replayer, places), n_sim, replayer.row_count, rng)
+    draws = run_chunks(partial(_replay, fit, replayer, places), n_sim, replayer.row_count, rng)
     kept = successes(draws, "a prediction bound")
     if not exact and len(kept) < 0.9 * len(draws):
         request.note(
@@ -89,22 +88,22 @@ def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None)
 
 
 def _replay(
-    fit: Fit, replayer: Replayer, places: Array, size: int, rng: np.random.Generator
+    fit: FitRecord, replayer: Replayer, places: Array, size: int, rng: np.random.Generator
 ) -> Array:
     rows = replayer(fit.params, size, rng)
-    found = fit.estimator(Likelihood(fit.likelihood.spec, rows), fit.params).or_nan()
-    if not fit.conditions.count_driven:
+    found = fit.estimator(Likelihood(fit.spec, rows), fit.params).or_nan()
+    if not fit.model.conditions.count_driven:
         found = _levelled(fit, rows, found)
     return np.hstack([found, np.broadcast_to(rows.time[:, places], (size, len(places)))])
 
 
-def _levelled(fit: Fit, replays: Rows, estimates: Array) -> Array:
+def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     """The estimates, each moved so that it implies a likely total hazard for the data.
 
     Under a clock, failures are a Poisson count whose mean is that total, so its error is nearly
     a pivot on the root scale. Left alone, replays with very few failures would inflate it.
     """
-    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    spec, rows = fit.spec, fit.likelihood.rows
     has_level = LOCATION in spec.free and (rows.design is None or rows.design.spans_constant)
     if not has_level or rows.cutoff is not None or not rows.running.any():
         return estimates

@@ -3,68 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .. import laws
+from .._intervals.quantities import Quantity, ratio
 from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
-from .._numeric import Array, Pair
-from .._rows.rows import pick
+from .._numeric import Array
 from ..laws._base import rate_at_time
 from .ageing import log_added_hazard, log_remaining_life
 from .means import LimitedRule
-from .quantities import Quantity, ratio
+from .units import Setting
 
 OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
 _PROBABILITIES = ("sf", "cdf", "cumhazard")
 OF_LIMITS = ("observed_mean", "uncensored_mean", "uncensored_prob")
 WHICH = ("mean", "median", "quantile", *OF_TIME, "linear", "restricted_mean", *OF_LIMITS)
-
-
-@dataclass
-class Setting:
-    """The fitted distributions of some units: their covariates and the parameters."""
-
-    spec: Spec
-    slices: dict[int, slice]
-    params: Array
-    #: Covariates of each predictor, (units or 1, coefficients).
-    covariates: list[Array]
-    offset: Array | None = None
-    #: The left and right limit of each unit, where a prediction is about them.
-    limits: Pair | None = None
-
-    def predictors(self, params: Array | None = None) -> list[Array]:
-        """The predictors, as (..., units or 1)."""
-        params = self.params if params is None else params
-        values = [np.array([value]) for value in self.spec.held]
-        for predictor, part in self.slices.items():
-            values[predictor] = params[..., part] @ self.covariates[predictor].T
-        if self.offset is not None:
-            values[LOCATION] = values[LOCATION] + self.offset
-        return values
-
-    def of_units(self, which: Array) -> Setting:
-        covariates = [pick(part, which) for part in self.covariates]
-        offset = None if self.offset is None else pick(self.offset, which)
-        limits = self.limits and (pick(self.limits[0], which), pick(self.limits[1], which))
-        return replace(self, covariates=covariates, offset=offset, limits=limits)
-
-    def member(self) -> Member:
-        return self.spec.member(self.predictors())
-
-    def loadings(self, units: dict[int, Array]) -> list[tuple[slice, Array] | None]:
-        """`units` are those in which some predictors' moves are measured."""
-        return [
-            (self.slices[i], part / units[i][:, None] if i in units else part)
-            if i in self.slices
-            else None
-            for i, part in enumerate(self.covariates)
-        ]
 
 
 def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:

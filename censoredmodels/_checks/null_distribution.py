@@ -11,13 +11,13 @@ from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, quiet
+from .._records.fit import FitRecord
 from .._rows.rows import EXACT, LEFT, Rows
 from .._simulation.chunks import run_chunks
 from .._simulation.readings import Rounding
 from .._simulation.replay import ReplayAt
 from .._simulation.samplers import ReplayGivenOrder, ReplayGivenStop, Sampler
 from .distances import ranked_distance, spread_distance
-from .fit import Fit
 
 STATISTICS = ("ks", "cvm", "ad", "cvm_kang")
 
@@ -67,14 +67,14 @@ def simulate_distances(
 
 
 @quiet
-def null_sampler(fit: Fit, statistic: str) -> Sampler:
+def null_sampler(fit: FitRecord, statistic: str) -> Sampler:
     """Samples from the fitted distribution, censored and rounded as the data were."""
-    spec, rows = fit.likelihood.spec, fit.likelihood.rows
+    spec, rows = fit.spec, fit.likelihood.rows
     exact = rows.kind == EXACT
     rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.log_time)
     # Under a clock the number of failures is held: a free location takes up what it says of
     # the fit, and it sets the size of every statistic, of the off-centre one most of all.
-    if (plan := fit.plan) is not None and not plan.count_driven:
+    if (plan := fit.model.plan) is not None and not plan.count_driven:
         if plan.withdraws_early and LOCATION in spec.free:
             return ReplayGivenOrder(rows, spec, fit.params, rounding)
         if not plan.withdraws_early and (LOCATION in spec.free or statistic == "cvm_kang"):

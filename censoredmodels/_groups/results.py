@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, EstimationError, one_of
-from .._inference.predictions import OF_TIME, Setting, prediction
 from .._numeric import Array, quiet
+from .._predictions.kinds import OF_TIME, prediction
+from .._predictions.queries import checked_points
+from .._predictions.units import Setting, setting_for
 from .._records.model import ModelRecord
-from .._records.queries import checked_points, setting_for
 from .._warn import collected
 from .alone import Recipe
 

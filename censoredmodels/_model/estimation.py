@@ -10,13 +10,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
+from .._estimators.covariance import Curvature
 from .._estimators.diagnosis import looseness
 from .._estimators.methods import OPTIMIZERS, OPTIONS, TITLES, Estimator
 from .._estimators.newton import shape_columns
 from .._estimators.outcome import Estimates, degeneracy
 from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
-from .._inference.covariance import Curvature
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, row_codes

@@ -1,12 +1,27 @@
 """Residuals of censored rows."""
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._likelihood.member import Member
 from .._numeric import Array, log1mexp, quiet
-from .._rows.rows import EXACT, Rows
-from .predictions import Setting
+from .._predictions.units import Setting, fitted_units
+from .._records import needs
+from .._records.fit import FitRecord
+from .._rows.rows import EXACT, KIND_NAMES, Rows
+
+RESIDUALS = needs.Analysis("A residual", (needs.DATA,))
+
+
+def residual_table(fit: FitRecord) -> pd.DataFrame:
+    """A row for each of the expansion's, implied survivors too."""
+    RESIDUALS.check(fit)
+    expansion = fit.model.expansion()
+    rows = expansion.rows
+    columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
+    frame = pd.DataFrame(columns | residuals(fitted_units(fit, expansion.source), rows))
+    return frame.set_axis(fit.model.row_labels()) if len(fit.model.table.time) else frame
 
 
 @quiet

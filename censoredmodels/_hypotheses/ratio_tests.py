@@ -10,10 +10,15 @@ from .._estimators.outcome import FOUND
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
+from .._records import needs
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._rows.design import Design
 from .._warn import warn
+
+RATIO_TEST = needs.Analysis(
+    "A likelihood ratio", (needs.TRUE_LIKELIHOOD, needs.MAXIMUM), instead="Use wald_test."
+)
 
 
 def fingerprint(fit: FitRecord) -> list[float]:
@@ -69,8 +74,7 @@ def warn_if_robust(*fits: FitRecord) -> None:
 def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int]:
     require_same_data(fit, restricted)
     for each in (fit, restricted):
-        each.model.require_likelihood("A likelihood ratio", "Use wald_test.")
-        each.require_mle("A likelihood ratio")
+        RATIO_TEST.check(each)
     freedom = len(fit.params) - len(restricted.params)
     statistic = 2 * (fit.llf - restricted.llf)
     nested = _is_nested(restricted.model, fit.model)

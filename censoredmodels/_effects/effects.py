@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError, listing, real_number
-from .._inference.predictions import OF_LIMITS, Setting, prediction
 from .._likelihood.spec import LOCATION
 from .._numeric import Array
+from .._predictions.kinds import OF_LIMITS, prediction
+from .._predictions.units import Setting, fitted_units, limits_for
 from .._records.fit import FitRecord
-from .._records.queries import limits_for
 
 _STEP = 2e-4
 
@@ -72,7 +72,7 @@ def columns_of(fit: FitRecord, setting: Setting) -> list[Column]:
 
 def units_of(fit: FitRecord, which: str) -> tuple[Setting, Array]:
     """The rows of the table, and the weight of the units that each stands for."""
-    model, setting = fit.model, fit.setting(None)
+    model, setting = fit.model, fitted_units(fit, None)
     expansion, table = model.expansion(), model.table
     weight = np.bincount(expansion.of_rows(np.arange(len(table.time))), expansion.rows.counts[0])
     if which in OF_LIMITS:

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, EstimationError, one_of
-from .._inference.quantities import Quantity
+from .._intervals.coefficients import coefficients
+from .._intervals.methods import intervals
+from .._intervals.quantities import Quantity
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, quiet
@@ -23,10 +25,10 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
             f"The {kind} ratio is not constant {reason}. For its value at one point, use "
             f"get_prediction(exog, {_POINTERS[kind]}, ratio_to=other_exog)."
         )
-    coefficients = fit.coefficients()
-    quantities = [_ratio(fit, kind, coefficients[i]) for i in slopes]
+    linear = coefficients(fit)
+    quantities = [_ratio(fit, kind, linear[i]) for i in slopes]
     estimates = [np.ravel(quantity.natural(quantity.centre))[0] for quantity in quantities]
-    values = np.column_stack([estimates, fit.intervals(quantities, request)])
+    values = np.column_stack([estimates, intervals(fit, quantities, request)])
     return pd.DataFrame(values, [model.names[i] for i in slopes], ["ratio", "ci_lower", "ci_upper"])
 
 

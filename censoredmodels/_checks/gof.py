@@ -7,10 +7,18 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning, InvalidTestWarning
 
 from .._errors import one_of, probability
-from .._inference import gof
-from .._inference.fit import Fit, seeded, successes
 from .._numeric import Array, quiet
+from .._records import needs
+from .._records.fit import FitRecord
+from .._simulation.chunks import seeded, successes
 from .._warn import warn
+from . import null_distribution
+
+TEST_OF_FIT = needs.Analysis(
+    "A test of fit",
+    (needs.DATA, needs.TRUE_LIKELIHOOD, needs.WHOLE_COUNTS, needs.DRAWABLE_FAILURES),
+    instead="Judge by graphics.plot_probability, or by a test against a wider family.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class GofResult:
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """The value above which the test rejects at level `alpha`."""
-        return gof.critical_value(self._null, probability("alpha", alpha))
+        return null_distribution.critical_value(self._null, probability("alpha", alpha))
 
 
 def usable(simulated: Array, what: str) -> Array:
@@ -55,29 +63,28 @@ def usable(simulated: Array, what: str) -> Array:
 
 
 @quiet
-def test_of_fit(fit: Fit, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
-    one_of("statistic", name, gof.STATISTICS)
-    fit.require_listed(
-        "A test of fit",
-        "So many would expose even a harmless misfit: judge by graphics.plot_probability, or by "
-        "compare_lr_test against a wider family.",
+def test_of_fit(fit: FitRecord, name: str, n_sim: int, rng: Any, n_jobs: int | None) -> GofResult:
+    one_of("statistic", name, null_distribution.STATISTICS)
+    TEST_OF_FIT.check(fit)
+    spec, rows = fit.spec, fit.likelihood.rows
+    distance, sampler = (
+        null_distribution.distance_for(name, rows),
+        null_distribution.null_sampler(fit, name),
     )
-    spec, rows = fit.likelihood.spec, fit.likelihood.rows
-    distance, sampler = gof.distance_for(name, rows), gof.null_sampler(fit, name)
-    if fit.groups is not None:
+    if fit.n_clusters:
         warn(
             "The test of fit takes the units as independent, so dependence within the clusters "
             "can make it reject a right model. Judge by graphics.plot_residuals.",
             InvalidTestWarning,
         )
-    if gof.has_unexplained_ties(rows, sampler):
+    if null_distribution.has_unexplained_ties(rows, sampler):
         warn(
             "The failures have more ties than rounding explains, which alone can make the test "
             "reject. If they were found at inspections, give them as intervals.",
             InvalidTestWarning,
         )
     observed = float(distance(spec, rows, fit.params[None])[0])
-    simulated = gof.simulate_distances(
+    simulated = null_distribution.simulate_distances(
         distance, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs, fit.params
     )
     null = np.sort(usable(simulated, "the test")[:, 0])

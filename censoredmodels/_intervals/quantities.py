@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.covariance import Covariance
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, Pair, stencil
 from .._rows.rows import pick
-from .covariance import Covariance
 
 _STEP = 1e-4
 

@@ -1,0 +1,1 @@
+"""Checks of a fit: tests of fit, residuals and influence."""

@@ -1,0 +1,1 @@
+"""What the covariates do: marginal effects, and time and hazard ratios."""

@@ -1,0 +1,1 @@
+"""Bounds on failures that are yet to come."""

@@ -1,1 +1,0 @@
-"""Covariances, predictions, residuals and tests of fit, on arrays."""

@@ -1,0 +1,1 @@
+"""Predictions: one small class for each kind, and the reading of a request."""
