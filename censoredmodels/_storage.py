@@ -4,6 +4,7 @@ Each table below gives the attribute that a key holds. An attribute may be renam
 to change a key, raise FORMAT_VERSION and migrate older states in the `unpack_` functions.
 """
 
+import copyreg
 import importlib
 import pickle
 import pkgutil
@@ -165,6 +166,14 @@ def unpack_model(declared: type, state: State) -> ModelRecord:
     )
     model.formula = state["formula"] and _unpack_formula(state)
     return model
+
+
+def _reduced_model_record(model: ModelRecord) -> Any:
+    return unpack_model, (model.family.declared, pack_model(model))
+
+
+# Predictions, marginal effects and the like hold a record. This lets them go to other processes.
+copyreg.pickle(ModelRecord, _reduced_model_record)
 
 
 def _pack_index(index: Any) -> Any:

@@ -19,6 +19,8 @@ class Family:
     """What a model class declares."""
 
     def __init__(self, declared: Any, threshold: bool = False) -> None:
+        #: The model class.
+        self.declared = declared
         self.name, self.log_time = declared.__name__, declared.log_time
         self._distribution, law = declared.distribution, getattr(declared, "law", None)
         if not isinstance(law, Law) or "location" not in [p.of for p in declared.parameters]:
