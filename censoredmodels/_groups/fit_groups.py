@@ -10,7 +10,8 @@ import pandas as pd
 from .._errors import DataError, listing, one_of
 from .._estimators import outcome as codes
 from .._estimators.methods import TITLES
-from .._input.frames import as_frame, environment_of, subset_rows
+from .._input.frames import as_frame, subset_rows
+from .._input.scope import environment_of
 from .._input.variables import column_of
 from .._likelihood.spec import LOCATION
 from .._model.estimation import why_no_estimate

@@ -4,7 +4,8 @@ import datetime
 import decimal
 import numbers
 import re
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,37 +13,64 @@ import pandas as pd
 from .._errors import DataError, listing
 from .._numeric import Array
 from .._rows.rows import EXACT, LEFT, RIGHT
+from .hints import literal
+
+#: What a message calls each row; None for its position.
+Labels: TypeAlias = "pd.Index | Array | None"
 
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 
 _NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf(?:inity)?)"
-_MARKED = re.compile(rf"(?:(<=?|≤)|(>=?|≥))?\s*({_NUMBER})\s*(\+)?")
+_MARKED = re.compile(
+    rf"(?:(?P<below><=?|≤)|(?P<above>>=?|≥))?\s*(?P<number>{_NUMBER})\s*(?P<plus>\+)?"
+)
+_DIGITS = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
+
+
+class _Reading(NamedTuple):
+    value: float
+    #: EXACT, unless a mark says otherwise.
+    kind: int
+
+
+_BLANK = _Reading(np.nan, EXACT)
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number held as text."""
+    return isinstance(cell, str) and bool(_DIGITS.fullmatch(cell))
 
 
 def index_of(values: Any) -> pd.Index | None:
     return values.index if isinstance(values, (pd.Series, pd.DataFrame)) else None
 
 
-def name_rows(bad: Array, index: Any, values: Any = None) -> str:
+def name_rows(bad: Array, index: Labels, values: Any = None) -> str:
     """The first offending rows, by label where they have one, for a message."""
     places = np.flatnonzero(bad)
-    labels = places[:5] if index is None else index[places[:5]]
-    text = f"row{'s' if len(places) > 1 else ''} {listing(labels)}"
+    first = places[:5]
+    noun = "rows" if len(places) > 1 else "row"
+    text = f"{noun} {listing(first if index is None else index[first])}"
     if values is not None:
-        text += f" ({listing(np.asarray(values)[places[:5]])})"
-    return text + (f" and {len(places) - 5:,} more" if len(places) > 5 else "")
+        text += f" ({listing(np.asarray(values)[first])})"
+    if len(places) > len(first):
+        text += f" and {len(places) - len(first):,} more"
+    return text
 
 
-def rows_dropped(rows: Array, index: Any, cause: str) -> str:
+def rows_dropped(rows: Array, index: Labels, cause: str) -> str:
     counted = f"{rows.sum():,} rows were" if rows.sum() > 1 else "1 row was"
     return f"{counted} dropped because {cause}: {name_rows(rows, index)}."
 
 
 def level_counts(values: pd.Categorical) -> Array:
-    return np.bincount(values.codes + np.int64(1), minlength=len(values.categories) + 1)[1:]
+    # A blank has the code -1, so it is counted first and then left off.
+    shifted = values.codes.astype(np.int64) + 1
+    return np.bincount(shifted, minlength=len(values.categories) + 1)[1:]
 
 
-def reject(bad: Array, index: Any, problem: str, remedy: str, values: Any = None) -> None:
+def reject(bad: Array, index: Labels, problem: str, remedy: str, values: Any = None) -> None:
+    """Raise an error that names the `bad` rows, if there are any."""
     if bad.any():
         raise DataError(f"{problem} in {name_rows(bad, index, values)}. {remedy}")
 
@@ -65,54 +93,74 @@ def as_column(name: str, values: Any) -> Array:
     array = as_array(name, values)
     if array.ndim == 2 and array.shape[1] == 1:
         return array[:, 0]
-    if array.ndim != 1:
-        hint = " Column names work only in from_formula." if isinstance(values, str) else ""
-        if hint and name == "removals":
-            hint += " For a plan in text, give scheme=ProgressiveTypeII(text)."
-        raise DataError(f"{name} must be one column; got shape {array.shape}.{hint}")
-    return array
+    if array.ndim == 1:
+        return array
+    message = f"{name} must be one column; got shape {array.shape}."
+    if isinstance(values, str):
+        message += " Column names work only in from_formula."
+        if name == "removals":
+            message += f" For a plan in text, give scheme=cm.ProgressiveTypeII({literal(values)})."
+    raise DataError(message)
 
 
-def refuse_dates(name: str, sample: Any) -> None:
-    """`sample` is one cell of the column."""
+def refuse_dates(name: str, sample: object, label: Hashable = None) -> None:
+    """`sample` is one cell of the column, and `label` its name in the user's frame."""
+    column = "column" if label is None else f"df[{literal(label)}]"
     if isinstance(sample, (np.timedelta64, datetime.timedelta)):
         raise DataError(
             f"{name} holds timedeltas. Choose a unit and convert them to numbers, as in "
-            'df["hours"] = df["duration"] / pd.Timedelta(hours=1).'
+            f"pd.to_timedelta({column}) / pd.Timedelta(hours=1)."
         )
-    if isinstance(sample, (np.datetime64, datetime.date, datetime.time, pd.Period)):
-        raise DataError(
-            f"{name} holds dates or clock times. Convert them to the time elapsed, as in "
-            'df["days"] = (df["end"] - df["start"]) / pd.Timedelta(days=1).'
-        )
+    if isinstance(sample, datetime.time):
+        elapsed = f"pd.to_timedelta(pd.Series({column}).map(str)) / pd.Timedelta(hours=1)"
+    elif isinstance(sample, (np.datetime64, datetime.date, pd.Period)):
+        if isinstance(sample, pd.Period):
+            dates = f"pd.Series({column}).dt.start_time"
+        else:
+            dates = f"pd.to_datetime({column})"
+        elapsed = f"({dates} - start) / pd.Timedelta(days=1), where start is when each unit began"
+    else:
+        return
+    raise DataError(
+        f"{name} holds dates or clock times. Convert them to the time elapsed, as in {elapsed}."
+    )
 
 
 def distinct(name: str, column: Array) -> tuple[Array, Array]:
     """Codes (-1 where missing) and the distinct values of a column."""
     if column.dtype.kind == "S":
         column = column.astype(str)
+    if column.dtype.kind in "UT":
+        column = column.astype(object)
     try:
-        return pd.factorize(column.astype(object) if column.dtype.kind in "UT" else column)
+        return pd.factorize(column)
     except (TypeError, ValueError, NotImplementedError):
         raise DataError(f"{name} must hold one number or label in each cell.") from None
 
 
-def _read_cell(name: str, cell: Any) -> tuple[float, int] | None:
-    refuse_dates(name, cell)
+def _read_cell(cell: object) -> _Reading | None:
+    """None if the cell cannot be read."""
+    if isinstance(cell, np.timedelta64):
+        return None  # numpy counts it among the integers.
     if isinstance(cell, (numbers.Real, decimal.Decimal, np.bool_)):
-        return float(cell), EXACT
+        return _Reading(float(cell), EXACT)
     if not isinstance(cell, str):
         return None
     text = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
     if text in BLANKS:
-        return np.nan, EXACT
+        return _BLANK
     match = _MARKED.fullmatch(text)
-    if match is None or (match[1] and match[4]):
+    if match is None or (match["below"] and match["plus"]):
         return None
-    return float(match[3]), LEFT if match[1] else RIGHT if match[2] or match[4] else EXACT
+    value = float(match["number"])
+    if match["below"]:
+        return _Reading(value, LEFT)
+    if match["above"] or match["plus"]:
+        return _Reading(value, RIGHT)
+    return _Reading(value, EXACT)
 
 
-def about_cells(cells: Any, header: Any) -> str:
+def about_cells(cells: Array | list[Any], header: Hashable) -> str:
     """The likely reason why these cells are not numbers."""
     texts = [str(cell).strip() for cell in cells[:50]]
     if str(header).strip() in texts:
@@ -133,25 +181,31 @@ def about_cells(cells: Any, header: Any) -> str:
     )
 
 
-def marked_numbers(name: str, values: Any, index: Any) -> tuple[Array, Array | None]:
+def marked_numbers(name: str, values: Any, index: Labels) -> tuple[Array, Array | None]:
     """A private copy as floats, NaN where blank, and the kinds that marks give, if any."""
     column = as_column(name, values)
     if column.dtype.kind in "fiub":
         return column.astype(float), None
+    header = getattr(values, "name", None)
     if column.dtype.kind in "mM":
-        refuse_dates(name, column.dtype.type())
+        refuse_dates(name, column.dtype.type(), header)
+    # Each distinct cell is read once. A blank has the code -1, and so takes the last entry.
     codes, cells = distinct(name, column)
-    read = [_read_cell(name, cell) for cell in cells]
-    unreadable = np.array([item is None for item in read] + [False])[codes]
-    if unreadable.any():
-        remedy = about_cells(column[unreadable], getattr(values, "name", None))
-        reject(unreadable, index, f"{name} cannot be read as a number", remedy, column)
-    parsed = np.array([*read, (np.nan, EXACT)], dtype=float)[codes]
-    kinds = parsed[:, 1].astype(np.int8)
-    return parsed[:, 0].copy(), kinds if kinds.any() else None
+    readings = [*map(_read_cell, cells), _BLANK]
+    if None in readings:
+        is_unreadable = np.array([reading is None for reading in readings])
+        for cell in cells[is_unreadable[:-1]]:
+            refuse_dates(name, cell, header)
+        rows = is_unreadable[codes]
+        remedy = about_cells(column[rows], header)
+        reject(rows, index, f"{name} cannot be read as a number", remedy, column)
+    read_values, read_kinds = np.array(readings, dtype=float).T
+    kinds = read_kinds.astype(np.int8)[codes]
+    has_marks = (kinds != EXACT).any()
+    return read_values[codes], kinds if has_marks else None
 
 
-def plain_numbers(name: str, values: Any, index: Any) -> Array:
+def plain_numbers(name: str, values: Any, index: Labels) -> Array:
     column, marks = marked_numbers(name, values, index)
     if marks is not None:
         remedy = "Marks belong in a single column of times; give plain numbers here."
@@ -161,45 +215,51 @@ def plain_numbers(name: str, values: Any, index: Any) -> Array:
 
 def as_pandas(values: Any) -> Any:
     """A table with named columns as a DataFrame, whatever holds it; anything else as it is."""
-    design = getattr(values, "design_info", None) or getattr(values, "model_spec", None)
     if isinstance(values, (pd.DataFrame, pd.Series)):
         return values
+    design = getattr(values, "design_info", None) or getattr(values, "model_spec", None)
     if design is not None and np.shape(values)[1:] == (len(design.column_names),):
+        # A matrix from patsy or formulaic.
         return pd.DataFrame(np.asarray(values), columns=list(design.column_names))
     if hasattr(values, "schema") and hasattr(values, "to_dict"):
+        # A polars frame.
         return pd.DataFrame({name: np.asarray(values[name]) for name in values.columns})
     if hasattr(values, "to_frame") and getattr(values, "name", None):
+        # A polars Series.
         return pd.DataFrame({values.name: np.asarray(values)})
     if getattr(getattr(values, "dtype", None), "names", None):
+        # A record array, or one row of it.
         return pd.DataFrame(np.atleast_1d(values))
-    return values.to_pandas() if hasattr(values, "column_names") else values
+    if hasattr(values, "column_names"):
+        # A pyarrow table.
+        return values.to_pandas()
+    return values
 
 
-def matrix(name: str, values: Any, index: Any) -> tuple[Array, list[str] | None]:
+def matrix(name: str, values: Any, index: Labels) -> tuple[Array, list[str] | None]:
     """A private copy of a table of covariates, and its column names if it has any."""
     values = as_pandas(values)
     if isinstance(values, pd.Series):
         values = values.to_frame("x1" if values.name is None else values.name)
-    names = None
     if isinstance(values, pd.DataFrame):
-        names = [str(column) for column in values.columns]
-        if all(isinstance(t, np.dtype) and t.kind in "fiub" for t in values.dtypes):
+        names = [str(label) for label in values.columns]
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in values.dtypes):
             return np.array(values.to_numpy(dtype=float), order="C"), names
-        columns = [values.iloc[:, i] for i in range(len(names))]
-    else:
-        array = as_array(name, values)
-        array = array[:, None] if array.ndim == 1 else array
-        if array.ndim != 2:
-            raise DataError(f"{name} must be a table of rows and columns.")
-        if array.dtype.kind in "fiub":
-            return array.astype(float, order="C"), None
-        columns = list(array.T)
-    labels = names or range(len(columns))
+        columns = [(str(label), column) for label, column in values.items()]
+        return _read_by_column(name, columns, index), names
+    array = as_array(name, values)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2:
+        raise DataError(f"{name} must be a table of rows and columns.")
+    if array.dtype.kind in "fiub":
+        return array.astype(float, order="C"), None
+    return _read_by_column(name, list(enumerate(array.T)), index), None
+
+
+def _read_by_column(name: str, columns: list[tuple[Any, Any]], index: Labels) -> Array:
     try:
-        read = [
-            plain_numbers(f"{name} column {label!r}", column, index)
-            for label, column in zip(labels, columns, strict=True)
-        ]
+        read = [plain_numbers(f"{name} column {label!r}", cells, index) for label, cells in columns]
     except DataError as error:
         raise DataError(f"{error} For a factor, use from_formula.") from None
-    return np.column_stack(read), names
+    return np.column_stack(read)

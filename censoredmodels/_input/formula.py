@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -14,15 +13,27 @@ import pandas as pd
 
 from .._errors import DataError
 from .._numeric import Array
-from .advice import as_data_error, depends_on_other_rows, require_fair_size
-from .engines import ENGINES, PatsyTerms
-from .factors import Factor, blank_rows, same
-from .variables import Inputs, column_of, like_fitted, normal_name, readable, take
+from .advice import as_data_error
+from .dependence import depends_on_other_rows, same
+from .engines import ENGINES, Terms
+from .factors import Factor
+from .levels import require_fair_size
+from .syntax import QUOTED
+from .variables import (
+    Column,
+    Inputs,
+    blank_rows,
+    column_of,
+    like_fitted,
+    normal_name,
+    readable,
+    take,
+)
 
 
-def parse(text: str, engine: str, data: pd.DataFrame | None = None) -> PatsyTerms:
+def parse(text: str, engine: str, data: pd.DataFrame | None = None) -> Terms:
     # Outside quotes, a name is spelt as Python reads it.
-    parts = re.split(r"""("[^"]*"|'[^']*'|`[^`]*`)""", text)
+    parts = QUOTED.split(text)
     parts[::2] = map(normal_name, parts[::2])
     with as_data_error(text, data=data):
         return ENGINES[engine]("".join(parts))
@@ -51,52 +62,62 @@ class Formula:
     term_names: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     #: The factors whose value in a row depends on the other rows; None until asked.
     dependent: list[str] | None = None
-    _terms: dict[str, PatsyTerms] = field(default_factory=dict)
+    _terms: dict[str, Terms] = field(default_factory=dict)
 
     @property
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, Column]:
         """The fitted rows of the single columns that are used."""
         inputs = self.inputs if self.rows is None else self.inputs.take(self.rows)
         return {name: column for name, column in inputs.columns.items() if column.ndim == 1}
 
     @cached_property
     def factors(self) -> dict[str, Factor]:
-        products = [p for text in self.sides.values() for p in parse(text, self.engine).products]
+        """The factors of all sides, by their code."""
+        codes = [code for text in self.sides.values() for code in parse(text, self.engine).codes]
         factors = {}
-        for code in dict.fromkeys(code for product in products for code in product):
+        for code in dict.fromkeys(codes):
             with as_data_error(code):
                 factor = Factor(code, ENGINES[self.engine], self.inputs.columns, self.variables)
-            for name in factor.unknown:
+            if factor.unknown:
                 raise DataError(
-                    f"The formula uses {name!r}, which was not saved with it or cannot be "
-                    "imported here. Give a ready matrix with transform=False."
+                    f"The formula uses {factor.unknown[0]!r}, which was not saved with it or "
+                    "cannot be imported here. Give a ready matrix with transform=False."
                 )
             factors[code] = factor
         return factors
 
-    def evaluate(self) -> dict[str, Any]:
+    def evaluate(self) -> dict[str, Column]:
         """Each factor's values in all rows of `inputs`; the transforms learn from them."""
         return {code: factor.learn(self.inputs) for code, factor in self.factors.items()}
 
-    def learn(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def learn(self, values: Mapping[str, Column]) -> dict[str, Column]:
         """Learn the levels and columns, and return the fitted rows of `values`."""
         rows = slice(None) if self.rows is None else self.rows
-        fitted, terms = {}, {}
+        fitted = {}
         for code, factor in self.factors.items():
-            factor.learn_levels(kept := take(values[code], rows))
+            kept = take(values[code], rows)
+            factor.learn_levels(kept)
             fitted[code] = factor.as_fitted(kept, self.inputs.index[rows])
-        for side, text in self.sides.items():
-            terms[side] = own = parse(text, self.engine)
-            require_fair_size(own.products, fitted)
-            with as_data_error(text):
-                own.learn(fitted, self.factors)
-            if len(self.column_names.get(side, ())) == len(own.column_names):
-                own.column_names = self.column_names[side]
-            self.column_names[side], self.term_names[side] = own.column_names, own.terms()
-        self._terms = terms
+        self._terms = {side: self._learn_side(side, fitted) for side in self.sides}
         return fitted
 
-    def terms(self, side: str) -> PatsyTerms:
+    def _learn_side(self, side: str, values: Mapping[str, Column]) -> Terms:
+        text = self.sides[side]
+        terms = parse(text, self.engine)
+        require_fair_size(terms.products, values)
+        wrappings = {code: factor.wrapping for code, factor in self.factors.items()}
+        states = {code: factor.state for code, factor in self.factors.items()}
+        with as_data_error(text):
+            terms.learn(values, wrappings, states)
+        saved_names = self.column_names.get(side, [])
+        if len(saved_names) == len(terms.column_names):
+            terms.column_names = saved_names
+        self.column_names[side] = terms.column_names
+        self.term_names[side] = terms.terms()
+        return terms
+
+    def terms(self, side: str) -> Terms:
+        """One side's terms. After loading, they are learnt again at first use."""
         if not self._terms:
             if not self.relearnable:
                 raise DataError(
@@ -108,8 +129,8 @@ class Formula:
 
     def reads(self, side: str) -> list[str]:
         """The names of the columns that one side uses."""
-        codes = (code for product in self.terms(side).products for code in product)
-        return list(dict.fromkeys(name for c in codes for name in self.factors[c].reads.values()))
+        factors = [self.factors[code] for code in self.terms(side).codes]
+        return list(dict.fromkeys(name for factor in factors for name in factor.reads.values()))
 
     def columns_by_term(self, side: str) -> dict[str, list[str]]:
         """As `terms(side).terms()`, but known even where the formula cannot be evaluated."""
@@ -121,14 +142,35 @@ class Formula:
                 code
                 for code, factor in self.factors.items()
                 if factor.bare is None
-                and factor.depends_on_other_rows(self.inputs, factor.values(self.inputs))
+                and depends_on_other_rows(factor.values, self.inputs, factor.reads.values())
             ]
         return self.dependent
 
     def new_matrix(self, side: str, data: pd.DataFrame, names: list[str]) -> Array:
         """The columns `names` for new data; NaN in rows with a missing covariate."""
         terms = self.terms(side)
-        factors = {code: self.factors[code] for product in terms.products for code in product}
+        factors = {code: self.factors[code] for code in terms.codes}
+        matrix = np.full((len(data), len(names)), np.nan)
+
+        # As in a fit, rows with a gap go first, and then those that a term makes missing.
+        new = self._new_inputs(side, data)
+        rows = _rows_with_values([new.columns[label] for label in required(factors)], len(data))
+        if not rows.size:
+            return matrix
+        new = self._like_fitted(new.take(rows))
+        values = {code: self._new_values(factor, new) for code, factor in factors.items()}
+        known = _rows_with_values(list(values.values()), len(rows))
+        if not known.size:
+            return matrix
+
+        for code, factor in factors.items():
+            values[code] = factor.as_fitted(take(values[code], known), new.index[known])
+        with as_data_error(self.sides[side]):
+            built = terms.matrix(values, len(known))
+        matrix[rows[known]] = built[:, [terms.column_names.index(name) for name in names]]
+        return matrix
+
+    def _new_inputs(self, side: str, data: pd.DataFrame) -> Inputs:
         labels = self.reads(side)
         for label in labels:
             if self.inputs.columns[label].ndim > 1:
@@ -136,82 +178,115 @@ class Formula:
                     f"The formula takes the table {label!r} from the caller's scope, so it does "
                     "not know the new rows of it. Give a ready matrix with transform=False."
                 )
-        new = Inputs.of({name: column_of(data, name, "The formula") for name in labels}, data.index)
-        complete = np.ones(len(data), dtype=bool)
-        for label in required(factors):
-            complete &= ~blank_rows(new.columns[label])
-        rows = np.flatnonzero(complete)
-        matrix = np.full((len(data), len(names)), np.nan)
-        if rows.size:
-            new = new.take(rows)
-            new.plain = self.inputs.plain
-            for label, column in new.columns.items():
-                new.columns[label] = like_fitted(label, column, self.inputs, new.index)
-            values = {code: self._new_values(factor, new) for code, factor in factors.items()}
-            known = ~np.any([np.zeros(len(rows)), *map(blank_rows, values.values())], axis=0)
-            rows, index = rows[known], new.index[known]
-        if rows.size:
-            values = {c: f.as_fitted(take(values[c], known), index) for c, f in factors.items()}
-            with as_data_error(self.sides[side]):
-                built = terms.matrix(values, len(rows))
-            matrix[rows] = built[:, [terms.column_names.index(name) for name in names]]
-        return matrix
+        columns = {label: column_of(data, label, "The formula") for label in labels}
+        return Inputs.of(columns, data.index)
 
-    def _new_values(self, factor: Factor, new: Inputs) -> Any:
+    def _like_fitted(self, new: Inputs) -> Inputs:
+        columns = {
+            label: like_fitted(label, column, self.inputs, new.index)
+            for label, column in new.columns.items()
+        }
+        return Inputs(columns, new.index, self.inputs.plain)
+
+    def _new_values(self, factor: Factor, new: Inputs) -> Column:
+        """A factor's values in new rows, if those are the values that the fit would give them."""
         if factor.bare is not None:
             return factor.values(new)
-        old, labels = self.inputs, list(factor.reads.values())
-        if factor.code not in self._dependent():
+        if factor.code in self._dependent():
+            rows = self._among_fitted(new, list(factor.reads.values()))
+            if rows is not None:
+                return take(factor.values(self.inputs), rows)
+        else:
             values = factor.values(new)
-            # The fitted rows may hide it, as those with no gap do for x.fillna(x.mean()).
-            few = old.take(slice(3))
-            joined = {name: _joined(new.columns[name], few.columns[name]) for name in labels}
-            both = Inputs(joined, new.index.append(few.index), new.plain)
-            try:
-                in_company = take(factor.values(both), slice(len(new.index)))
-            except DataError:
+            if self._is_same_in_company(factor, new, values):
                 return values
-            if same(values, in_company):
-                return values
-        elif old.is_fitted and labels:
+        raise DataError(
+            f"The value of {factor.code!r} in one row depends on the other rows, so new data "
+            "would not get what the fit got. Use center(x) or standardize(x), which remember the "
+            "fitted values, or fixed numbers, or make the term a column of the data."
+        )
+
+    def _among_fitted(self, new: Inputs, labels: list[str]) -> Array | None:
+        """The places of the new rows, if they are fitted ones with the same labels and cells."""
+        old = self.inputs
+        if not old.is_fitted or not labels:
+            return None
+        if old.index.equals(new.index):
             rows = np.arange(len(old.index))
-            if not old.index.equals(new.index):
-                rows = old.index.get_indexer(new.index) if old.index.is_unique else rows[:0]
-            if all(same(new.columns[name], old.columns[name][rows[rows >= 0]]) for name in labels):
-                return take(factor.values(old), rows)
-        raise depends_on_other_rows(factor.code)
+        elif old.index.is_unique:
+            rows = old.index.get_indexer(new.index)
+        else:
+            return None
+        if (rows < 0).any():
+            return None
+        unchanged = all(same(new.columns[label], old.columns[label][rows]) for label in labels)
+        return rows if unchanged else None
+
+    def _is_same_in_company(self, factor: Factor, new: Inputs, values: Column) -> bool:
+        """Whether the new rows keep their values beside a few fitted ones.
+
+        The fitted rows may hide a dependence, as those with no gap do for x.fillna(x.mean()).
+        """
+        few = self.inputs.take(slice(3))
+        columns = {
+            label: _joined(new.columns[label], few.columns[label])
+            for label in factor.reads.values()
+        }
+        try:
+            together = factor.values(Inputs(columns, new.index.append(few.index), new.plain))
+        except DataError:
+            return True
+        return same(values, take(together, slice(len(new.index))))
 
     def without_data(self) -> Formula:
         """A copy with only a row for each level, if that gives the same covariates."""
         if not self.inputs.is_fitted:
             return self
-        self.terms("exog")
-        dependent, fitted = self._dependent(), np.arange(len(self.inputs.index))
-        fitted = fitted if self.rows is None else self.rows
-        whole = {c: take(f.values(self.inputs), fitted) for c, f in self.factors.items()}
-        firsts = [np.arange(len(fitted))[:2]]
-        for values in whole.values():
-            if isinstance(values, pd.Categorical):
-                firsts.append(np.unique(values.codes, return_index=True)[1])
-        few = self.inputs.take(fitted[np.unique(np.concatenate(firsts))])
+        self.terms("exog")  # Learns them, after loading.
+        dependent = self._dependent()
+        fitted = np.arange(len(self.inputs.index)) if self.rows is None else self.rows
+        whole = {
+            code: take(factor.values(self.inputs), fitted) for code, factor in self.factors.items()
+        }
+        few = self.inputs.take(fitted[_first_of_each_level(whole, len(fitted))])
         small = replace(self, inputs=few, rows=None, relearnable=False, _terms={})
         with suppress(DataError):
+            # Would transforms that learnt from the few rows give all rows their fitted values?
             small.evaluate()
             small.relearnable = not dependent and all(
                 same(take(factor.values(self.inputs), fitted), whole[code])
                 for code, factor in small.factors.items()
             )
-        small.factors, small._terms = self.factors, self._terms
+        # Until it is saved, the copy goes on with what all the rows taught.
+        small.factors = self.factors
+        small._terms = self._terms
         return small
 
 
-def required(factors: Mapping[str, Factor]) -> list[Any]:
+def required(factors: Mapping[str, Factor]) -> list[str]:
     """The columns in which a missing value makes the row missing."""
     strict = (factor for factor in factors.values() if not factor.takes_missing)
     return list(dict.fromkeys(label for factor in strict for label in factor.reads.values()))
 
 
-def _joined(first: Any, second: Any) -> Any:
+def _rows_with_values(columns: list[Column], n_rows: int) -> Array:
+    blank = np.zeros(n_rows, dtype=bool)
+    for column in columns:
+        blank |= blank_rows(column)
+    return np.flatnonzero(~blank)
+
+
+def _first_of_each_level(values: Mapping[str, Column], n_rows: int) -> Array:
+    """The first two rows, and the first row of each level of each factor."""
+    rows = [np.arange(min(n_rows, 2))]
+    for column in values.values():
+        if isinstance(column, pd.Categorical):
+            _, firsts = np.unique(column.codes, return_index=True)
+            rows.append(firsts)
+    return np.unique(np.concatenate(rows))
+
+
+def _joined(first: Column, second: Column) -> Column:
     parts = [pd.Series(first), pd.Series(second)]
     if parts[0].dtype != parts[1].dtype:
         parts = [part.astype(object) for part in parts]

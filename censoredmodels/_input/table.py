@@ -1,5 +1,6 @@
 """Line up a model's arguments as one table, and check what holds for every family."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -171,7 +172,17 @@ def _shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     return None if shared is None else shared.copy(deep=True)
 
 
+def in_level_order(index: pd.Index, expected: pd.Index) -> pd.Index:
+    """A MultiIndex with its levels in the order of `expected`, if both have the same names."""
+    names = list(index.names)
+    if names != list(expected.names) and Counter(names) == Counter(set(expected.names)):
+        return index.reorder_levels(expected.names)
+    return index
+
+
 def require_same_index(name: str, index: pd.Index, owner: str, expected: pd.Index) -> None:
+    if index.nlevels == expected.nlevels > 1:
+        index = in_level_order(index, expected)
     if not index.equals(expected):
         differs = np.array([repr(a) != repr(b) for a, b in zip(index, expected, strict=False)])
         differs |= not differs.any()

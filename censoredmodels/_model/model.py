@@ -10,8 +10,10 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .. import _storage as storage
 from .._errors import DataError, EstimationError, known_keywords
 from .._estimators.methods import TITLES
-from .._input.advice import noting_shifted_columns
-from .._input.frames import as_frame, environment_of, resolve
+from .._input.frames import as_frame
+from .._input.resolve import FormulaCall, resolve
+from .._input.scope import environment_of
+from .._input.sheets import noting_shifted_columns
 from .._input.status import warn_of_reversed_flag
 from .._input.table import PER_ROW, read_table, shape_side
 from .._likelihood.spec import LOCATION
@@ -251,26 +253,28 @@ class CensoredModel(GenericLikelihoodModel):
         if scale_formula is not None and kwargs.get("exog_scale") is not None:
             raise DataError("Give either scale_formula or exog_scale, not both.")
         data = as_frame(data)
-        family, exog_scale = family_of(cls), kwargs.pop("exog_scale", None)
-        others = family.by_side(
-            kwargs.pop("ancillary", None), exog_scale if scale_formula is None else scale_formula
-        )
-        sides = {
-            k: x
-            for k, x in others.items()
-            if x is not exog_scale and (isinstance(x, str) or x is scale_formula)
-        }
+        family = family_of(cls)
         per_row = {name: kwargs.pop(name, None) for name in PER_ROW}
-        per_row |= {side: x for side, x in others.items() if side not in sides}
-        environment = environment_of(eval_env)
+        exog_scale = kwargs.pop("exog_scale", None)
+        scale = exog_scale if scale_formula is None else scale_formula
+        other_formulas = {}
+        for side, covariates in family.by_side(kwargs.pop("ancillary", None), scale).items():
+            # Text is a formula, except in exog_scale, where it names a column.
+            is_text = isinstance(covariates, str) or covariates is scale_formula
+            if is_text and covariates is not exog_scale:
+                other_formulas[side] = covariates
+            else:
+                per_row[side] = covariates
+        scope = environment_of(eval_env)
+        call = FormulaCall(formula, other_formulas, per_row, subset, drop_cols, missing, scope)
         with noting_shifted_columns(data):
-            found = quiet(resolve)(
-                formula, sides, data, subset, drop_cols, per_row, missing, environment
-            )
-            shapes = {
-                p.name: found.arguments.pop(shape_side(p.name), None) for p in family.parameters
-            }
-            if ancillary := {name: x for name, x in shapes.items() if x is not None}:
+            found = resolve(call, data)
+            ancillary = {}
+            for parameter in family.parameters:
+                covariates = found.arguments.pop(shape_side(parameter.name), None)
+                if covariates is not None:
+                    ancillary[parameter.name] = covariates
+            if ancillary:
                 kwargs["ancillary"] = ancillary
             model = cls(found.endog, **found.arguments, **kwargs)
         model._record.attach_formula(found, data)
