@@ -3,11 +3,13 @@
 Each function draws on `ax`, or on a new figure, and returns the figure.
 """
 
-from ._curves import plot_hazard, plot_survival
-from ._diagnostics import plot_profile, plot_residuals
+from ._hazard import plot_hazard
 from ._life_stress import plot_life_stress
 from ._probability import plot_probability
+from ._profile import plot_profile
+from ._residuals import plot_residuals
 from ._study import plot_study
+from ._survival import plot_survival
 
 __all__ = [
     "plot_hazard",

@@ -1,9 +1,10 @@
 """Pointwise confidence bands, and the method that they use unless told."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,94 +19,139 @@ from .._intervals.region import region_limits
 from .._intervals.request import Request
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
+from ._canvas import Canvas
 from ._groups import Group
 
+if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
+
 # Points along a band; a calibrated limit takes up to a second, and a Wald limit nothing.
-_FEW_POINTS, _SOME_POINTS = 12, 30
+_FEW_POINTS = 12
+_SOME_POINTS = 30
 _POINTS = {"wald": 300, "exact": _SOME_POINTS, "bootstrap": _SOME_POINTS}
 _QUICK_PIVOTS = 4000
-BAND_STYLE = {"alpha": 0.15, "linewidth": 0}
+# matplotlib leaves out a limit that is infinite, or 0 on a log axis, so it is drawn this far out.
+_FAR = 1e300
 
 
-def _quick_method(fit: FitRecord, pivotal: bool) -> str:
-    """The best method that takes no more than a moment."""
-    size = len(fit.params)
-    enough = not advice.too_few_for_wald(fit.failures, size)
-    only_wald = fit.is_weighted or fit.n_clusters or not fit.converged
-    if only_wald or not size or (enough and not advice.irregularity(fit.model.spec)):
-        return "wald"
-    if pivotal and advice.candidates(fit, Request(0.05, "auto"))[0] == "exact":
-        return "exact"
-    return "profile" if fit.is_maximum else "bootstrap"
+class Band(NamedTuple):
+    lower: Array
+    upper: Array
+    label: str
+
+    def less(self, origin: float) -> Band:
+        return Band(self.lower - origin, self.upper - origin, self.label)
+
+
+class Curve(NamedTuple):
+    """A fitted curve at evenly spaced points."""
+
+    #: The quantity at some of the points, given their places.
+    at: Callable[[Array], Quantity]
+    size: int
+    #: Whether its values are positive lives, which may span many decades.
+    on_log: bool
 
 
 @quiet
-def band(
-    fit: FitRecord,
-    along: Callable[[Array], Quantity],
-    size: int,
-    alpha: float,
-    method: str | None,
-    on_log: bool,
-) -> tuple[Array, str]:
-    """Limits at `size` even points, and their label; `along(places)` is the quantity."""
-
-    def limits_by(chosen: str) -> tuple[Array, str]:
-        # The rim of a likelihood with many peaks is in pieces, which only a profile follows.
-        at_once = method is None and chosen == "profile" and not has_many_peaks(fit.model.spec)
-        count = min(_SOME_POINTS if at_once else _POINTS.get(str(chosen), _FEW_POINTS), size)
-        knots = np.linspace(0, size - 1, count).round().astype(int)
-        quick_pivots = _QUICK_PIVOTS if method is None and chosen == "exact" else None
-        quantity, request = along(knots), Request(alpha, chosen, n_sim=quick_pivots)
-        if at_once:
-            deviate = special.ndtri(request.probabilities[1])
-            limits = request.bounds(quantity.natural, region_limits(fit, quantity, deviate))
-        else:
-            limits = intervals(fit, [quantity], request)
-        name = "Wald" if request.method == "wald" else request.method
-        label = f"{100 * (1 - alpha):g}% pointwise band ({name})"
-        return np.array([_between(knots, side, on_log) for side in limits.T]), label
-
-    if method is None:
-        # A bootstrap refuses very sparse data.
-        with suppress(EstimationError):
-            return limits_by(_quick_method(fit, along(np.array([size // 2])).pivotal))
-    return limits_by("wald" if method is None else method)
+def band_of(fit: FitRecord, curve: Curve, alpha: float, method: str | None) -> Band:
+    if method is not None:
+        return _by_request(fit, curve, Request(alpha, method))
+    # A bootstrap refuses very sparse data.
+    with suppress(EstimationError):
+        return _quick_band(fit, curve, alpha)
+    return _by_request(fit, curve, Request(alpha, "wald"))
 
 
-def bands_of(
-    fit: FitRecord,
-    groups: list[Group],
-    which: str,
-    at: Array,
-    alpha: float | None,
-    method: str | None,
-) -> list[tuple[Array, dict[str, Any]]]:
-    """Each group's limits on the even grid `at`, and the style to fill them in."""
+def band_of_group(
+    fit: FitRecord, group: Group, which: str, at: Array, alpha: float | None, method: str | None
+) -> Band | None:
+    """The limits of a prediction on the grid `at`; None if `alpha` is."""
     if alpha is None:
-        return []
-
-    def along(group: Group, places: Array) -> Quantity:
-        return group.quantity(fit, which, at[places])
-
-    on_log = which == "quantile" and fit.model.spec.log_time
-    found = [band(fit, partial(along, group), len(at), alpha, method, on_log) for group in groups]
-    last = {label: number for number, (_, label) in enumerate(found)}
-    return [
-        (limits, {**BAND_STYLE, "label": label if last[label] == number else ""})
-        for number, (limits, label) in enumerate(found)
-    ]
+        return None
+    on_log = which == "quantile" and group.is_positive
+    curve = Curve(lambda places: group.quantity(fit, which, at[places]), len(at), on_log)
+    return band_of(fit, curve, alpha, method)
 
 
-def _between(knots: Array, values: Array, on_log: bool) -> Array:
+def fill(
+    canvas: Canvas,
+    grid: Array,
+    band: Band,
+    colour: ColorType,
+    *,
+    on_log: bool = False,
+    across: bool = False,
+) -> None:
+    """Shade a band above and below its curve, or else `across`: to its left and right."""
+    lower, upper = np.clip([band.lower, band.upper], 1 / _FAR if on_log else -_FAR, _FAR)
+    fill_between = canvas.ax.fill_betweenx if across else canvas.ax.fill_between
+    label = canvas.once(band.label)
+    opacity = canvas.palette.band_opacity
+    fill_between(grid, lower, upper, color=colour, alpha=opacity, linewidth=0, label=label)
+
+
+def _quick_band(fit: FitRecord, curve: Curve, alpha: float) -> Band:
+    """The band by the best method that takes no more than a moment."""
+    if _wald_will_do(fit):
+        return _by_request(fit, curve, Request(alpha, "wald"))
+    is_pivotal = curve.at(np.array([curve.size // 2])).pivotal
+    if is_pivotal and advice.candidates(fit, Request(alpha, "auto"))[0] == "exact":
+        return _by_request(fit, curve, Request(alpha, "exact", n_sim=_QUICK_PIVOTS))
+    if not fit.is_maximum:
+        return _by_request(fit, curve, Request(alpha, "bootstrap"))
+    if has_many_peaks(fit.spec):
+        # The rim of the likelihood is in pieces, which only a profile for each point follows.
+        return _by_request(fit, curve, Request(alpha, "profile"))
+    return _along_the_rim(fit, curve, Request(alpha, "profile"))
+
+
+def _wald_will_do(fit: FitRecord) -> bool:
+    """Whether Wald's intervals hold, or are the only ones to be had."""
+    n_params = len(fit.params)
+    if fit.is_weighted or fit.n_clusters or not fit.converged or not n_params:
+        return True
+    return not (advice.too_few_for_wald(fit.failures, n_params) or advice.irregularity(fit.spec))
+
+
+def _by_request(fit: FitRecord, curve: Curve, request: Request) -> Band:
+    knots = _knots(curve, _POINTS.get(request.method, _FEW_POINTS))
+    limits = intervals(fit, [curve.at(knots)], request)
+    return _through(curve, knots, limits, request)
+
+
+def _along_the_rim(fit: FitRecord, curve: Curve, request: Request) -> Band:
+    """The profile limits of all points at once."""
+    knots = _knots(curve, _SOME_POINTS)
+    quantity = curve.at(knots)
+    deviate = special.ndtri(request.probabilities[1])
+    limits = request.bounds(quantity.natural, region_limits(fit, quantity, deviate))
+    return _through(curve, knots, limits, request)
+
+
+def _knots(curve: Curve, count: int) -> Array:
+    return np.linspace(0, curve.size - 1, min(count, curve.size)).round().astype(int)
+
+
+def _through(curve: Curve, knots: Array, limits: Array, request: Request) -> Band:
+    """The band through the limits at the knots. By now `request` names the method chosen."""
+    name = "Wald" if request.method == "wald" else request.method
+    return Band(
+        lower=_interpolated(knots, limits[:, 0], curve.on_log),
+        upper=_interpolated(knots, limits[:, 1], curve.on_log),
+        label=f"{100 * (1 - request.alpha):g}% pointwise band ({name})",
+    )
+
+
+def _interpolated(knots: Array, values: Array, on_log: bool) -> Array:
     """A monotone curve through the values; beside one that is not finite, there is none."""
-    places, finite = np.arange(knots[-1] + 1), np.isfinite(values)
+    places = np.arange(knots[-1] + 1)
     rough = np.interp(places, knots, values)
+    finite = np.isfinite(values)
     if finite.sum() < 2:
         return rough
-    # Lives can span many decades, over which only their logs are smooth.
-    on_log = on_log and values[finite].min() > 0
-    through = np.log(values[finite]) if on_log else values[finite]
-    smooth = PchipInterpolator(knots[finite], through)(places)
-    smooth = np.exp(smooth) if on_log else smooth
+    if on_log and values[finite].min() > 0:
+        smooth = np.exp(PchipInterpolator(knots[finite], np.log(values[finite]))(places))
+    else:
+        smooth = PchipInterpolator(knots[finite], values[finite])(places)
     return np.where(np.isfinite(rough), smooth, rough)

@@ -1,36 +1,69 @@
 """The life-stress plot of an accelerated test."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from .._effects.effects import columns_of, held_at, units_of
-from .._errors import DataError, one_of, probability, real_number
+from .._errors import probability, real_number
 from .._intervals.quantities import Quantity
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
 from .._predictions.kinds import prediction
-from .._predictions.units import Setting, setting_for
+from .._predictions.units import Setting
+from .._records import needs
 from .._records.fit import FitRecord
 from .._results.results import record_of
-from .._rows.rows import INTERVAL
-from ._axes import BELOW, Canvas
-from ._bands import BAND_STYLE, band
-from ._wording import is_of_lives, kind_names, number, setting_label, time_label
+from .._rows.rows import EXACT, INTERVAL
+from ._bands import Band, Curve, band_of, fill
+from ._canvas import Canvas
+from ._groups import units_by_row
+from ._scales import StressScale, time_range
+from ._stresses import Stress, stress_of
+from ._wording import (
+    count,
+    is_of_lives,
+    is_positive,
+    kind_names,
+    number,
+    setting_label,
+    time_label,
+)
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+
+LIFE_STRESS_PLOT = needs.Analysis("A life-stress plot", (needs.DATA, needs.COVARIATES))
+_POINTS = 200
 _MOST_TICKS = 8
+# By the kind of censoring.
+_MARKERS = "o^v_"
 
 
-@dataclass
-class _Stress:
-    #: Its value in each row of the table, and whether the row's other covariates are those held.
-    values: Array
+class _Units(NamedTuple):
+    """The rows of the data that can be drawn."""
+
+    stress: Array
+    #: The two ends of a row, which differ only for an interval.
+    time: Array
+    last_time: Array
+    kind: Array
+    #: The units that were sampled, and those that they stand for.
+    sampled: Array
+    weight: Array
     on_lines: Array
-    held: dict[str, Any]
-    setting_at: Callable[[Array], Setting]
+
+
+class _Quantile(NamedTuple):
+    share: float
+    #: The life along the grid, and at the use level if there is one.
+    line: Array
+    at_use: Array
 
 
 @quiet
@@ -43,8 +76,8 @@ def plot_life_stress(
     alpha: float | None = 0.05,
     method: str | None = None,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """Plot life against stress, with the data, quantile lines and the use level.
 
     The stress axis follows the model's own transform, such as `arrhenius`, so that the lines
@@ -59,7 +92,7 @@ def plot_life_stress(
     use : float or dict, optional
         The stress in use, to which the lines are extended. A dict may also give the other
         covariates, which are otherwise held at their median or most common value. Units that
-        were tested at other values of those are drawn in grey.
+        were tested at other values of those are drawn paler.
     q : float or sequence of float
         The quantiles to draw. The first has the band.
     alpha, method, unit, ax : optional
@@ -70,126 +103,180 @@ def plot_life_stress(
     matplotlib Figure
     """
     fit = record_of("results", results)
-    if not fit.model.outline.varying:
-        raise DataError("A life-stress plot needs a model that has the stress as a covariate.")
+    LIFE_STRESS_PLOT.check(fit)
     shares = [probability("q", share) for share in np.atleast_1d(q).tolist()]
-    given = dict(use) if isinstance(use, Mapping) else {} if use is None else {stress: use}
-    found = (_of_columns if fit.model.formula is None else _of_formula)(fit, stress, given)
-    used = [real_number("use", given[stress])] if stress in given else []
-    levels = np.unique([*found.values, *used])
-    low, high = levels[[0, -1]] + np.array([-0.08, 0.08]) * np.ptp(levels)
-    # A log or a reciprocal of the stress must stay defined.
-    grid = np.linspace(max(low, 0.85 * levels[0]) if levels[0] > 0 else low, high, 200)
-    setting, canvas = found.setting_at(grid), Canvas(ax, legend_rows=3)
+    given = _as_covariates(use, stress)
+    found = stress_of(fit, stress, given)
+    use_level = np.array([real_number("use", given[stress])] if stress in given else [])
+    units = _units_of(fit, found)
+    levels = np.unique(np.append(units.stress, use_level))
+    grid = _grid_over(levels)
+    setting = found.setting_at(grid)
+    quantiles = [
+        _Quantile(share, _lives(found, grid, share), _lives(found, use_level, share))
+        for share in shares
+    ]
+    band = None
+    if alpha is not None and shares:
+        band = _band(fit, setting, shares[0], alpha, method)
+    on_log = is_positive(fit) and not any((x.line <= 0).any() for x in quantiles)
+    low, high = _life_range(units, quantiles, on_log)
 
-    def lives(at: Setting, share: float) -> Quantity:
-        return prediction(at, "quantile", np.array([share]), None)
-
-    on_log, shown = fit.model.spec.log_time, [_draw_data(canvas, fit, found)]
-    for place, share in enumerate(shares):
-        line = lives(setting, share)
-        shown.append(line.natural(line.centre) + 0 * grid)
-        name = f"{100 * share:g}% {'failed' if is_of_lives(fit) else 'below'}"
-        colour = canvas.line(grid, shown[-1], label=name)
-        if alpha is not None and not place:
-            limits, label = band(
-                fit, lambda i: lives(setting.of_units(i), shares[0]), 200, alpha, method, on_log
-            )
-            limits = limits.clip(1e-300 if on_log else -1e300, 1e300)
-            canvas.ax.fill_between(grid, *limits, color=colour, label=label, **BAND_STYLE)
-        for level in used:
-            at_use = lives(found.setting_at(np.array([level])), share)
-            (life,) = at_use.natural(at_use.centre)
-            canvas.ax.plot(level, life, "X", color=colour, markeredgecolor="black")
-            style = {"textcoords": "offset points", "fontsize": "small", "color": colour}
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 1}
-            canvas.ax.annotate(number(life), (level, life), (8, 0), bbox=box, **style)
-    for level in used:
-        canvas.ax.axvline(level, color="0.3", linestyle="--", linewidth=1, label="Use level")
-    y = np.concatenate(shown)
-    on_log = on_log and bool((y[np.isfinite(y)] > 0).all())
-    y = np.log(y[np.isfinite(y)]) if on_log else y[np.isfinite(y)]
-    ends = np.array([y.min(), y.max()]) + np.array([-0.05, 0.05]) * np.ptp(y)
-    bottom, top = np.exp(ends) if on_log else ends
-    canvas.show("y", bottom, top, on_log)
-    _straighten(canvas, grid, setting.predictors()[LOCATION] + 0 * grid, levels)
-    title = f"{fit.model.family.name} {'life-stress plot' if is_of_lives(fit) else 'quantiles'}"
-    note = {"title": f"Lines at {setting_label(found.held)}", "title_fontsize": "small"}
-    legend = {**BELOW, "ncols": 3, **(note if found.held else {})}
-    return canvas.finish(title, stress, time_label(fit, unit), **legend)
+    canvas = Canvas.of_fit(ax, fit, legend_rows=3)
+    is_new_data = not canvas.shows_already(*units)
+    if is_new_data and not canvas.overlaid:
+        _draw_units(canvas, fit, units, canvas.palette.ink)
+    colours = [_draw_quantile(canvas, fit, grid, x, use_level, (low, high)) for x in quantiles]
+    if is_new_data and canvas.overlaid:
+        _draw_units(canvas, fit, units, colours[0] if colours else canvas.palette.ink)
+    if band is not None:
+        fill(canvas, grid, band, colours[0], on_log=on_log)
+    for level in use_level:
+        label = canvas.once("Use level")
+        canvas.ax.axvline(level, color=canvas.palette.muted, ls="--", linewidth=1, label=label)
+    canvas.show("y", low, high, on_log)
+    location = np.broadcast_to(setting.predictors()[LOCATION], grid.shape)
+    _show_stresses(canvas, StressScale(levels, grid, location))
+    if found.held:
+        canvas.drawing.note = f"Lines at {setting_label(found.held)}"
+    title = " life-stress plot" if is_of_lives(fit) else " quantiles"
+    return canvas.finish(title, stress, time_label(fit, unit), "below", columns=3)
 
 
-def _of_formula(fit: FitRecord, stress: str, given: dict[str, Any]) -> _Stress:
-    model = fit.model
-    frame = pd.DataFrame(model.formula.columns if model.formula else {})
-    one_of("stress", stress, list(frame))
-    for name in given:
-        one_of("Each key of use", name, list(frame))
-    if frame[stress].dtype.kind not in "iuf":
-        raise DataError(f"{stress!r} is not numeric. For a factor, use plot_probability(by=).")
-    held = {
-        name: given.get(name, x.median() if x.dtype.kind in "iuf" else x.mode()[0])
-        for name, x in frame.drop(columns=stress).items()
-    }
-    on_lines = np.all([np.ones(len(frame)), *(frame[k] == x for k, x in held.items())], axis=0)
-    offset = np.median(model.table.columns["offset"]) if model.outline.has_offset else None
-
-    def setting_at(levels: Array) -> Setting:
-        return setting_for(model, fit.params, held | {stress: levels}, offset=offset)[0]
-
-    shown = held if offset is None else held | {"offset": offset}
-    return _Stress(frame[stress].to_numpy(float), on_lines, shown, setting_at)
+def _as_covariates(use: Any, stress: str) -> dict[str, Any]:
+    if use is None:
+        return {}
+    return dict(use) if isinstance(use, Mapping) else {stress: use}
 
 
-def _of_columns(fit: FitRecord, stress: str, given: dict[str, Any]) -> _Stress:
-    setting, weight = units_of(fit, "quantile")
-    columns = {column.name: column for column in columns_of(fit, setting)}
-    moving = columns[one_of("stress", stress, columns)]
-    setting = held_at(setting, list(columns.values()), weight, "median", given)
-    held = {name: x.within(setting)[0] for name, x in columns.items() if x is not moving}
-    on_lines = np.all([weight >= 0, *(columns[k].values == x for k, x in held.items())], axis=0)
-
-    def setting_at(levels: Array) -> Setting:
-        return moving.at(setting.of_units(np.zeros(len(levels), dtype=int)), levels)
-
-    return _Stress(moving.values, on_lines, held, setting_at)
-
-
-def _draw_data(canvas: Canvas, fit: FitRecord, stress: _Stress) -> Array:
-    """Draw the units, and return their times."""
+def _units_of(fit: FitRecord, stress: Stress) -> _Units:
     expansion = fit.model.expansion()
-    rows, x = expansion.rows, expansion.of_rows(stress.values)
-    kinds, counts = rows.seen_kind, rows.counts[0]
-    seen = (counts > 0) & (rows.time[0] > (0 if fit.model.spec.log_time else -np.inf))
-    on_lines = expansion.of_rows(stress.on_lines)
-    for kind, (marker, name) in enumerate(zip("o^v_", kind_names(fit), strict=True)):
-        for colour, among in (("black", on_lines), ("0.55", ~on_lines)):
-            if (own := seen & among & (kinds == kind)).any():
-                label = canvas.once(f"{name} ({counts[kinds == kind].sum():,.10g})")
-                time, ends = rows.time[0, own], rows.last_time[0, own]
-                if kind == INTERVAL:
-                    canvas.ax.vlines(x[own], time, ends, colour, linewidth=1, label=label)
-                    canvas.ax.plot(np.tile(x[own], 2), np.append(time, ends), marker, color=colour)
-                else:
-                    style = {"color": colour, "label": label}
-                    canvas.counted(
-                        x[own], time, counts[own], counts.max(), marker, not kind, **style
-                    )
-    return np.append(rows.time[0, seen], rows.last_time[0, seen])
+    rows = expansion.rows
+    units = _Units(
+        stress=expansion.of_rows(stress.values),
+        time=rows.time[0],
+        last_time=np.where(rows.running, rows.time[0], rows.last_time[0]),
+        kind=rows.seen_kind,
+        sampled=rows.counts[0],
+        weight=units_by_row(fit.model, expansion),
+        on_lines=expansion.of_rows(stress.on_lines),
+    )
+    earliest = 0 if is_positive(fit) else -np.inf
+    drawn = (units.weight > 0) & (units.time > earliest)
+    return _Units(*(column[drawn] for column in units))
 
 
-def _straighten(canvas: Canvas, grid: Array, location: Array, levels: Array) -> None:
-    """Space the stress as the location does, if that only rises or only falls."""
-    ax, rise = canvas.ax, np.diff(location)
-    if len(levels) > _MOST_TICKS or canvas.is_shared:
-        canvas.show("x", grid[0], grid[-1])
-    else:
-        ax.set_xlim(grid[[0, -1]])
-    if not canvas.is_shared and ((rise > 0).all() or (rise < 0).all()):
-        place = np.abs(location - location[0])
-        ax.set_xscale(
-            "function",
-            functions=(lambda x: np.interp(x, grid, place), lambda p: np.interp(p, place, grid)),
+def _grid_over(levels: Array) -> Array:
+    margin = 0.08 * np.ptp(levels)
+    low = levels[0] - margin
+    if levels[0] > 0:
+        # A log or a reciprocal of the stress must stay defined.
+        low = max(low, 0.85 * levels[0])
+    return np.linspace(low, levels[-1] + margin, _POINTS)
+
+
+def _lives(stress: Stress, levels: Array, share: float) -> Array:
+    """The time by which a share has failed, at each level of the stress."""
+    if not levels.size:
+        return np.empty(0)
+    quantity = prediction(stress.setting_at(levels), "quantile", np.array([share]), None)
+    return np.broadcast_to(quantity.natural(quantity.centre), levels.shape)
+
+
+def _band(fit: FitRecord, setting: Setting, share: float, alpha: float, method: str | None) -> Band:
+    def lives(places: Array) -> Quantity:
+        return prediction(setting.of_units(places), "quantile", np.array([share]), None)
+
+    return band_of(fit, Curve(lives, _POINTS, is_positive(fit)), alpha, method)
+
+
+def _life_range(units: _Units, quantiles: list[_Quantile], on_log: bool) -> tuple[float, float]:
+    """The data, the lives at the use level and some of the first line are always in view."""
+    wanted = [units.time, units.last_time, *(quantile.at_use for quantile in quantiles)]
+    lines = np.ravel([quantile.line for quantile in quantiles])
+    if quantiles:
+        first = quantiles[0].line
+        middle = np.median(units.time)
+        wanted.append(np.clip([middle], np.nanmin(first), np.nanmax(first)))
+    return time_range(np.concatenate(wanted), lines, on_log, 0.05)
+
+
+def _draw_quantile(
+    canvas: Canvas,
+    fit: FitRecord,
+    grid: Array,
+    quantile: _Quantile,
+    use_level: Array,
+    in_view: tuple[float, float],
+) -> ColorType:
+    """Draw a line with its life at the use level, and return its colour."""
+    line = canvas.line(grid, quantile.line)
+    colour = line.get_color()
+    low, high = in_view
+    is_seen = ((quantile.line >= low) & (quantile.line <= high)).any()
+    name = f"{100 * quantile.share:g}% {'failed' if is_of_lives(fit) else 'below'}"
+    canvas.enter(line, name, tally="" if is_seen else " (off the scale)")
+    for level, life in zip(use_level, quantile.at_use, strict=True):
+        canvas.cross(level, life, colour)
+        canvas.ax.annotate(
+            number(life),
+            (level, life),
+            (8, 0),
+            textcoords="offset points",
+            fontsize="small",
+            color=colour,
+            bbox={"facecolor": canvas.palette.background, "linewidth": 0, "alpha": 0.9, "pad": 1},
         )
+    return colour
+
+
+def _draw_units(canvas: Canvas, fit: FitRecord, units: _Units, colour: ColorType) -> None:
+    """Units that were tested at other covariates than those of the lines are paler."""
+    for kind, name in enumerate(kind_names(fit)):
+        of_kind = units.kind == kind
+        handles = []
+        for among, opacity in ((units.on_lines, 1.0), (~units.on_lines, 0.45)):
+            if (of_kind & among).any():
+                shade = canvas.palette.faded(colour, opacity)
+                handles.append(_draw_rows(canvas, units, of_kind & among, kind, shade))
+        if handles:
+            label = f"{name} ({count(units.sampled[of_kind].sum())})"
+            canvas.enter(handles[0], label, is_data=True)
+
+
+def _draw_rows(
+    canvas: Canvas, units: _Units, chosen: Array, kind: int, colour: ColorType
+) -> Artist:
+    stress = units.stress[chosen]
+    time = units.time[chosen]
+    marker = _MARKERS[kind]
+    if kind == INTERVAL:
+        last_time = units.last_time[chosen]
+        ends = np.append(time, last_time)
+        canvas.line(np.tile(stress, 2), ends, linestyle="", marker=marker, color=colour)
+        return canvas.ax.vlines(stress, time, last_time, colour, linewidth=1)
+    weight = units.weight[chosen]
+    most = units.weight.max()
+    return canvas.markers(
+        stress, time, weight, most, filled=kind == EXACT, marker=marker, color=colour
+    )
+
+
+def _show_stresses(canvas: Canvas, scale: StressScale) -> None:
+    """Space the stress so that the lines are straight, and put ticks at its levels."""
+    ax = canvas.ax
+    earlier = [other.stress for other in canvas.sharing("x") if other.stress is not None]
+    canvas.drawing.stress = scale
+    # A scale that the user chose stays, as does an earlier plot's unless this one reaches further.
+    is_free = all(map(scale.covers, earlier)) if earlier else ax.get_xscale() == "linear"
+    if is_free and scale.is_monotone and ax.get_xscale() in ("linear", "function"):
+        ax.set_xscale("function", functions=(scale.forward, scale.inverse))
+    canvas.show("x", scale.grid[0], scale.grid[-1])
+    levels = np.unique(np.concatenate([x.levels for x in (scale, *earlier)]))
     if len(levels) <= _MOST_TICKS:
         ax.set_xticks(levels, [number(level) for level in levels])
+    elif ax.get_xscale() != "log":
+        from matplotlib import ticker
+
+        ax.xaxis.set_major_locator(ticker.AutoLocator())
+        ax.xaxis.set_major_formatter(ticker.ScalarFormatter())

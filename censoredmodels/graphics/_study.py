@@ -1,17 +1,30 @@
 """The plot of a simulation study."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._errors import DataError, one_of
+from .._numeric import Values
 from .._studies.simulate import Study
-from ._axes import Canvas, legend_entry, literal
+from ._canvas import Canvas
+from ._drawings import Drawing
+from ._legend import literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MEASURES = {"mse": "Mean squared error", "bias": "Bias"}
+# The share of a parameter's place that its bars fill.
+_FILLED = 0.8
 
 
 def plot_study(
-    study: Study, measure: str = "mse", parameter: str | None = None, *, ax: Any = None
-) -> Any:
+    study: Study, measure: str = "mse", parameter: str | None = None, *, ax: Axes | None = None
+) -> Figure:
     """Compare the methods of a simulation study, with bars of two Monte Carlo errors.
 
     Parameters
@@ -32,32 +45,63 @@ def plot_study(
     """
     if not isinstance(study, Study):
         raise DataError(f"study must be what simulate() returns; got {study!r}.")
-    label = {"mse": "Mean squared error", "bias": "Bias"}[
-        one_of("measure", measure, ("mse", "bias"))
-    ]
-    methods, names = list(study.estimates), list(study.table.index.unique("parameter"))
-    tables = [study.table.xs(method, level="method") for method in methods]
-    if parameter is None:
-        unit = tables[0]["mse"].to_numpy() ** (1.0 if measure == "mse" else 0.5)
-        label += f" / {'' if measure == 'mse' else 'root '}MSE of {methods[0]}"
+    y_label = _MEASURES[one_of("measure", measure, tuple(_MEASURES))]
+    tables = {method: study.table.xs(method, level="method") for method in study.estimates}
+    first = next(iter(tables))
+    names = list(study.table.index.unique("parameter"))
+    unit: Values
+    if parameter is not None:
+        names = [one_of("parameter", parameter, names)]
+        unit = 1.0
+    elif measure == "mse":
+        unit = tables[first]["mse"].to_numpy()
+        y_label += f" / MSE of {first}"
     else:
-        names, unit = [one_of("parameter", parameter, names)], 1.0
-    canvas = Canvas(ax)
-    ax, width = canvas.ax, 0.8 / len(methods)
-    # A second study stands beside the first, whose bars it would otherwise cover.
-    earlier = [tick.get_text() for tick in ax.get_xticklabels()] if ax.containers else []
-    for number, (method, table) in enumerate(zip(methods, tables, strict=True)):
-        rows, failed = table.loc[names], table["failed"].max()
-        ax.bar(
-            len(earlier) + np.arange(len(names)) + (number + 0.5) * width - 0.4,
+        unit = np.sqrt(tables[first]["mse"].to_numpy())
+        y_label += f" / root MSE of {first}"
+
+    canvas = Canvas(ax, Drawing(study.model.__name__, variant=repr(study.scheme)))
+    places = _label_places(canvas, names)
+    width = _FILLED / len(tables)
+    for number, (method, table) in enumerate(tables.items()):
+        rows = table.loc[names]
+        bars = canvas.ax.bar(
+            np.array(places) + (number + 0.5) * width - _FILLED / 2,
             rows[measure] / unit,
             0.9 * width,
             yerr=2 * rows[f"{measure}_mcse"] / unit,
+            ecolor=canvas.palette.ink,
             capsize=3,
-            label=legend_entry(f"{method} ({failed:,} failed)" if failed else str(method)),
         )
-    ax.set_xticks(range(len(earlier) + len(names)), [*earlier, *map(literal, names)])
-    ax.axhline(0, color="0.4", linewidth=1)
-    title = f"{study.model.__name__}, {study.n_sim:,} replicates\n{study.scheme!r}"
-    legend = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title": "Method"}
-    return canvas.finish(title, "Parameter", label, **legend)
+        failed = table["failed"].max()
+        canvas.enter(bars, f"{method} ({failed:,} failed)" if failed else str(method))
+    canvas.ax.axhline(0, color=canvas.palette.muted, linewidth=1)
+    canvas.drawing.note = "Method"
+    title = f", {study.n_sim:,} replicates\n{study.scheme!r}"
+    return canvas.finish(title, "Parameter", y_label, "beside")
+
+
+def _label_places(canvas: Canvas, names: list[str]) -> list[int]:
+    """Find each parameter a place on the x axis, and put its name there."""
+    ax = canvas.ax
+    labels: dict[int, str] = {}
+    for earlier in canvas.sharing("x"):
+        labels |= earlier.bars
+    # Bars stand to the right of whatever they would cover.
+    right_end = ax.dataLim.x1
+    first_free = max(0, int(np.floor(right_end + _FILLED / 2)) + 1) if right_end > -np.inf else 0
+    places = []
+    for name in names:
+        # Another panel that shares the axis may have the name already.
+        same = [x for x, label in labels.items() if label == name and x >= first_free]
+        place = same[0] if same else max([first_free, *(x + 1 for x in labels)])
+        labels[place] = name
+        places.append(place)
+    canvas.drawing.bars = dict(zip(places, names, strict=True))
+    if ax.containers and not canvas.overlaid:
+        # The user's own bars keep their names.
+        ticks = zip(ax.get_xticks(), ax.get_xticklabels(), strict=True)
+        labels = {x: tick.get_text() for x, tick in ticks if x <= right_end} | labels
+        canvas.drawing.bars = labels
+    ax.set_xticks(list(labels), [literal(label) for label in labels.values()])
+    return places

@@ -1,31 +1,49 @@
 """The words on a plot, which follow the kind of data."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._likelihood.spec import LOCATION
+from .._predictions.units import Setting
 from .._records.fit import FitRecord
-from ._axes import BELOW, Canvas
-from ._groups import Group
+
+RESTART_NOTE = "The estimate restarts from the fit where no unit was left at risk"
+SIZE_NOTE = "Larger markers stand for more units"
+
+
+class KindNames(NamedTuple):
+    """What to call the rows of each kind of censoring, in the order of the kinds' codes."""
+
+    exact: str
+    right: str
+    left: str
+    interval: str
 
 
 def has_non_detects(fit: FitRecord) -> bool:
     """Whether left-censored rows are values below a limit, and not failures found late."""
-    model = fit.model
-    exact, right, left, interval = model.outline.counts
-    by_limit = "left" in model.outline.limits
-    return bool(left and (by_limit or (exact and not (right or interval or model.scheme))))
+    outline = fit.model.outline
+    exact, right, left, interval = outline.counts
+    if not left:
+        return False
+    if "left" in outline.limits:
+        return True
+    return bool(exact) and not (right or interval or fit.model.scheme)
+
+
+def is_positive(fit: FitRecord) -> bool:
+    """Whether the family is one of positive values, and not of the whole real line."""
+    return fit.model.spec.log_time
 
 
 def is_of_lives(fit: FitRecord) -> bool:
-    return fit.model.spec.log_time and not has_non_detects(fit)
+    return is_positive(fit) and not has_non_detects(fit)
 
 
-def kind_names(fit: FitRecord) -> tuple[str, str, str, str]:
-    """What to call rows that are exact, right, left and interval censored."""
+def kind_names(fit: FitRecord) -> KindNames:
     if has_non_detects(fit):
-        return "Observed values", "Above a limit", "Below a limit", "In an interval"
-    return "Failures", "Suspensions", "Failed before", "Failed in an interval"
+        return KindNames("Observed values", "Above a limit", "Below a limit", "In an interval")
+    return KindNames("Failures", "Suspensions", "Failed before", "Failed in an interval")
 
 
 def time_label(fit: FitRecord, unit: str | None) -> str:
@@ -36,34 +54,34 @@ def time_label(fit: FitRecord, unit: str | None) -> str:
 
 
 def number(value: float) -> str:
-    return f"{value:{',.0f' if 1e3 <= abs(value) < 1e9 else '.4g'}}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def setting_label(values: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{k} = {number(v) if isinstance(v, float) else v}" for k, v in values.items())
+def count(units: float) -> str:
+    return f"{units:,.10g}"
 
 
-def parameters_label(fit: FitRecord, group: Group | None) -> str:
-    """A group's natural parameters; for None, those that all units share."""
+def setting_label(values: Mapping[str, object]) -> str:
+    return ", ".join(
+        f"{name} = {number(value) if isinstance(value, float) else value}"
+        for name, value in values.items()
+    )
+
+
+def parameters_label(fit: FitRecord, unit: Setting) -> str:
+    """The natural parameters of one unit."""
+    predictors = unit.predictors()
+    parameters = fit.model.family.parameters
+    return _listed({p.name: p.value(predictors[p.predictor][0]) for p in parameters})
+
+
+def common_parameters_label(fit: FitRecord) -> str:
+    """The natural parameters that all units share."""
     values = fit.natural_values().to_dict()
-    if group is not None:
-        predictors = group.setting.predictors()
-        parameters = fit.model.family.parameters
-        values = {p.name: p.value(predictors[p.predictor][0]) for p in parameters}
-    elif fit.model.outline.has_offset:
+    if fit.model.outline.has_offset:
         values.pop(fit.model.family.name_of(LOCATION), None)
+    return _listed(values)
+
+
+def _listed(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {number(value)}" for name, value in values.items())
-
-
-def legend_place(canvas: Canvas, groups: list[Group]) -> dict[str, Any]:
-    if len(groups) > 1:
-        return {**BELOW, "ncols": 3}
-    return {**BELOW, "ncols": 2} if canvas.is_shared else {"loc": "best"}
-
-
-def restart_note(groups: list[Group]) -> dict[str, Any]:
-    """A legend with a caution, if a nonparametric estimate leans on the fit more than once."""
-    if all(group.rows.entry is None or len(group.spells) == 1 for group in groups):
-        return {}
-    title = "The estimate restarts from the fit where no unit was left at risk"
-    return {**BELOW, "ncols": 3, "title": title, "title_fontsize": "small"}

@@ -10,23 +10,7 @@ import censoredmodels as cm
 from censoredmodels import graphics
 
 from ..support import TRUTHS, as_bounds, name_of, population, weibull_of_motors
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def drawn(figure):
-    figure.canvas.draw()
-    (ax,) = figure.axes
-    assert all((ax.get_title(), ax.get_xlabel(), ax.get_ylabel(), ax.get_legend()))
-    return ax
-
-
-def line(ax, label):
-    return next(x for x in ax.lines if x.get_label().startswith(label)).get_xydata()
+from .reading import drawn, legend_of, line
 
 
 @pytest.mark.parametrize("family", TRUTHS, ids=name_of)
@@ -104,10 +88,6 @@ def test_study_plot():
     assert len(drawn(graphics.plot_study(study)).patches) == 6
 
 
-def legend_of(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
-
-
 @pytest.mark.parametrize("family", [cm.Weibull, cm.Normal], ids=name_of)
 def test_the_estimate_restarts_where_the_risk_set_empties(family):
     results = family(["3", "7", "8+", "9", "12", "20"], entry=[1, 4, 5, 6, 6, 12]).fit()
@@ -131,8 +111,9 @@ def test_an_interval_that_may_empty_the_risk_set_hides_no_later_failure():
     bounds = [(1, 9), (4, 4), (5, 5), (6, 6), (7, np.inf)]
     results = cm.Weibull(bounds, entry=[0, 2, 2, 3, 3]).fit()
     ax = drawn(graphics.plot_probability(results))
-    time, percent = np.vstack([line(ax, "Failures"), line(ax, "Estimate at")]).T
-    assert_allclose(time, [4, 5, 6, 9])
+    time, percent = line(ax, "Failures").T
+    assert_allclose(time, [4, 5, 6])
+    assert_allclose(line(ax, "100%")[:, 0], [9])
     assert percent.max() < 100
 
 
@@ -195,7 +176,14 @@ def test_a_second_fit_leaves_the_first_in_view(kind, second):
     plot(later, ax=ax)
     assert in_view(ax, points[seen]).all()
     assert [to_hex(ax.lines[i].get_color()) for i in (0, count)] == [to_hex("C0"), to_hex("C1")]
-    assert set(entries) <= set(legend_of(ax))
+    # Each of the first fit's entries is still there, and now bears its name.
+    name = "Weibull" if second is cm.Normal else "Weibull 1"
+    for entry in entries:
+        if entry.startswith(("Fit", "Profile", "Estimate")):
+            entry = f"{name} {entry[0].lower()}{entry[1:]}"
+        elif not entry.startswith("95%"):
+            entry = f"{name}: {entry}"
+        assert entry in legend_of(ax)
 
 
 def test_a_second_study_stands_beside_the_first():

@@ -10,7 +10,7 @@ import censoredmodels as cm
 from censoredmodels import graphics
 
 from ..support import as_bounds, motors, weibull_of_motors
-from .test_graphics import close_figures, drawn, legend_of, line  # noqa: F401
+from .reading import drawn, legend_of, line
 
 
 def paper(results, *arguments, **options):
