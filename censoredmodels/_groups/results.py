@@ -1,5 +1,6 @@
 """The results of `fit_groups`."""
 
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from .._predictions.kinds import OF_TIME, prediction
 from .._predictions.queries import checked_points
 from .._predictions.units import Setting, setting_for
 from .._records.model import ModelRecord
+from .._results.results import CensoredResultsWrapper
 from .._warn import collected
-from .alone import Recipe
+from .keys import Grouping, for_each_key, place_of
+from .recipe import Recipe, Sample
+from .whole import read_whole
 
 _WHICH = ("mean", "median", "quantile", *OF_TIME, "linear", "restricted_mean")
 
@@ -32,34 +36,43 @@ class GroupFits:
         self,
         table: pd.DataFrame,
         params: Array,
-        common: ModelRecord,
+        whole: ModelRecord,
         recipe: Recipe,
-        data: pd.DataFrame,
-        group: Array,
+        sample: Sample,
+        grouping: Grouping,
     ) -> None:
-        self.table, self._keys, self._params = table, table.index, params
-        self._common, self._recipe, self._data, self._group = common, recipe, data, group
+        self.table = table
+        self._params = params
+        #: What all the groups' models have in common, with neither data nor formula.
+        self._common = ModelRecord(whole.family, whole.outline, None, whole.fixed)
+        self._recipe = recipe
+        self._sample = sample
+        self._grouping = grouping
+        self._keys = grouping.keys
 
     def __len__(self) -> int:
         return len(self._keys)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self._keys)
+
+    def __contains__(self, key: Any) -> bool:
+        try:
+            place_of(self._keys, key)
+        except KeyError:
+            return False
+        return True
 
     def __repr__(self) -> str:
         fine = (self.table["outcome"] == "ok").sum()
         return f"{self._common.family.name} fits of {len(self):,} groups, {fine:,} ok\n{self.table}"
 
-    def __getitem__(self, key: Any) -> Any:
-        place = self._keys.get_loc(key)
-        if not isinstance(place, (int, np.integer)):
-            raise KeyError(
-                f"{key!r} is not one group; give a value for each of {self._keys.names}."
-            )
-        return self._results(place)
+    def __getitem__(self, key: Any) -> CensoredResultsWrapper:
+        return self._results(place_of(self._keys, key))
 
-    def _results(self, place: Any) -> Any:
-        return self._recipe.build(self._data[self._group == place]).fit(self._recipe.method)
+    def _results(self, place: int) -> CensoredResultsWrapper:
+        rows = np.flatnonzero(self._grouping.of_row == place)
+        return self._recipe.build(self._sample.take(rows)).fit(self._recipe.method)
 
     @quiet
     def predict(
@@ -81,25 +94,27 @@ class GroupFits:
             As in `CensoredResults.predict`.
         t, q, given : float or array_like, optional
             The time, the probability and the age reached: one value, or one for each group. A
-            Series is matched by its labels.
+            Series is matched by its labels, and their levels by name.
 
         Returns
         -------
         Series
         """
         points = {
-            name: self._of_groups(name, x) for name, x in (("t", t), ("q", q), ("given", given))
+            "t": self._of_groups("t", t),
+            "q": self._of_groups("q", q),
+            "given": self._of_groups("given", given),
         }
         at, age = checked_points(self._common, one_of("which", which, _WHICH), **points)
         if t is not None and age is not None and (at < age).any():
             raise DataError("t is an age, so it must not be below given, the age reached.")
-        known = np.flatnonzero(~np.isnan(self._params).all(1) | (not self._params.shape[1]))
-        values, outline = np.full(len(self), np.nan), self._common.outline
+        known = self._with_estimates()
+        values = np.full(len(self), np.nan)
+        outline = self._common.outline
         if outline.varying or outline.has_offset:
-            if exog is None or setting_for(self._common, self._params[0], exog)[1] != 1:
-                raise DataError("The model has covariates, so give one setting of them as exog.")
+            self._require_one_setting(exog)
             for place in known.tolist():
-                own = {name: x[place] for name, x in points.items() if x is not None}
+                own = {name: point[place] for name, point in points.items() if point is not None}
                 values[place] = self._with_covariates(place, exog, which, own)
         elif known.size:
             spec, slices, params = self._common.spec, self._common.slices, self._params[known]
@@ -112,26 +127,41 @@ class GroupFits:
             values[known] = quantity.natural(quantity.centre)
         return pd.Series(values, self._keys, name=which)
 
-    def _of_groups(self, name: str, values: Any) -> Any:
+    def _with_estimates(self) -> Array:
+        """The places of the groups that have some estimate, or that need none."""
+        if not self._params.shape[1]:
+            return np.arange(len(self))
+        return np.flatnonzero(~np.isnan(self._params).all(1))
+
+    def _of_groups(self, name: str, values: Any) -> Array | None:
+        """An argument as one value for each group."""
+        if values is None:
+            return None
         if isinstance(values, pd.Series):
-            if not (values.index.is_unique and self._keys.isin(values.index).all()):
-                raise DataError(f"{name} must be labelled by the groups, with each of them once.")
-            values = values.reindex(self._keys)
-        if values is not None and np.shape(values) not in ((), (1,), (len(self),)):
+            values = for_each_key(name, values, self._keys, self._sample.frame.columns)
+        if np.shape(values) not in ((), (1,), (len(self),)):
             raise DataError(
                 f"{name} must be one value, or one for each of the {len(self):,} groups."
             )
-        return None if values is None else np.broadcast_to(values, len(self))
+        return np.broadcast_to(values, len(self))
+
+    def _require_one_setting(self, exog: Any) -> None:
+        """Check `exog` against the model of all rows, which has the levels of every group."""
+        if exog is not None:
+            with collected():
+                whole = read_whole(self._recipe, self._sample, self._grouping)
+            _, count, _ = setting_for(whole, self._params[0], exog)
+            if count == 1:
+                return
+        raise DataError("The model has covariates, so give one setting of them as exog.")
 
     def _with_covariates(self, place: int, exog: Any, which: str, points: dict[str, Any]) -> float:
         with collected():
             try:
                 results = self._results(place)
-                return (
-                    np.ravel(results.predict(exog, which=which, **points))[0]
-                    if results.converged
-                    else np.nan
-                )
+                if not results.converged:
+                    return np.nan
+                return np.ravel(results.predict(exog, which=which, **points))[0]
             except (DataError, EstimationError):
                 # The setting suits the formula, so this group lacks one of its levels.
                 return np.nan

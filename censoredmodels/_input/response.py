@@ -70,13 +70,18 @@ class Response:
             undefined &= ~blank_rows(column)
         return Outcomes(endog, undefined)
 
+    @property
+    def is_plainly_row_by_row(self) -> bool:
+        """Whether its text shows that each row's value comes from that row alone."""
+        return self._factor is None or _is_elementwise(self._factor.tree)
+
     def depends_on_other_rows(self, samples: Sequence[Array]) -> bool:
         """Whether a row's value changes with its company, as that of `t / t.median()` does.
 
         `samples` are sets of rows to try by themselves, besides the usual ones.
         """
         factor = self._factor
-        if factor is None or _only_names_columns(factor.tree):
+        if factor is None:
             return False
         inputs = self.sources.inputs(self._index, slice(None))
         inputs.is_fitted = True
@@ -93,11 +98,20 @@ class Response:
             )
 
 
-def _only_names_columns(tree: ast.expr) -> bool:
-    """Whether a left side is a name, or an Interval of names."""
-    if isinstance(tree, ast.Call) and ast.unparse(tree.func) == "Interval" and not tree.keywords:
-        return all(isinstance(end, (ast.Name, ast.Constant)) for end in tree.args)
-    return isinstance(tree, ast.Name)
+def _is_elementwise(node: ast.expr) -> bool:
+    """Whether it has only names, numbers, arithmetic, numpy's ufuncs, I, Q and Interval."""
+    if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.MatMult):
+        return _is_elementwise(node.left) and _is_elementwise(node.right)
+    if isinstance(node, ast.UnaryOp):
+        return _is_elementwise(node.operand)
+    if isinstance(node, ast.Call) and not node.keywords:
+        module, _, name = ast.unparse(node.func).rpartition(".")
+        function = vars(np).get(name) if module == "np" else None
+        # A ufunc with a signature, such as matmul, works on whole rows or columns.
+        is_ufunc = isinstance(function, np.ufunc) and function.signature is None
+        is_own = not module and name in ("I", "Q", "Interval")
+        return (is_ufunc or is_own) and all(map(_is_elementwise, node.args))
+    return isinstance(node, (ast.Name, ast.Constant))
 
 
 def interval(lower: Any, upper: Any) -> pd.DataFrame:
