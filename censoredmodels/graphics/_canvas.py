@@ -10,7 +10,7 @@ import numpy as np
 from .._numeric import Array
 from .._records.fit import FitRecord
 from ._colours import palette_of
-from ._drawings import Drawing, Entry, attach, drawings_on, joint_title
+from ._drawings import Drawing, Entry, attach, drawings_on, entry_of, joint_title
 from ._legend import Place, as_label, draw_legend, literal
 from ._scales import ProbabilityScale, set_log_ticks
 
@@ -24,9 +24,11 @@ if TYPE_CHECKING:
 
 Direction = Literal["x", "y"]
 # The area of a marker for one unit, in square points, and the most that it can grow.
-_AREA, _MOST_GROWTH = 25, 16
+_AREA = 25
+_MOST_GROWTH = 16
 # The room that the user's own data gets at the end of an axis that is not linear, as a factor.
 _ROOM = 1.2
+_TEXT_HEIGHT = 11
 
 
 class _Earlier(NamedTuple):
@@ -50,6 +52,7 @@ class Canvas:
         #: The plots that are on these very axes already.
         self.overlaid = drawings_on(self.ax)
         self._earlier = {"x": _earlier_along(self.ax, "x"), "y": _earlier_along(self.ax, "y")}
+        self._earlier_curves = [x for x in self.ax.lines if entry_of(x) and x.get_ls() == "-"]
         drawing.order = 1 + max((other.order for other in self.overlaid), default=0)
 
     @classmethod
@@ -84,9 +87,33 @@ class Canvas:
         """Without a colour, it takes the next one of the axes."""
         return self.ax.plot(x, y, **style)[0]
 
+    def curve(self, x: Array, y: Array, colour: ColorType | None = None) -> Line2D:
+        """A fitted line. It is dotted if an earlier fit has a solid one of the same colour."""
+        from matplotlib.colors import same_color
+
+        line = self.line(x, y, color=colour)
+        for other in self._earlier_curves:
+            if same_color(other.get_color(), line.get_color()):
+                line.set_linestyle(":")
+        return line
+
     def cross(self, x: float, y: float, colour: ColorType) -> None:
         """Mark a value that is read off a line."""
         self.ax.plot(x, y, "X", color=colour, markeredgecolor=self.palette.ink, zorder=3)
+
+    def write(self, text: str, x: float, y: float, colour: ColorType, drop: float = 0) -> None:
+        """Write to the right of a place, `drop` points lower, and under any earlier fit's text."""
+        drop += _TEXT_HEIGHT * sum(other.has_text for other in self.overlaid)
+        self.drawing.has_text = True
+        self.ax.annotate(
+            text,
+            (x, y),
+            (8, -drop),
+            textcoords="offset points",
+            fontsize="small",
+            color=colour,
+            bbox={"facecolor": self.palette.background, "linewidth": 0, "alpha": 0.8, "pad": 1},
+        )
 
     def markers(
         self, x: Array, y: Array, units: Array, most: float, *, filled: bool, **style: Any
@@ -138,9 +165,10 @@ class Canvas:
         papers = [other.paper for other in earlier.drawings if other.paper is not None]
         paper = papers[0] if papers else own
         ends = [low, high]
-        ends += [end for end in earlier.data or earlier.view if 0 < end < 100]
-        if earlier.data:
-            ends += [end / _ROOM for end in ends[2:]] + [100 - (100 - x) / _ROOM for x in ends[2:]]
+        room = _ROOM if earlier.data else 1.0
+        for percent in earlier.data or earlier.view:
+            if 0 < percent < 100:
+                ends += [percent / room, 100 - (100 - percent) / room]
         paper.apply(self.ax, min(ends), max(ends))
         self.ax.set_autoscaley_on(False)
         self.drawing.paper = paper

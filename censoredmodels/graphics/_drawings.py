@@ -42,6 +42,8 @@ class Drawing:
     #: A digest of the data that it shows, and whether a later fit is of the same data.
     data: bytes = b""
     data_is_common: bool = False
+    #: Whether it has written values beside its lines.
+    has_text: bool = False
     paper: ProbabilityScale | None = None
     stress: StressScale | None = None
     #: The names under its bars, by their places.

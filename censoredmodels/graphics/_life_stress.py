@@ -210,7 +210,7 @@ def _draw_quantile(
     in_view: tuple[float, float],
 ) -> ColorType:
     """Draw a line with its life at the use level, and return its colour."""
-    line = canvas.line(grid, quantile.line)
+    line = canvas.curve(grid, quantile.line)
     colour = line.get_color()
     low, high = in_view
     is_seen = ((quantile.line >= low) & (quantile.line <= high)).any()
@@ -218,15 +218,7 @@ def _draw_quantile(
     canvas.enter(line, name, tally="" if is_seen else " (off the scale)")
     for level, life in zip(use_level, quantile.at_use, strict=True):
         canvas.cross(level, life, colour)
-        canvas.ax.annotate(
-            number(life),
-            (level, life),
-            (8, 0),
-            textcoords="offset points",
-            fontsize="small",
-            color=colour,
-            bbox={"facecolor": canvas.palette.background, "linewidth": 0, "alpha": 0.9, "pad": 1},
-        )
+        canvas.write(number(life), level, life, colour)
     return colour
 
 

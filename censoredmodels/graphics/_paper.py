@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^vph*PX"
 # Each group's marks have a row of their own, at these shares of the height of the axes.
-_EDGE, _ROW = 0.02, 0.022
+_EDGE = 0.02
+_ROW = 0.022
 
 
 class Trace(NamedTuple):
@@ -61,10 +62,9 @@ class Paper:
         return colour
 
     def _draw_line(self, trace: Trace, colour: ColorType | None) -> ColorType:
-        dashes = "--" if trace.is_untested else "-"
-        line = self.canvas.line(
-            trace.line - self.origin, self.percents, color=colour, linestyle=dashes
-        )
+        line = self.canvas.curve(trace.line - self.origin, self.percents, colour)
+        if trace.is_untested:
+            line.set_linestyle("--")
         own_name = self.canvas.drawing.label
         name = ", ".join(filter(None, [own_name, trace.group.label]))
         # A table has the parameters in its second column.
@@ -92,10 +92,7 @@ class Paper:
         self.canvas.cross(*place, colour)
         # Beside several lines there is no room for the text, which goes in the table.
         if not self.has_table:
-            text = self._b_life_text(trace.b_life)
-            ax.annotate(
-                text, place, (6, -13), textcoords="offset points", fontsize="small", color=colour
-            )
+            self.canvas.write(self._b_life_text(trace.b_life), *place, colour, drop=13)
 
     def _b_life_text(self, life: float) -> str:
         name = f"B{self.b_percent:g}" if is_of_lives(self.fit) else f"{self.b_percent:g}%"

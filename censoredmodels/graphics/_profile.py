@@ -69,7 +69,7 @@ def plot_profile(
     grid, height = _envelope(profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth)
 
     canvas = Canvas.of_fit(ax, fit)
-    line = canvas.line(quantity.natural(grid), height)
+    line = canvas.curve(quantity.natural(grid), height)
     canvas.enter(line, "Profile", after_name=" profile")
     estimate = quantity.natural(quantity.centre)
     dot = canvas.line(estimate, np.zeros(1), marker="o", linestyle="", color=line.get_color())

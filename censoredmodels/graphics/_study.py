@@ -61,7 +61,7 @@ def plot_study(
         y_label += f" / root MSE of {first}"
 
     canvas = Canvas(ax, Drawing(study.model.__name__, variant=repr(study.scheme)))
-    places = _label_places(canvas, names)
+    places = _label_places(canvas, [literal(name) for name in names])
     width = _FILLED / len(tables)
     for number, (method, table) in enumerate(tables.items()):
         rows = table.loc[names]
@@ -103,5 +103,5 @@ def _label_places(canvas: Canvas, names: list[str]) -> list[int]:
         ticks = zip(ax.get_xticks(), ax.get_xticklabels(), strict=True)
         labels = {x: tick.get_text() for x, tick in ticks if x <= right_end} | labels
         canvas.drawing.bars = labels
-    ax.set_xticks(list(labels), [literal(label) for label in labels.values()])
+    ax.set_xticks(list(labels), list(labels.values()))
     return places

@@ -62,7 +62,7 @@ def draw_curves(
     canvas = Canvas.of_fit(ax, fit)
     colours = []
     for group, curve in zip(groups, values, strict=True):
-        line = canvas.line(grid, curve)
+        line = canvas.curve(grid, curve)
         colours.append(line.get_color())
         if group.label:
             canvas.enter(line, group.label)

@@ -161,3 +161,20 @@ def test_all_is_visible_on_dark_axes(kind):
     assert brightness(ax.get_xgridlines()[0].get_color()) < 0.25
     boxes = [text.get_bbox_patch() for text in ax.texts]
     assert all(brightness(box.get_facecolor()) == 0 for box in boxes if box)
+
+
+def test_overlaid_fits_of_one_colour_differ_in_their_lines_and_keep_their_texts_apart():
+    _, ax = plt.subplots()
+    for family in (cm.Weibull, cm.LogLogistic):
+        graphics.plot_probability(family(LONG).fit(), alpha=None, b_life=50, color="red", ax=ax)
+    assert [x.get_linestyle() for x in ax.lines if x.get_label().startswith("Fit")] == ["-", ":"]
+    first, second = (text.get_window_extent() for text in ax.texts)
+    assert not first.overlaps(second)
+
+
+def test_bars_stand_beside_the_users_own():
+    _, ax = plt.subplots()
+    ax.bar(["ours", "theirs"], [1, 2])
+    graphics.plot_study(study(), ax=ax)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["ours", "theirs", "scale"]
+    assert_allclose([bar.get_center()[0] for bar in ax.patches], ax.get_xticks(), atol=1e-12)
