@@ -52,7 +52,9 @@ class Canvas:
         #: The plots that are on these very axes already.
         self.overlaid = drawings_on(self.ax)
         self._earlier = {"x": _earlier_along(self.ax, "x"), "y": _earlier_along(self.ax, "y")}
-        self._earlier_curves = [x for x in self.ax.lines if entry_of(x) and x.get_ls() == "-"]
+        self._earlier_curves = [
+            x for x in self.ax.lines if entry_of(x) and x.get_linestyle() == "-"
+        ]
         drawing.order = 1 + max((other.order for other in self.overlaid), default=0)
 
     @classmethod
