@@ -1,174 +1,153 @@
-"""How a prediction changes with each column of the covariates."""
+"""The fitted units and the columns of their covariates, which may be held at typical values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, listing, real_number
-from .._likelihood.spec import LOCATION
-from .._numeric import Array
-from .._predictions.kinds import OF_LIMITS, prediction
+from .._numeric import Array, Values
+from .._predictions.kinds import OF_LIMITS
 from .._predictions.units import Setting, fitted_units, limits_for
 from .._records.fit import FitRecord
+from .._records.model import ModelRecord
+from .coding import Recoded, is_dummy
 
-_STEP = 2e-4
 
-
-@dataclass
+@dataclass(eq=False)
 class Column:
+    """A column that varies. One that several predictors share is one column."""
+
     name: str
     values: Array
-    #: Each predictor that it acts on, with its place among that one's covariates.
-    places: list[tuple[int, int]]
-    #: The other columns of its term, if together they mark the levels of a factor.
-    rivals: list["Column"]
+    #: Its place among the covariates of each predictor that it acts on.
+    places: dict[int, int] = field(default_factory=dict)
+    #: The columns of the factor of which it marks a level, itself among them.
+    levels: list["Column"] = field(default_factory=list, repr=False)
+    #: Whether it marks a factor's first level, another being the reference.
+    is_first_level: bool = False
 
-    @property
+    @cached_property
     def is_dummy(self) -> bool:
-        return bool(np.isin(self.values, (0, 1)).all())
+        return is_dummy(self.values)
 
-    def at(self, setting: Setting, values: Any) -> Setting:
+    def at(self, setting: Setting, values: Values) -> Setting:
         covariates = list(setting.covariates)
-        for predictor, place in self.places:
+        for predictor, place in self.places.items():
             covariates[predictor] = covariates[predictor].copy()
             covariates[predictor][:, place] = values
         return replace(setting, covariates=covariates)
 
     def within(self, setting: Setting) -> Array:
-        predictor, place = self.places[0]
+        predictor, place = next(iter(self.places.items()))
         return setting.covariates[predictor][:, place]
 
 
 def columns_of(fit: FitRecord, setting: Setting) -> list[Column]:
-    """The columns that vary. One that several predictors share is one column."""
-    model, columns = fit.model, list[Column]()
-    for predictor, side in model.varying().items():
-        own = {}
-        for place, name in enumerate(model.outline.columns[side]):
-            values = setting.covariates[predictor][:, place]
+    """The columns as they were fitted."""
+    model = fit.model
+    names = {i: model.outline.columns[side] for i, side in model.varying().items()}
+    return _distinct_columns(model, setting, names)
+
+
+def recoded_columns(model: ModelRecord, recoded: Recoded) -> list[Column]:
+    """The columns in treatment coding, where each level of a factor knows the others."""
+    columns = _distinct_columns(model, recoded.setting, recoded.names)
+    by_place = {place: column for column in columns for place in column.places.items()}
+    for factor in recoded.factors:
+        names = recoded.names[factor.predictor]
+        places = [names.index(factor.names[level]) for level in factor.compared]
+        levels = [by_place[factor.predictor, place] for place in places]
+        for column in levels:
+            column.levels = levels
+        levels[0].is_first_level = factor.reference != 0
+    return columns
+
+
+def _distinct_columns(
+    model: ModelRecord, setting: Setting, names: dict[int, list[str]]
+) -> list[Column]:
+    by_values: dict[bytes, Column] = {}
+    for predictor, own_names in names.items():
+        # Adding 0 turns -0.0 into 0.0, whose bytes differ.
+        transposed = np.add(setting.covariates[predictor].T, 0.0, order="C")
+        for place, (name, values) in enumerate(zip(own_names, transposed, strict=True)):
             if not np.ptp(values):
                 continue
-            column = next((c for c in columns if np.array_equal(c.values, values)), None)
-            if column is None:
-                taken = any(name == other.name for other in columns)
-                label = model.names[model.slices[predictor].start + place] if taken else name
-                columns.append(column := Column(label, values, [], []))
-            column.places.append((predictor, place))
-            own[name] = column
-        formula = model.formula
-        for term in (
-            formula.columns_by_term(side).values() if formula and side in formula.sides else ()
-        ):
-            levels = [own[name] for name in term if name in own]
-            if all(x.is_dummy for x in levels) and np.max(sum(x.values for x in levels)) <= 1:
-                for level in levels:
-                    level.rivals = [other for other in levels if other is not level]
-    if not columns:
-        raise DataError("Marginal effects are those of covariates, and this model has none.")
-    return columns
+            if any(name == other.name for other in by_values.values()):
+                name = f"{model.family.coefficient_name(predictor)}_{name}"
+            column = by_values.setdefault(values.tobytes(), Column(name, values))
+            column.places[predictor] = place
+    if not by_values:
+        raise DataError("Effects are those of covariates, and this model has none that vary.")
+    return list(by_values.values())
 
 
 def units_of(fit: FitRecord, which: str) -> tuple[Setting, Array]:
     """The rows of the table, and the weight of the units that each stands for."""
-    model, setting = fit.model, fitted_units(fit, None)
-    expansion, table = model.expansion(), model.table
-    weight = np.bincount(expansion.of_rows(np.arange(len(table.time))), expansion.rows.counts[0])
+    model = fit.model
+    setting = fitted_units(fit, None)
     if which in OF_LIMITS:
         setting = replace(setting, limits=limits_for(model, None, {"left": None, "right": None}))
-    return setting, weight * table.columns.get("sampling_weights", 1.0)
+    expansion = model.expansion()
+    table_rows = expansion.of_rows(np.arange(len(model.table.time)))
+    units = np.bincount(table_rows, expansion.rows.counts[0])
+    return setting, units * model.table.columns.get("sampling_weights", 1.0)
+
+
+def typical(values: Array, weight: Array, at: str) -> float:
+    """The "mean" or "median" of the units' values, or "zero"."""
+    if at == "zero":
+        return 0.0
+    if at == "mean":
+        return float(np.average(values, weights=weight))
+    order = values.argsort()
+    below = weight[order].cumsum() / weight.sum()
+    # Where exactly half of the weight lies below a gap, the median is the middle of the gap.
+    middle = np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])
+    return float(values[order[middle]].mean())
+
+
+def with_typical_offset(setting: Setting, weight: Array, at: str) -> Setting:
+    if setting.offset is None:
+        return setting
+    return replace(setting, offset=np.array([typical(setting.offset, weight, at)]))
 
 
 def held_at(
     setting: Setting, columns: list[Column], weight: Array, at: str, atexog: Any
 ) -> Setting:
-    """The units with their covariates at a typical value, or at those of `atexog`."""
-
-    def typical(values: Array) -> float:
-        if at != "median":
-            return float(np.average(values, weights=weight)) if at == "mean" else 0.0
-        order = values.argsort()
-        below = weight[order].cumsum() / weight.sum()
-        return float(values[order[np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])]].mean())
-
+    """The units with their covariates at a typical value, or at those that `atexog` names."""
     if at not in ("overall", "all"):
+        setting = replace(setting, covariates=[matrix[:1] for matrix in setting.covariates])
+        setting = with_typical_offset(setting, weight, at)
         for column in columns:
-            setting = column.at(setting, typical(column.values))
-        if setting.offset is not None:
-            setting = replace(setting, offset=np.array([typical(setting.offset)]))
-    known: dict[Any, Column] = {column.name: column for column in columns}
-    known |= {i: c for c in columns for predictor, i in c.places if predictor == LOCATION}
+            setting = column.at(setting, _typical_of_column(column, weight, at))
+    known = {column.name: column for column in columns}
     if not isinstance(atexog, Mapping) or not set(atexog) <= set(known):
         raise DataError(f"atexog must be a dict of values for some of {listing(known)}.")
-    for key, value in atexog.items():
-        setting = known[key].at(setting, real_number(f"atexog[{key!r}]", value))
+    for name, value in atexog.items():
+        setting = known[name].at(setting, real_number(f"atexog[{name!r}]", value))
     return setting
+
+
+def _typical_of_column(column: Column, weight: Array, at: str) -> float:
+    if at != "median" or not column.is_first_level:
+        return typical(column.values, weight, at)
+    # Where no level has a majority, the median is the first level, whichever is the reference.
+    at_reference = 1 - np.sum([level.values for level in column.levels], axis=0)
+    others = [at_reference, *(level.values for level in column.levels[1:])]
+    return 1 - sum(typical(values, weight, at) for values in others)
 
 
 def distinct_units(setting: Setting, weight: Array) -> tuple[Setting, Array]:
     """One of each set of units that are alike, with the share of the weight that it has."""
-    parts = [*setting.covariates, setting.offset, *(setting.limits or ()), 0 * weight]
+    parts = [*setting.covariates, setting.offset, *(setting.limits or ())]
+    varying = [part for part in parts if part is not None and len(part) == len(weight)]
     used = np.flatnonzero(weight)
-    table = np.column_stack([x for x in parts if x is not None and len(x) == len(weight)])[used]
-    _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return setting.of_units(used[first]), np.bincount(which.ravel(), weight[used]) / weight.sum()
-
-
-@dataclass
-class Effects:
-    setting: Setting
-    columns: list[Column]
-    which: str
-    point: Array | None
-    #: statsmodels' names: "dydx", "eyex", "dyex" or "eydx", and which columns take steps.
-    method: str
-    dummy: bool
-    count: bool
-
-    def __call__(self, params: Array) -> Array:
-        """The effects at these parameters, as (units, columns)."""
-        setting = replace(self.setting, params=params)
-        slopes: dict[int, Array] = {}
-        effects = []
-        for column in self.columns:
-            values = column.within(setting)
-            if self.dummy and column.is_dummy:
-                base = setting
-                for rival in column.rivals:
-                    base = rival.at(base, 0.0)
-                effect = self._value(column.at(base, 1.0)) - self._value(column.at(base, 0.0))
-            elif self.count and not column.is_dummy and not (column.values % 1).any():
-                more, less = (self._value(column.at(setting, values + x)) for x in (1, -1))
-                effect = (more - less) / 2
-            else:
-                effect = np.zeros(len(values))
-                for predictor, place in column.places:
-                    if predictor not in slopes:
-                        slopes[predictor] = self._slope(setting, predictor)
-                    effect += slopes[predictor] * params[setting.slices[predictor]][place]
-                effect *= values if self.method.endswith("ex") else 1.0
-            effects.append(effect)
-        return np.column_stack(effects)
-
-    def _scaled(self, values: Array) -> Array:
-        return np.log(np.abs(values)) if self.method.startswith("ey") else values
-
-    def _value(self, setting: Setting) -> Array:
-        quantity = prediction(setting, self.which, self.point, None)
-        return self._scaled(quantity.natural(quantity.centre))
-
-    def _slope(self, setting: Setting, predictor: int) -> Array:
-        """The derivative in one predictor, taken on the link scale to keep its digits."""
-        quantity = prediction(setting, self.which, self.point, None)
-        step = _STEP * np.eye(len(quantity.loadings))[predictor]
-        above, below = (quantity.link(list(x), *quantity.columns) for x in (step, -step))
-        middle = (above + below) / 2
-        rising = quantity.natural(np.array([np.inf])) >= quantity.natural(np.array([-np.inf]))
-        slope = (above - below) / (2 * _STEP) * quantity.back_slope(middle, *quantity.columns)
-        value = quantity.natural(middle)
-        slope = np.where(
-            (above == below) & np.isfinite(value), 0.0, np.where(rising, slope, -slope)
-        )
-        slope = slope / value if self.method.startswith("ey") else slope
-        return slope / setting.member().sigma if predictor == LOCATION else slope
+    table = np.column_stack([np.zeros(len(weight)), *varying])[used]
+    _, first, copies = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    shares = np.bincount(copies.ravel(), weight[used]) / weight.sum()
+    return setting.of_units(used[first]), shares

@@ -1,7 +1,7 @@
 """Marginal effects, laid out as statsmodels has them."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,23 @@ from statsmodels.iolib.table import SimpleTable
 
 from .._errors import DataError, EstimationError, one_of
 from .._intervals.methods import intervals
-from .._intervals.quantities import of_parameters
+from .._intervals.quantities import Quantity, of_parameters
 from .._intervals.request import Request
 from .._numeric import Array, quiet
 from .._predictions.kinds import WHICH
 from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
-from .effects import Effects, columns_of, distinct_units, held_at, units_of
+from .._records.model import ModelRecord
+from .by_column import ByColumn
+from .by_variable import ByVariable
+from .changes import Change, Effects, Question
+from .effects import units_of
 
 _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 # statsmodels' own headings, as it spells them.
 _HEADINGS = ("Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi.")
-
+_BY: dict[str, type[ByColumn | ByVariable]] = {"column": ByColumn, "variable": ByVariable}
 
 MARGINAL_EFFECTS = needs.Analysis("A marginal effect", (needs.DATA, needs.COVARIATES))
 
@@ -35,7 +39,7 @@ class MarginalEffects:
     Attributes
     ----------
     margeff : ndarray
-        The effect of each column that varies; for ``at="all"``, in each row of the data.
+        The effect of each column or variable; for ``at="all"``, in each row of the data.
     """
 
     @quiet
@@ -50,49 +54,72 @@ class MarginalEffects:
         count: bool,
         t: Any,
         q: Any,
+        by: str = "column",
     ) -> None:
         MARGINAL_EFFECTS.check(fit)
-        model = fit.model
-        if which is None:
-            which = "observed_mean" if model.table.has_limits else "mean"
-        elif isinstance(which, str) and which in _TITLES:
-            raise DataError(f"which names a prediction; did you mean method={which!r}?")
-        self._at = one_of("at", at, ("overall", "mean", "median", "zero", "all"))
-        self._which, self._method = one_of("which", which, WHICH), one_of("method", method, _TITLES)
-        if (dummy or count) and method.endswith("ex"):
+        which = _prediction_asked_for(fit.model, which)
+        self._fit = fit
+        self._question = question = Question(
+            which=which,
+            at=one_of("at", at, ("overall", "mean", "median", "zero", "all")),
+            method=one_of("method", method, _TITLES),
+            point=_point(fit.model, which, t, q),
+            atexog={} if atexog is None else atexog,
+            dummy=dummy,
+            count=count,
+        )
+        if (dummy or count) and question.per_log_x:
             raise DataError("A step has no elasticity: with dummy or count, use 'dydx' or 'eydx'.")
-        point = checked_points(model, which, t, q, None)[0]
-        if point is not None and point.shape != (1,):
-            raise DataError("Marginal effects take one value of t or q.")
         setting, weight = units_of(fit, which)
-        columns = columns_of(fit, setting)
-        setting = held_at(setting, columns, weight, at, {} if atexog is None else atexog)
-        if at != "all":
-            setting, weight = distinct_units(setting, weight)
-        effects = Effects(setting, columns, which, point, method, dummy, count)
-        self._fit, self._names = fit, [column.name for column in columns]
-        each = effects(fit.params)
-        self.margeff = each if at == "all" else weight @ each
+        self._shares = weight[question.rows(weight)] / weight.sum()
+        self._changes = _BY[one_of("by", by, _BY)](fit.model, setting, weight, question)
+        self._names = self._changes.names
+        self._estimate()
         if not np.isfinite(self.margeff).all():
             raise EstimationError(
                 f"which={which!r} is infinite or undefined for some of these units, so it has no "
                 "marginal effect. Try which='median'."
             )
-        if at != "all":
-            unit = np.where(each.any(0), weight @ np.abs(each), 1.0)
 
-            def averages(points: Array, index: Array) -> Array:
-                return np.array([weight @ effects(x) / unit for x in points])[:, index]
+    def _estimate(self) -> None:
+        effects = Effects(self._changes.setting, self._question)
+        estimates = []
+        sizes = []
+        for index in range(len(self._names)):
+            each = self._of_units(effects, self._changes.change(index))
+            estimates.append(each if self._question.at == "all" else self._shares @ each)
+            sizes.append(self._shares @ np.abs(each) or 1.0)
+        self.margeff = np.stack(estimates, axis=-1)
+        #: The size of a unit's effect, which makes the search for a limit free of units.
+        self._sizes = np.array(sizes)
 
-            scaled = of_parameters(averages, len(columns), model.likelihood, fit.params)
-            self._quantity = replace(
-                scaled,
-                back=lambda value, index: value * unit[index],
-                back_slope=lambda _, index: unit[index],
-            )
+    def _of_units(self, effects: Effects, change: Change) -> Array:
+        return np.broadcast_to(effects.of_units(change), self._shares.shape)
+
+    def _quantity(self) -> Quantity:
+        """The effects as functions of all the parameters, for any method of interval."""
+        changes = self._changes
+        sizes = self._sizes
+        # A search for one limit asks for the same change many times.
+        change_at = lru_cache(maxsize=1)(changes.change)
+
+        def averages(points: Array, wanted: Array) -> Array:
+            wanted_changes = [change_at(index) for index in wanted]
+            rows = []
+            for params in points:
+                setting = replace(changes.setting, params=changes.from_fitted @ params)
+                effects = Effects(setting, self._question)
+                rows.append([self._shares @ self._of_units(effects, x) for x in wanted_changes])
+            return np.array(rows) / sizes[wanted]
+
+        return replace(
+            of_parameters(averages, len(sizes), self._fit.likelihood, self._fit.params),
+            back=lambda value, index: value * sizes[index],
+            back_slope=lambda _, index: sizes[index],
+        )
 
     def _require_summary(self) -> None:
-        if self._at == "all":
+        if self._question.at == "all":
             raise DataError("at='all' gives only margeff. For errors, use at='overall' or 'mean'.")
 
     @cached_property
@@ -100,8 +127,13 @@ class MarginalEffects:
     def margeff_cov(self) -> Array:
         """The covariance of `margeff`, by the delta method."""
         self._require_summary()
-        gradient = self._quantity.gradient(len(self._fit.params)) * self._quantity.slope()[:, None]
-        root = self._fit.covariance.project(gradient)
+        changes = self._changes
+        effects = Effects(changes.setting, self._question)
+        gradients = [
+            effects.gradient(changes.change(index), self._shares)
+            for index in range(len(self._names))
+        ]
+        root = self._fit.covariance.project(np.array(gradients) @ changes.from_fitted)
         return root @ root.T
 
     @property
@@ -145,8 +177,7 @@ class MarginalEffects:
         self._require_summary()
         request = Request(alpha, method, side, n_sim, rng)
         if method != "wald":
-            return intervals(self._fit, [self._quantity], request)
-        # The errors are known already, and took a pass over the units for each parameter.
+            return intervals(self._fit, [self._quantity()], request)
         limits = self.margeff + self._law.ppf(request.probabilities)[:, None] * self.margeff_se
         return request.bounds(lambda value: value, limits)
 
@@ -162,7 +193,7 @@ class MarginalEffects:
         """
         tests = (self.margeff, self.margeff_se, self.tvalues, self.pvalues)
         values = np.column_stack([*tests, self.conf_int(alpha, method, **options)])
-        return pd.DataFrame(values, self._names, [_TITLES[self._method], *_HEADINGS])
+        return pd.DataFrame(values, self._names, [_TITLES[self._question.method], *_HEADINGS])
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The effects with their Wald intervals, for printing.
@@ -171,12 +202,29 @@ class MarginalEffects:
         -------
         statsmodels.iolib.summary.Summary
         """
-        model, report = self._fit.model, Summary()
-        facts = [[model.outline.endog_name], [self._which], [self._method], [self._at]]
+        model = self._fit.model
+        question = self._question
+        facts = [[model.outline.endog_name], [question.which], [question.method], [question.at]]
         stubs = ["Dep. Variable:", "Prediction:", "Method:", "At:"]
         title = f"{model.family.name} Marginal Effects"
         columns = (self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha))
         table = summary_params((None, *columns), "", self._names, alpha, bool(self._fit.use_t))
-        table[0][1].data = _TITLES[self._method]
+        table[0][1].data = _TITLES[self._question.method]
+        report = Summary()
         report.tables += [SimpleTable(facts, stubs=stubs, title=title), table]
         return report
+
+
+def _prediction_asked_for(model: ModelRecord, which: str | None) -> str:
+    if which is None:
+        return "observed_mean" if model.table.has_limits else "mean"
+    if isinstance(which, str) and which in _TITLES:
+        raise DataError(f"which names a prediction; did you mean method={which!r}?")
+    return one_of("which", which, WHICH)
+
+
+def _point(model: ModelRecord, which: str, t: Any, q: Any) -> Array | None:
+    point = checked_points(model, which, t, q, None)[0]
+    if point is not None and point.shape != (1,):
+        raise DataError("Marginal effects take one value of t or q.")
+    return point

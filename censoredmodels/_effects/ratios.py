@@ -1,96 +1,178 @@
-"""Slopes as time ratios and hazard ratios."""
+"""Time ratios and hazard ratios.
+
+No family says whether it has them. A predictor *multiplies* life, or the hazard, if a shift in
+it gives one ratio at every age and for every unit, and that is tried on the distributions. The
+log of such a ratio is the shift times a rate, such as 1 for the location and life.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, EstimationError, one_of
+from .._errors import EstimationError, one_of
 from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
 from .._intervals.quantities import Quantity
 from .._intervals.request import Request
-from .._likelihood.spec import LOCATION, LOG_SIGMA
-from .._numeric import Array, quiet
+from .._likelihood.spec import LOCATION, Spec
+from .._numeric import Array, Values, quiet
+from .._records import needs
 from .._records.fit import FitRecord
-from .._records.model import ModelRecord
+from . import probes
+from .slopes import Comparison, comparisons
+
+RATIOS = needs.Analysis("A table of ratios", (needs.COVARIATES,))
 
 _POINTERS = {"time": "which='quantile', q=...", "hazard": "which='hazard', t=..."}
+#: The ages at which ratios are tried, as the shares that have failed.
+_AGES = np.array([0.7, 0.03, 0.3, 0.97])
+#: Rates that differ by less than this share are equal; a law may be integrated numerically.
+_TOLERANCE = 1e-6
 
 
 @quiet
 def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
-    model = fit.model
-    slopes = _slopes(model)
-    if reason := _why_not_constant(model, one_of("kind", kind, _POINTERS)):
-        raise EstimationError(
-            f"The {kind} ratio is not constant {reason}. For its value at one point, use "
-            f"get_prediction(exog, {_POINTERS[kind]}, ratio_to=other_exog)."
-        )
-    linear = coefficients(fit)
-    quantities = [_ratio(fit, kind, linear[i]) for i in slopes]
-    estimates = [np.ravel(quantity.natural(quantity.centre))[0] for quantity in quantities]
+    RATIOS.check(fit)
+    one_of("kind", kind, _POINTERS)
+    multipliers = _multipliers(fit, kind)
+    if not multipliers:
+        raise _not_constant(kind, f"in this {fit.model.family.name} model")
+    rows = [row for row in comparisons(fit) if row.shifts.keys() & multipliers.keys()]
+    for row in rows:
+        if not set(row.reaches) <= multipliers.keys():
+            raise _not_constant(kind, f"for {row.name!r}, which acts on another parameter too")
+    steps = np.array([linear.slope()[0] for linear in coefficients(fit)])
+    quantities = [_ratio(fit, row, multipliers, steps) for row in rows]
+    estimates = [quantity.natural(quantity.centre)[0] for quantity in quantities]
     values = np.column_stack([estimates, intervals(fit, quantities, request)])
-    return pd.DataFrame(values, [model.names[i] for i in slopes], ["ratio", "ci_lower", "ci_upper"])
+    return pd.DataFrame(values, [row.name for row in rows], ["ratio", "ci_lower", "ci_upper"])
 
 
-def _slopes(model: ModelRecord) -> list[int]:
-    names = model.outline.columns["exog"]
-    if "exog" not in model.outline.varying:
-        raise DataError("ratios compares covariates, and this model's location has none.")
-    constant = next((i for i, name in enumerate(names) if name in ("Intercept", "const")), None)
-    if model.has_data:
-        constant = model.likelihood.designs[LOCATION].constant
-    if constant is None and model.outline.constants[0]:
-        raise DataError(
-            "Without an intercept, a factor's coefficients are levels and not ratios. Fit with "
-            "an intercept, or use get_prediction(exog, ratio_to=other_exog)."
-        )
-    return [i for i in range(len(names)) if i != constant]
+def _not_constant(kind: str, where: str) -> EstimationError:
+    return EstimationError(
+        f"The {kind} ratio is not constant {where}: it changes with age, or from unit to unit. "
+        f"For its value at one point, use get_prediction(exog, {_POINTERS[kind]}, "
+        "ratio_to=other_exog)."
+    )
 
 
-def _why_not_constant(model: ModelRecord, kind: str) -> str | None:
-    spec, formula = model.spec, model.formula
-    others = [side for side in model.outline.varying if side != "exog"]
-    if kind == "hazard":
-        if spec.law.hazard_exponent is None:
-            return f"in the {model.family.name} family, whose hazards are not proportional"
-        return "when sigma has covariates" if others else None
-    if not spec.log_time:
-        return f"in the {model.family.name} family, whose covariates add to the value"
-    if spec.has_threshold and spec.held[-1] != 0:
-        return "with a threshold, since covariates stretch only the time beyond it"
-    for side in others:
-        if not (formula and side in formula.sides):
-            return f"if the same covariates are in {side}"
-        if set(formula.reads(side)) & set(formula.reads("exog")):
-            return "when a covariate acts on the spread or a shape too"
-    return None
+@dataclass
+class _Rate:
+    """The log ratio that a shift of 1 in one predictor gives."""
+
+    spec: Spec
+    kind: str
+    predictor: int
+    #: The predictors of a typical unit, and their natural steps.
+    centre: Array
+    steps: Array
+
+    def at(self, predictors: Sequence[Values], age: Array) -> Array:
+        shift = 0.5 if self.kind == "time" else 0.5 * self.steps[self.predictor]
+        shifted = list(predictors)
+        shifted[self.predictor] = shifted[self.predictor] + shift
+        time = probes.quantile(self.spec, predictors, age)
+        if self.kind == "time":
+            return np.log(probes.quantile(self.spec, shifted, age) / time) / shift
+        before = probes.log_hazard(self.spec, predictors, time)
+        return (probes.log_hazard(self.spec, shifted, time) - before) / shift
+
+    @cached_property
+    def _generic(self) -> Array:
+        """Near the centre, but clear of an estimate that makes a special case by chance."""
+        point = self.centre.copy()
+        free = list(self.spec.free)
+        point[free] -= 0.13 * self.steps[free]
+        return point
+
+    def _is_same_at(self, point: Array) -> bool:
+        rates = self.at(list(point), _AGES)
+        return bool((np.abs(rates / self._generic_rate - 1) < _TOLERANCE).all())
+
+    @cached_property
+    def _generic_rate(self) -> Array:
+        return self.at(list(self._generic), _AGES[:1])
+
+    def depends_on(self, predictor: int) -> bool:
+        point = self._generic.copy()
+        point[predictor] -= 0.3 * self.steps[predictor]
+        return not self._is_same_at(point)
+
+    def is_constant(self, varying: list[int]) -> bool:
+        """Whether it is the same at every age, and for any values of these predictors."""
+        points = [self._generic]
+        if self.kind == "time" and LOCATION in varying:
+            # Far from 0, adding to a value is hard to tell from multiplying it.
+            near_zero = self._generic.copy()
+            near_zero[LOCATION] = 0.4
+            points.append(near_zero)
+        return all(map(self._is_same_at, points)) and not any(map(self.depends_on, varying))
+
+    @cached_property
+    def parameters(self) -> list[int]:
+        """The free predictors that it depends on, as a Weibull hazard's does on sigma."""
+        return [i for i in self.spec.free if self.depends_on(i)]
+
+    @cached_property
+    def estimate(self) -> float:
+        # Rounded, so that a rate of 1 is exactly that.
+        return float(f"{self.at(list(self.centre), _AGES[:1])[0]:.13g}")
+
+    def after(self, moves: Sequence[Values]) -> Values:
+        """Its value when its `parameters` have moved by so many natural steps."""
+        if not self.parameters:
+            return self.estimate
+        predictors: list[Values] = list(self.centre)
+        for i in self.parameters:
+            predictors[i] = self.centre[i] + moves[i] * self.steps[i]
+        return self.at(predictors, _AGES[:1])
 
 
-def _ratio(fit: FitRecord, kind: str, slope: Quantity) -> Quantity:
-    if kind == "time":
-        return Quantity(
-            slope.loadings,
-            slope.link,
-            lambda value: np.exp(slope.back(value)),
-            lambda value: np.exp(slope.back(value)) * slope.back_slope(value),
-            (),
-            1,
-        )
-    spec, place = fit.model.spec, fit.model.slices.get(LOG_SIGMA)
-    sigma = np.exp(fit.params[place] if place else np.array(spec.held[LOG_SIGMA]))
-    # The link is in the slope's own natural steps, whatever the covariate's unit.
-    step = slope.back_slope(np.zeros(1))
-    factor = -np.array(spec.law.hazard_exponent) * step / sigma
+def _multipliers(fit: FitRecord, kind: str) -> dict[int, _Rate]:
+    """The predictors with covariates that multiply life or the hazard."""
+    centre = probes.typical_predictors(fit)
+    steps = probes.natural_steps(fit.spec, centre)
+    varying = probes.varying_predictors(fit)
+    rates = {i: _Rate(fit.spec, kind, i, centre, steps) for i in fit.model.varying()}
+    return {i: rate for i, rate in rates.items() if rate.is_constant(varying)}
+
+
+def _ratio(
+    fit: FitRecord, comparison: Comparison, multipliers: dict[int, _Rate], steps: Array
+) -> Quantity:
+    """`steps` are the natural steps of the parameters, which make the link free of units."""
+    loadings: list[tuple[slice, Array] | None] = [None] * len(fit.spec.held)
+    shifts = {}
+    units = {}
+    for predictor, contrast in comparison.shifts.items():
+        row = contrast.as_row(len(fit.params))
+        shifts[predictor] = row @ fit.params
+        units[predictor] = np.linalg.norm(row * steps)
+        place = fit.model.slices[predictor]
+        loadings[predictor] = (place, row[None, place] / units[predictor])
+    rates = {i: multipliers[i] for i in shifts}
+    for rate in rates.values():
+        for i in rate.parameters:
+            loadings[i] = (fit.model.slices[i], np.array([[1 / rate.steps[i]]]))
+    # The link is the change in the log ratio, in moves of the first predictor that it shifts.
+    first = min(shifts)
+    scale = rates[first].estimate * units[first]
+    estimate = sum(rates[i].estimate * shifts[i] for i in shifts)
+    is_linear = len(shifts) == 1 and not rates[first].parameters
+
+    def link(moves: Sequence[Array]) -> Array:
+        if is_linear:
+            return moves[first]
+        log_ratio = sum(rates[i].after(moves) * (shifts[i] + units[i] * moves[i]) for i in shifts)
+        return (log_ratio - estimate) / scale
 
     def back(value: Array) -> Array:
-        return np.exp(factor * value)
+        return np.exp(estimate + scale * value)
 
-    return Quantity(
-        [slope.loadings[LOCATION], place and (place, np.ones((1, 1)))],
-        lambda moves: slope.back(moves[LOCATION]) / step * np.exp(-moves[LOG_SIGMA]),
-        back,
-        lambda value: np.abs(factor) * back(value),
-        (),
-        1,
-        pivotal=place is None,
-    )
+    def back_slope(value: Array) -> Array:
+        return np.abs(scale) * back(value)
+
+    return Quantity(loadings, link, back, back_slope, (), 1, pivotal=is_linear)

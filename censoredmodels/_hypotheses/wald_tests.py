@@ -2,22 +2,38 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._errors import DataError, EstimationError, listing, one_of
 from .._input.advice import as_data_error
-from .._likelihood.spec import SHAPE
-from .._numeric import Array, Pair
+from .._likelihood.spec import LOCATION, SHAPE
+from .._numeric import Array
 from .._records.fit import FitRecord
 from .._warn import warn
 
 
-def constraints(fit: FitRecord, r_matrix: Any) -> Pair:
+class Hypothesis(NamedTuple):
+    """That ``rows @ params`` equals `values`. statsmodels takes it as a pair."""
+
+    rows: Array
+    values: Array
+
+
+class _Outcome(NamedTuple):
+    """The fields are the columns of statsmodels' table."""
+
+    statistic: float
+    pvalue: float
+    df_constraint: int
+
+
+def constraints(fit: FitRecord, r_matrix: Any) -> Hypothesis:
     """Read constraints with patsy, which takes any parameter name as it stands."""
     from patsy import DesignInfo
 
@@ -25,17 +41,18 @@ def constraints(fit: FitRecord, r_matrix: Any) -> Pair:
         r_matrix = r_matrix.replace("`", "")
     with as_data_error(str(r_matrix), f"The parameters are {listing(fit.model.names)}."):
         found = DesignInfo(fit.model.names).linear_constraint(r_matrix)
-    _warn_of_zero_skew(fit, found.coefs, found.constants)
-    return found.coefs, found.constants
+    hypothesis = Hypothesis(found.coefs, found.constants)
+    _warn_of_zero_skew(fit, hypothesis)
+    return hypothesis
 
 
-def _warn_of_zero_skew(fit: FitRecord, rows: Array, values: Array) -> None:
-    if fit.model.level_shape is None or not rows[:, -1].any():
+def _warn_of_zero_skew(fit: FitRecord, hypothesis: Hypothesis) -> None:
+    skew = fit.model.level_shape
+    if skew is None or not hypothesis.rows[:, skew].any():
         return
-    # The values nearest to the estimate that the hypothesis allows.
-    miss = rows @ fit.params - np.ravel(values)
-    null = fit.params - np.linalg.lstsq(rows, miss, rcond=None)[0]
-    if not abs(null[-1]) > fit.bse[-1]:
+    miss = hypothesis.rows @ fit.params - np.ravel(hypothesis.values)
+    nearest_allowed = fit.params - np.linalg.lstsq(hypothesis.rows, miss, rcond=None)[0]
+    if not abs(nearest_allowed[skew]) > fit.bse[skew]:
         warn(
             "A Wald test rejects a skew at or near 0 far too often, because the information "
             "vanishes there. Use pvalues, or compare_lr_test with a fit that fixes the skew.",
@@ -43,45 +60,101 @@ def _warn_of_zero_skew(fit: FitRecord, rows: Array, values: Array) -> None:
         )
 
 
-def uncorrelated(fit: FitRecord, rows: Array, values: Array) -> Pair:
-    """The same hypothesis in a form that no choice of units upsets."""
-    root = fit.covariance.project(rows)
+def uncorrelated(fit: FitRecord, hypothesis: Hypothesis) -> Hypothesis:
+    """The same hypothesis, mixed so that its estimates are uncorrelated and have an error of 1.
+
+    statsmodels inverts their covariance, which covariates in very different units would upset.
+    """
+    root = fit.covariance.project(hypothesis.rows)
     if np.isnan(root).any():
         raise EstimationError(
             "This hypothesis involves a coefficient with no finite estimate, so it "
             "has no Wald test. Use compare_lr_test."
         )
-    size = np.linalg.norm(root, axis=1, keepdims=True)
-    size[size == 0] = 1.0
-    left, spread, _ = np.linalg.svd(root / size)
-    if len(spread) == len(rows) and spread[-1] > 1e-12:
-        mix = left.T / spread[:, None] / size.T
-        rows, values = mix @ rows, mix @ values
-    return rows, values
+    errors = np.linalg.norm(root, axis=1)
+    errors[errors == 0] = 1.0
+    directions, spreads, _ = np.linalg.svd(root / errors[:, None])
+    if len(spreads) < len(errors) or spreads[-1] <= 1e-12:
+        # Some constraints follow from the others, which statsmodels allows for.
+        return hypothesis
+    mix = directions.T / spreads[:, None] / errors
+    return Hypothesis(mix @ hypothesis.rows, mix @ hypothesis.values)
+
+
+def test_terms(
+    fit: FitRecord,
+    results: LikelihoodModelResults,
+    skip_single: bool,
+    extra_constraints: Sequence[tuple[str, Any]] | None,
+    combine_terms: Sequence[str] | None,
+) -> WaldTestResults:
+    terms = _terms(fit)
+    tests = []
+    for term, names in terms.items():
+        if len(names) > 1 or not skip_single:
+            tests.append((term, _selector(fit, names)))
+    for part in combine_terms or ():
+        names = [name for term in terms if _mentions(fit, term, part) for name in terms[term]]
+        if not names:
+            raise DataError(f"combine_terms has {part!r}, found in none of {listing(terms)}.")
+        tests.append((part, _selector(fit, names)))
+    tests += extra_constraints or ()
+    outcomes = [_test_term(fit, results, name, constraint) for name, constraint in tests]
+    table = pd.DataFrame(outcomes, [name for name, _ in tests], _Outcome._fields)
+    if not fit.use_t:
+        return WaldTestResults(None, "chi2", None, table=table)
+    return WaldTestResults(None, "F", None, table=table.assign(df_denom=fit.df_inference))
+
+
+def _test_term(
+    fit: FitRecord, results: LikelihoodModelResults, name: str, constraint: Any
+) -> _Outcome:
+    skew = fit.model.level_shape
+    is_named_skew = skew is not None and name == fit.model.family.name_of(SHAPE)
+    if is_named_skew and np.array_equal(constraint, _selector(fit, [name])):
+        # As in `pvalues`, half of a skew's t value is what is normal about 0.
+        return _Outcome((results.tvalues[skew] / 2) ** 2, results.pvalues[skew], 1)
+    freedom = len(constraints(fit, constraint).rows)
+    try:
+        test = results.wald_test(constraint)
+    except EstimationError:
+        return _Outcome(np.nan, np.nan, freedom)
+    return _Outcome(float(test.statistic), float(test.pvalue), freedom)
 
 
 def _terms(fit: FitRecord) -> dict[str, list[str]]:
     """The parameters of each term of the formulas; any other is a term of its own."""
-    formula, names = fit.model.formula, fit.model.names
-    owner = {}
-    for predictor, side in fit.model.family.sides.items():
-        prefix = f"{fit.model.family.coefficient_name(predictor)}_" if predictor else ""
-        if formula is not None and side in formula.sides:
-            for term, columns in formula.columns_by_term(side).items():
-                owner.update({prefix + column: prefix + term for column in columns})
+    formula = fit.model.formula
+    family = fit.model.family
+    term_of: dict[str, str] = {}
+    for predictor, side in family.sides.items():
+        if formula is None or side not in formula.sides:
+            continue
+        prefix = "" if predictor == LOCATION else f"{family.coefficient_name(predictor)}_"
+        for term, columns in formula.columns_by_term(side).items():
+            term_of |= {prefix + column: prefix + term for column in columns}
     terms: dict[str, list[str]] = {}
-    for name in names:
-        terms.setdefault(owner.get(name, name), []).append(name)
+    for name in fit.model.names:
+        terms.setdefault(term_of.get(name, name), []).append(name)
     return terms
 
 
 def _mentions(fit: FitRecord, term: str, part: str) -> bool:
     """As in statsmodels, by substring; but never within a name that the user did not write."""
-    bases = [fit.model.family.coefficient_name(i) for i in fit.model.spec.free if i]
-    if part == term or any(part == base or part.startswith(f"{base}_") for base in bases):
-        return term == part or term.startswith(f"{part}_") or (part not in bases and part in term)
-    written = next((term[len(base) + 1 :] for base in bases if term.startswith(f"{base}_")), term)
-    return term not in ("Intercept", "const", *bases) and part in written
+    # Our own names, such as log_sigma, which also begin the names of their covariates.
+    ours = [fit.model.family.coefficient_name(i) for i in fit.spec.free if i != LOCATION]
+    if part == term:
+        return True
+    if part in ours:
+        return term.startswith(f"{part}_")
+    if any(part.startswith(f"{name}_") for name in ours):
+        return part in term
+    if term in ("Intercept", "const", *ours):
+        return False
+    for name in ours:
+        if term.startswith(f"{name}_"):
+            return part in term.removeprefix(f"{name}_")
+    return part in term
 
 
 def _selector(fit: FitRecord, names: Sequence[str]) -> Array:
@@ -89,51 +162,14 @@ def _selector(fit: FitRecord, names: Sequence[str]) -> Array:
     return np.equal.outer(np.array(names), np.array(fit.model.names)).astype(float)
 
 
-def test_terms(
-    fit: FitRecord,
-    results: Any,
-    skip_single: bool,
-    extra_constraints: Sequence[tuple[str, Any]] | None,
-    combine_terms: Sequence[str] | None,
-) -> Any:
-    terms = _terms(fit)
-    tests = [
-        (term, _selector(fit, names))
-        for term, names in terms.items()
-        if len(names) > 1 or not skip_single
-    ]
-    for part in combine_terms or ():
-        names = [name for term in terms if _mentions(fit, term, part) for name in terms[term]]
-        if not names:
-            raise DataError(f"combine_terms has {part!r}, found in none of {listing(terms)}.")
-        tests.append((part, _selector(fit, names)))
-    table = []
-    skew = fit.model.family.name_of(SHAPE) if fit.model.level_shape is not None else None
-    for name, constraint in (tests := [*tests, *(extra_constraints or ())]):
-        if name == skew and np.array_equal(constraint, _selector(fit, [name])):
-            table.append(((results.tvalues[-1] / 2) ** 2, results.pvalues[-1], 1))
-            continue
-        freedom = len(constraints(fit, constraint)[0])
-        try:
-            test = results.wald_test(constraint)
-            table.append((float(test.statistic), float(test.pvalue), freedom))
-        except EstimationError:
-            table.append((np.nan, np.nan, freedom))
-    columns = ["statistic", "pvalue", "df_constraint"]
-    frame = pd.DataFrame(table, [name for name, _ in tests], columns)
-    if fit.use_t:
-        frame["df_denom"] = fit.df_inference
-    return WaldTestResults(None, "F" if fit.use_t else "chi2", None, table=frame)
-
-
 def test_pairs(
     fit: FitRecord,
-    results: Any,
+    results: LikelihoodModelResults,
     term_name: str,
     method: str,
     alpha: float,
     factor_labels: Sequence[Any] | None,
-) -> Any:
+) -> MultiCompResult:
     if fit.model.formula is None:
         raise DataError("t_test_pairwise needs a model that was made with from_formula.")
     terms = fit.model.formula.terms("exog")

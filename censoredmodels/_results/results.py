@@ -16,11 +16,15 @@ from .._checks.gof import GofResult, test_of_fit
 from .._checks.influence import Influence
 from .._checks.residuals import residual_table
 from .._effects.margins import MarginalEffects
+from .._effects.probes import typical_predictors
 from .._effects.ratios import slope_ratios
+from .._effects.slopes import keep_comparisons
 from .._errors import DataError, EstimationError, known_keywords, one_of
 from .._estimators.methods import OPTIMIZERS
 from .._forecasts import future
 from .._hypotheses import ratio_tests, wald_tests
+from .._hypotheses.same_data import keep_fingerprint
+from .._hypotheses.sketches import sketch_of
 from .._intervals.coefficients import coefficients, natural_quantity
 from .._intervals.methods import intervals
 from .._intervals.request import Request
@@ -503,14 +507,17 @@ class CensoredResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         kind : {"time", "hazard"}
-            Hazard ratios need proportional hazards, as the Weibull has.
+            Hazard ratios need proportional hazards, as the Weibull has, or the Gompertz for
+            the covariates of its shape.
         method, alpha, side, n_sim, rng : optional
             As in `conf_int`.
 
         Returns
         -------
         DataFrame
-            A row for each slope, with the columns ratio, ci_lower and ci_upper.
+            The columns ratio, ci_lower and ci_upper, for each slope of a parameter that
+            multiplies life or the hazard. However a factor is coded, each of its levels is
+            compared with the reference level, or else the first.
 
         Raises
         ------
@@ -530,11 +537,12 @@ class CensoredResults(GenericLikelihoodModelResults):
         count: bool = False,
         t: float | None = None,
         q: float | None = None,
+        by: str = "column",
     ) -> MarginalEffects:
-        """The effect of each column of the covariates on a prediction.
+        """The effect of each covariate on a prediction.
 
-        As in statsmodels, each column moves alone: ``x`` and ``I(x**2)`` get a row each. A
-        column that acts on sigma or a shape too moves there as well.
+        A covariate that acts on sigma or a shape too moves there as well. However a factor
+        is coded, each of its levels is compared with the reference level, or else the first.
 
         Parameters
         ----------
@@ -543,21 +551,25 @@ class CensoredResults(GenericLikelihoodModelResults):
         which : str, optional
             As in `predict`; by default "observed_mean" if the model has limits, else "mean".
         dummy : bool
-            Whether a column of 0 and 1 steps from 0 to 1, and a factor from its first level.
+            Whether a column of 0 and 1 steps from 0 to 1, and a factor from level to level.
         method : {"dydx", "eyex", "dyex", "eydx"}
             Derivatives, elasticities or semi-elasticities.
         atexog : dict, optional
-            Values at which to hold some columns, by name or position.
+            Values at which to hold some columns, by name or position, or some variables.
         count : bool
             Whether a column of whole numbers takes half the change from one less to one more.
         t, q : float, optional
             Where `which` needs one.
+        by : {"column", "variable"}
+            With "column", as in statsmodels, each column moves alone: ``x`` and ``I(x**2)``
+            get a row each. With "variable", each variable of the formulas gets one row, and
+            moves in all the terms that use it; a factor always steps from its first level.
 
         Returns
         -------
         MarginalEffects
         """
-        return MarginalEffects(self._fit, at, which, dummy, method, atexog, count, t, q)
+        return MarginalEffects(self._fit, at, which, dummy, method, atexog, count, t, q, by)
 
     def get_influence(self) -> Influence:
         """How much each unit moves the maximum likelihood estimate.
@@ -717,7 +729,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         """Test linear constraints jointly, as statsmodels' `wald_test` does."""
         hypothesis = wald_tests.constraints(self._fit, r_matrix)
         if cov_p is None and invcov is None:
-            hypothesis = wald_tests.uncorrelated(self._fit, *hypothesis)
+            hypothesis = wald_tests.uncorrelated(self._fit, hypothesis)
         return super().wald_test(hypothesis, cov_p, invcov, use_f, df_constraints, scalar)
 
     def wald_test_terms(
@@ -751,17 +763,12 @@ class CensoredResults(GenericLikelihoodModelResults):
     @property
     def llr(self) -> float:
         """Twice the gain in log-likelihood over `llnull`."""
-        ratio_tests.RATIO_TEST.check(self._fit)
-        return 2 * (self.llf - self.llnull) if self._fit.model.outline.varying else 0.0
+        return ratio_tests.null_statistic(self._fit)
 
     @property
     def llr_pvalue(self) -> float:
         """The chi-square p-value of `llr`; NaN with no covariates or no constant."""
-        freedom, statistic = len(self.params) - len(self._fit.model.spec.free), self.llr
-        nested = all(self._fit.model.outline.constants)
-        if nested and freedom:
-            ratio_tests.warn_if_robust(self._fit)
-        return float(stats.chi2.sf(statistic, freedom)) if nested else np.nan
+        return ratio_tests.null_pvalue(self._fit)
 
     def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
         """Test a restricted model against this one by the likelihood ratio.
@@ -779,14 +786,12 @@ class CensoredResults(GenericLikelihoodModelResults):
         return ratio_tests.ratio_test(self._fit, record_of("restricted", restricted))
 
     def remove_data(self) -> None:
-        """Discard the rows, keeping summaries, Wald tests and predictions for new data.
+        """Discard the rows, keeping summaries, tests, ratios and predictions for new data.
 
         The model that was fitted, and any other results of it, keep their data.
         """
         if self._fit.model.has_data:
-            ratio_tests.fingerprint(self._fit)
-            with suppress(EstimationError):
-                ratio_tests.null_llf(self._fit)
+            _keep_what_outlives_the_data(self._fit)
             self._fit.remove_data()
             self.model = object.__new__(type(self.model))
             self.model.__setstate__(self._fit.model)
@@ -829,6 +834,17 @@ class CensoredResultsWrapper(wrapper.ResultsWrapper):
 
 
 wrapper.populate_wrapper(CensoredResultsWrapper, CensoredResults)
+
+
+@quiet
+def _keep_what_outlives_the_data(fit: FitRecord) -> None:
+    """Leave in `fit.kept` what ratios and likelihood-ratio tests take from the rows."""
+    keep_fingerprint(fit)
+    keep_comparisons(fit)
+    typical_predictors(fit)
+    sketch_of(fit)
+    with suppress(EstimationError):
+        ratio_tests.null_llf(fit)
 
 
 def is_fit(results: Any) -> bool:
