@@ -1,112 +1,197 @@
-"""How many failures each interval needs, and so which one to choose.
+"""How many failures each kind of interval needs, and what to say where there are fewer.
 
 The MLE of sigma is low by about k / sqrt(2 m) standard errors, with k parameters and m
-failures. Large-sample intervals therefore need failures in proportion to k squared.
+failures. Large-sample intervals therefore need failures in proportion to k squared. They also
+need enough of them behind the quantity itself, which `backing` counts.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from .._estimators.newton import has_spike
 from .._estimators.peaks import has_many_peaks
+from .._estimators.threshold import rise_of_density
 from .._likelihood.spec import LOCATION, SHAPE, Spec
+from .._numeric import Array
 from .._records.fit import FitRecord
 from .._records.needs import MOST_EXPANDED
+from .backing import Backing, backing_of, gradients, informative_units
 from .pivots import has_closed_form, why_not_exact
+from .quantities import Quantity
 from .request import Request
 
 # Beyond this many values a replay, "auto" does not simulate: an interval would take minutes.
 _MOST_REPLAYED = 1000
 _MOST_REPLAYED_WITH_PEAKS = 100
-_FEW_CLUSTERS = 30
+FEW_CLUSTERS = 30
+FEW_EFFECTIVE_CLUSTERS = 10
+# A threshold's information is finite above a Weibull shape of 2, and its profile holds from here.
+_REGULAR_RISE = 2.5
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The failures that a kind of interval needs."""
+
+    #: In all: this many, and `per_square` times the square of the number of parameters.
+    least: int
+    per_square: int
+    #: Behind the quantity, where all units share sigma and the shapes.
+    behind: int
+    #: Behind the quantity, where those same failures must also tell its spread.
+    behind_own_spread: int
+
+    def in_all(self, n_params: int) -> int:
+        return max(self.least, self.per_square * n_params**2)
+
+    def unmet(self, fit: FitRecord, backing: Backing) -> Array:
+        """Whether each quantity has too few failures."""
+        too_few = informative_units(fit) < self.in_all(len(fit.params))
+        return too_few | self.unmet_behind(fit, backing)
+
+    def unmet_behind(self, fit: FitRecord, backing: Backing) -> Array:
+        """Whether each quantity has too few behind it, though the fit has more elsewhere."""
+        needed = self.behind_own_spread if _has_own_spreads(fit) else self.behind
+        is_uneven = backing.failures < 0.999 * informative_units(fit)
+        return is_uneven & (backing.failures < needed)
+
+    def shortfall(self, fit: FitRecord, backing: Backing) -> str | None:
+        """What is lacking, to follow "with"; None if nothing is."""
+        n_params = len(fit.params)
+        if fit.failures < self.in_all(n_params):
+            return shortage(fit.failures, n_params)
+        if informative_units(fit) < self.in_all(n_params):
+            return shortage(informative_units(fit), n_params, "detected value")
+        if self.unmet_behind(fit, backing).any():
+            return few_behind(backing.failures.min(), "failure")
+        return None
+
+
+WALD = Demand(least=30, per_square=5, behind=8, behind_own_spread=20)
+PROFILE = Demand(least=30, per_square=10, behind=5, behind_own_spread=40)
+BOOTSTRAP = Demand(least=100, per_square=10, behind=15, behind_own_spread=50)
+#: So many that a simulation would gain little.
+LARGE_SAMPLE = Demand(least=0, per_square=50, behind=15, behind_own_spread=100)
+
+
+def _has_own_spreads(fit: FitRecord) -> bool:
+    """Whether an error rests on the units behind the estimate, and not on all units."""
+    if fit.is_weighted or fit.choice.name in ("HC0", "cluster"):
+        return True
+    return any(side != "exog" for side in fit.model.outline.varying)
 
 
 def irregularity(spec: Spec) -> str | None:
+    """The parameter for which large-sample theory fails, if there is one."""
     if spec.free_threshold:
         return "a threshold, unless the density starts level, as with a Weibull shape above 2"
     return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
 
 def too_few_for_wald(failures: float, n_params: int) -> bool:
-    return failures < max(30, 5 * n_params**2)
+    return failures < WALD.in_all(n_params)
 
 
 def is_large_sample(spec: Spec, failures: float, n_params: int) -> bool:
-    return failures >= 50 * n_params**2 and not irregularity(spec)
+    return failures >= LARGE_SAMPLE.in_all(n_params) and not irregularity(spec)
 
 
-def shortage(failures: float, n_params: int) -> str:
-    counted = f"only {failures:,.6g} failure{'' if failures == 1 else 's'}"
-    return counted if n_params < 3 else f"{counted} for {n_params} parameters"
+def shortage(count: float, n_params: int, noun: str = "failure") -> str:
+    counted = f"only {count:,.6g} {noun}" + ("" if count == 1 else "s")
+    if n_params < 3:
+        return counted
+    return f"{counted} for {n_params} parameters"
 
 
-def bootstrap_doubt(fit: FitRecord) -> str | None:
+def few_behind(effective: float, noun: str) -> str:
+    count = int(effective)
+    if not count:
+        return f"in effect less than 1 {noun} behind an estimate"
+    plural = "" if count == 1 else "s"
+    return f"in effect only {count} {noun}{plural} behind an estimate"
+
+
+def too_few_clusters(fit: FitRecord, backing: Backing) -> str | None:
+    """What is lacking, to follow "with"; None if nothing is."""
+    if 0 < fit.n_clusters < FEW_CLUSTERS:
+        return f"only {fit.n_clusters} clusters"
+    if (backing.clusters < FEW_EFFECTIVE_CLUSTERS).any():
+        return few_behind(backing.clusters.min(), "failing cluster")
+    return None
+
+
+def wald_shortfall(fit: FitRecord, quantities: list[Quantity]) -> str | None:
+    """What these quantities lack for Wald intervals, to follow "with"; None if nothing."""
+    backing = backing_of(fit, gradients(fit, quantities))
+    return WALD.shortfall(fit, backing) or too_few_clusters(fit, backing)
+
+
+def bootstrap_doubt(fit: FitRecord, quantities: list[Quantity]) -> str | None:
     """The circumstance in which the bootstrap does not hold, if this fit is in one."""
-    n_params = len(fit.params)
     if fit.bootstrap_is_pivotal and not why_not_exact(fit):
         return None
     spec = fit.spec
     # A skew is regular once its square stands several standard errors clear of 0.
     if spec.has_level_shape and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
         spec = replace(spec, held=(*spec.held[:SHAPE], fit.params[-1]))
-    if reason := irregularity(spec):
+    reason = irregularity(spec)
+    if reason:
         return f"for {reason}"
-    if 0 < fit.n_clusters < max(_FEW_CLUSTERS, 10 * n_params):
+    if 0 < fit.n_clusters < max(FEW_CLUSTERS, 10 * len(fit.params)):
         return f"with only {fit.n_clusters} clusters"
-    if fit.failures < max(100, 10 * n_params**2):
-        return f"with {shortage(fit.failures, n_params)}"
-    return None
+    backing = backing_of(fit, gradients(fit, quantities))
+    lack = BOOTSTRAP.shortfall(fit, backing) or too_few_clusters(fit, backing)
+    return f"with {lack}" if lack else None
+
+
+def can_afford_replays(fit: FitRecord) -> bool:
+    """Whether the data are small enough for "auto" to simulate."""
+    rows = fit.likelihood.rows
+    most = _MOST_REPLAYED
+    if has_many_peaks(fit.spec) and LOCATION in fit.spec.free:
+        most = 0 if rows.designs else _MOST_REPLAYED_WITH_PEAKS
+    return rows.has_whole_counts and fit.failures <= most and fit.replayer().row_count <= most
+
+
+def prefers_exact(fit: FitRecord) -> bool:
+    """Whether "auto" gives exact intervals for the quantities that have them."""
+    if why_not_exact(fit):
+        return False
+    large = is_large_sample(fit.spec, fit.failures, len(fit.params))
+    if large and fit.choice.name == "HC0":
+        # The user doubts the model, on which exact intervals rest.
+        return False
+    return has_closed_form(fit) or can_afford_replays(fit)
 
 
 def candidates(fit: FitRecord, request: Request) -> list[str]:
-    """The methods that "auto" tries in turn; only "exact" may refuse a quantity."""
-    rows, spec, n_params = fit.likelihood.rows, fit.spec, len(fit.params)
-    if fit.n_clusters:
-        if fit.n_clusters < _FEW_CLUSTERS:
-            request.note(
-                f"With only {fit.n_clusters} clusters, no interval can be relied on. "
-                "These are Wald's, with Student's t."
-            )
-        return ["wald"]
-    if fit.is_weighted:
-        if too_few_for_wald(fit.failures, n_params) or irregularity(spec):
-            request.note(
-                "With sampling_weights these intervals are Wald's, which can be too short with "
-                f"{shortage(fit.failures, n_params)} in this family."
-            )
-        return ["wald"]
-    many = is_large_sample(spec, fit.failures, n_params)
-    if many and fit.choice.name == "HC0":
-        return ["wald"]
-    most = _MOST_REPLAYED
-    if has_many_peaks(spec) and LOCATION in spec.free:
-        most = 0 if rows.designs else _MOST_REPLAYED_WITH_PEAKS
-    if has_spike(spec):
-        # Many replays would have no interior peak.
-        return ["profile" if fit.estimator.name == "mle" else "bootstrap"]
-    affordable = rows.has_whole_counts and fit.failures <= most and fit.replayer().row_count <= most
-    exact = ["exact"] if not why_not_exact(fit) and (affordable or has_closed_form(fit)) else []
-    if fit.estimator.name != "mle":
-        return [*exact, "bootstrap"]
-    return [*exact, "calibrated" if affordable and not many else "profile"]
+    """The method to try first: the exact one if it is preferred, or else the one asked for."""
+    return ["exact" if prefers_exact(fit) else request.method]
 
 
-def profile_is_as_good(fit: FitRecord) -> bool:
+def profile_is_as_good(fit: FitRecord, quantities: list[Quantity]) -> bool:
     """Whether the profile's tails err by less than those of a simulation would."""
-    enough = fit.failures > max(MOST_EXPANDED, 500 * len(fit.params) ** 2)
-    return enough and fit.estimator.name == "mle" and not irregularity(fit.spec)
+    if fit.failures <= max(MOST_EXPANDED, 500 * len(fit.params) ** 2):
+        return False
+    if fit.estimator.name != "mle" or irregularity(fit.spec):
+        return False
+    return not LARGE_SAMPLE.unmet(fit, backing_of(fit, gradients(fit, quantities))).any()
 
 
-def profile_doubt(fit: FitRecord) -> str | None:
+def profile_doubt(fit: FitRecord, backing: Backing) -> str | None:
     """What to say where "auto" has to settle for a profile that may not hold."""
-    n_params = len(fit.params)
-    if fit.failures >= max(30, 10 * n_params**2):
+    lack = PROFILE.shortfall(fit, backing)
+    if lack is None and _starts_steeply(fit):
+        lack = "a density that rises so steeply from a free threshold"
+    if lack is None:
         return None
     remedy = "Ask for method='calibrated', which takes longer on so large a problem"
-    if has_spike(fit.spec):
-        remedy = "Fix the threshold to have them calibrated"
-    elif not fit.likelihood.rows.has_whole_counts:
+    if not fit.likelihood.rows.has_whole_counts:
         remedy = "Calibrating them needs whole freq_weights"
-    return (
-        f"These are profile intervals, which with {shortage(fit.failures, n_params)} can be too "
-        f"short. {remedy}."
-    )
+    return f"These are profile intervals, which with {lack} can be too short. {remedy}."
+
+
+def _starts_steeply(fit: FitRecord) -> bool:
+    """Whether a free threshold rests on the first few failures, however many follow."""
+    if not fit.spec.free_threshold:
+        return False
+    working = fit.likelihood.to_working(fit.params[None])
+    return bool(rise_of_density(fit.likelihood, working)[0] < _REGULAR_RISE)

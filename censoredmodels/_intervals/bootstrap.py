@@ -10,6 +10,7 @@ from .._numeric import Array, Seed
 from .._records.fit import BOOTSTRAP, FitRecord
 from .advice import bootstrap_doubt
 from .pivots import implied_changes
+from .quantities import Quantity
 from .request import Request
 
 REPLICATES = 2000
@@ -33,9 +34,16 @@ def changes_of(fit: FitRecord, n_sim: int, rng: Seed, pivotal: bool) -> Array:
 
 
 def usable_changes(
-    fits: Sequence[FitRecord], changes: Array, request: Request, better: str
+    fits: Sequence[FitRecord],
+    changes: Array,
+    request: Request,
+    better: str,
+    quantities: Sequence[Quantity] = (),
 ) -> Array:
-    """The replicates that have an estimate, with a note of what speaks against them."""
+    """The replicates that have an estimate, with a note of what speaks against them.
+
+    `quantities` are those of a single fit that the replicates are for.
+    """
     lost = np.isnan(changes).any(1).sum()
     if lost > 0.2 * len(changes):
         raise EstimationError(
@@ -43,7 +51,8 @@ def usable_changes(
             f"extreme ones, so limits from the rest would be far too short. Use {better}."
         )
     for fit in fits:
-        if doubt := bootstrap_doubt(fit):
+        doubt = bootstrap_doubt(fit, list(quantities))
+        if doubt:
             request.note(f"The bootstrap can miss far too often {doubt}. Use {better}.")
     kept = request.note_failures(changes, "the bootstrap")
     request.note_resolution(len(kept))

@@ -12,13 +12,15 @@ from .._numeric import Array, quiet
 from .._progress import tracked
 from .._records import needs
 from .._records.fit import FitRecord
-from . import advice, bootstrap, calibration, pivots
+from . import advice, auto, bootstrap, calibration, pivots
+from .backing import backing_of, gradients
 from .profile import Profile
 from .quantities import Quantity
 from .request import Request
+from .sandwich import adjustment
 
 METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
-
+_MOST_CAREFUL_FIRST = ("calibrated", "adjusted", "bootstrap", "profile", "wald")
 
 PROFILE = needs.Analysis(
     "A profile",
@@ -56,47 +58,70 @@ def _limits(
 ) -> list[Array]:
     """The limits of each quantity on its link scale, as (2, its size)."""
     if method == "wald":
-        return _wald(quantities, request, fit, fit.df_inference if fit.use_t else None)
+        return _wald(quantities, request, fit, fit.use_t)
     if not fit.params.size:
         return [np.tile(quantity.centre, (2, 1)) for quantity in quantities]
     by_name = {
         "exact": _exact,
         "calibrated": _calibrated,
         "profile": _profile,
+        "adjusted": _adjusted,
         "bootstrap": _bootstrap,
     }
     return by_name[method](quantities, request, fit)
 
 
 def _auto(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
-    """The limits by the best method that applies, which is left in `request.method`."""
+    """Each quantity's limits by the best method that applies, as `request.chosen` records."""
     AUTO.check(fit)
-    *preferred, fallback = advice.candidates(fit, request)
-    if preferred:
+    if advice.prefers_exact(fit):
         with suppress(pivots.NotExactError):
             limits = _limits("exact", quantities, request, fit)
             request.method = "exact"
+            request.chosen = ["exact"]
             return limits
-    request.method = fallback
-    if fit.n_clusters:
-        return _wald(quantities, request, fit, fit.df_inference)
-    if fallback == "profile" and (doubt := advice.profile_doubt(fit)):
-        request.note(doubt)
-    return _limits(fallback, quantities, request, fit)
+
+    names = auto.choose(fit, quantities, request)
+    request.chosen = [method for method in _MOST_CAREFUL_FIRST if method in names] or ["wald"]
+    starts = np.cumsum([0] + [quantity.size for quantity in quantities])
+    limits = [np.empty((2, quantity.size)) for quantity in quantities]
+    for method in request.chosen:
+        # For each entry of `quantities` that has any, the places that take this method.
+        places = {}
+        for i in range(len(quantities)):
+            own = np.flatnonzero(names[starts[i] : starts[i + 1]] == method)
+            if own.size:
+                places[i] = own
+        parts = [quantities[i].part(own) for i, own in places.items()]
+        if method == "wald":
+            found = _wald(parts, request, fit, fit.use_t or bool(fit.n_clusters))
+        else:
+            found = _limits(method, parts, request, fit)
+        for (i, own), own_limits in zip(places.items(), found, strict=True):
+            limits[i][:, own] = own_limits
+    request.method = request.chosen[0]
+    return limits
 
 
 def _wald(
-    quantities: list[Quantity], request: Request, fit: FitRecord, freedom: float | None
+    quantities: list[Quantity], request: Request, fit: FitRecord, use_t: bool | None
 ) -> list[Array]:
-    p = request.probabilities[:, None]
-    deviates = special.ndtri(p) if freedom is None else special.stdtrit(freedom, p)
-    limits = [q.centre + deviates * q.errors(fit.covariance) for q in quantities]
-    for q, found in zip(quantities, limits, strict=True):
-        if (np.isinf(q.centre) & np.isnan(found) & ~np.isnan(q.natural(q.centre))).any():
+    probabilities = request.probabilities[:, None]
+    if use_t:
+        deviates = special.stdtrit(fit.df_inference, probabilities)
+    else:
+        deviates = special.ndtri(probabilities)
+    limits = []
+    for quantity in quantities:
+        centre = quantity.centre
+        found = centre + deviates * quantity.errors(fit.covariance)
+        at_an_end = np.isinf(centre) & np.isnan(found)
+        if at_an_end.any() and (at_an_end & ~np.isnan(quantity.natural(centre))).any():
             request.note(
                 "An estimate at the end of its range, such as a hazard of 0 before a threshold, "
                 "has no Wald interval. Use method='profile'."
             )
+        limits.append(found)
     return limits
 
 
@@ -107,8 +132,10 @@ def _one_by_one(
     first, which = quantity.distinct()
     quantity = quantity.part(first)
     limits = np.tile(quantity.centre, (2, 1))
-    for end, i in tracked(np.argwhere(request.wanted(quantity.natural, quantity.size)), "limits"):
-        limits[end, i] = limit(quantity.part(slice(i, i + 1)), 2 * end - 1)
+    wanted = request.wanted(quantity.natural, quantity.size)
+    for end, i in tracked(np.argwhere(wanted), "limits"):
+        side = 1 if end else -1
+        limits[end, i] = limit(quantity.part(slice(i, i + 1)), side)
     return limits[:, which]
 
 
@@ -122,32 +149,51 @@ def _profile(quantities: list[Quantity], request: Request, fit: FitRecord) -> li
     request.method = "profile"
     deviate = special.ndtri(request.probabilities[1])
     profile = Profile(fit.likelihood, fit.params, deviate**2 / 2)
-    limits = [
-        _one_by_one(quantity, request, lambda one, side: profile.limit(one, side * deviate))
-        for quantity in quantities
-    ]
+
+    def limit(one: Quantity, side: int) -> float:
+        return profile.limit(one, side * deviate)
+
+    limits = [_one_by_one(quantity, request, limit) for quantity in quantities]
+    _note_if_lost(profile, request)
+    return limits
+
+
+def _adjusted(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
+    """Profile limits whose cutoffs allow for clusters or sampling weights."""
+    # Only a likelihood with many peaks needs a depth, and "auto" leaves those to Wald.
+    profile = Profile(fit.likelihood, fit.params, depth=0.0)
+
+    def limit(one: Quantity, side: int) -> float:
+        gradient = gradients(fit, [one])
+        adjusted = adjustment(fit, gradient, backing_of(fit, gradient))
+        lower, upper = adjusted.roots(request.probabilities)[:, 0]
+        return profile.limit(one, upper if side > 0 else lower)
+
+    limits = [_one_by_one(quantity, request, limit) for quantity in quantities]
     _note_if_lost(profile, request)
     return limits
 
 
 def _calibrated(quantities: list[Quantity], request: Request, fit: FitRecord) -> list[Array]:
-    if advice.profile_is_as_good(fit):
+    if advice.profile_is_as_good(fit, quantities):
         return _profile(quantities, request, fit)
     CALIBRATED.check(fit)
     tail = request.probabilities[0]
     # A far tail needs more replays, to put as many beyond the cutoff.
     default = int(np.clip(np.ceil(10 / tail) - 1, calibration.REPLAYS, 99_999))
     replays = calibration.Calibration(fit, request.replicates(default), request.rng)
-    limits = [
-        _one_by_one(quantity, request, lambda one, side: replays.limit(one, side, tail))
-        for quantity in quantities
-    ]
+    limit = partial(replays.limit, tail=tail)
+    limits = [_one_by_one(quantity, request, limit) for quantity in quantities]
     request.note_resolution(replays.fewest)
+    doubt = replays.doubt()
+    if doubt:
+        request.note(doubt)
     _note_if_lost(replays.profile, request)
     return limits
 
 
 def _in_parts(quantity: Quantity, draws: int, limits: Callable[[Quantity], Array]) -> Array:
+    """The limits of the distinct quantities, so few at a time that their draws fit in memory."""
     first, which = quantity.distinct()
     parts = np.array_split(first, 1 + len(first) * draws // 2_000_000)
     found = [limits(quantity.part(part)) for part in tracked(parts, "limits") if len(part)]
@@ -164,7 +210,7 @@ def _bootstrap(quantities: list[Quantity], request: Request, fit: FitRecord) -> 
     changes = bootstrap.changes_of(
         fit, request.replicates(bootstrap.REPLICATES), request.rng, pivotal
     )
-    changes = bootstrap.usable_changes([fit], changes, request, better)
+    changes = bootstrap.usable_changes([fit], changes, request, better, quantities)
 
     def of_part(part: Quantity) -> Array:
         moves = part.gradient(len(fit.params)).any(1) | (not part.pivotal)
@@ -186,7 +232,7 @@ def _exact(quantities: list[Quantity], request: Request, fit: FitRecord) -> list
     if len(fit.params) > 1:
         for quantity in quantities:
             pivots.require_pivotal(quantity, None)
-    if advice.profile_is_as_good(fit):
+    if advice.profile_is_as_good(fit, quantities):
         return _profile(quantities, request, fit)
     _SIMULATED_PIVOTS.check(fit)
     draws = pivots.pivotal_changes(fit, request.replicates(pivots.REPLICATES), request.rng)

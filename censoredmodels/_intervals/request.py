@@ -19,12 +19,14 @@ class Request:
     """What the user asked for. `concerns` collects what they should be warned of."""
 
     alpha: float
-    #: "auto" gives way to the method that it chooses.
+    #: "auto" gives way to the method that it chooses; of several, to the most careful.
     method: str
     side: str = "two-sided"
     n_sim: int | None = None
     rng: Seed = None
     concerns: list[str] = field(default_factory=list)
+    #: All the methods that "auto" chose, which may differ between quantities.
+    chosen: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.alpha = probability("alpha", self.alpha)

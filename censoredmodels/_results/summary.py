@@ -18,7 +18,7 @@ from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION
-from .._numeric import quiet
+from .._numeric import Array, quiet
 from .._records.fit import FitRecord
 from .markup import ClassicSummary, FrameSummary
 
@@ -26,6 +26,7 @@ _INTERVALS = {
     "wald": "Wald's",
     "profile": "from the profile likelihood",
     "calibrated": "from the profile likelihood, calibrated by replays of the test",
+    "adjusted": "from the profile likelihood, adjusted by the sandwich",
     "bootstrap": "from the bootstrap",
     "exact": "exact, from pivots",
 }
@@ -50,31 +51,42 @@ class Report:
         ci_method: str,
     ) -> None:
         model = fit.model
-        self._fit, self._results, self._alpha, self._ci_method = fit, results, alpha, ci_method
+        self._fit = fit
+        self._results = results
+        self._alpha = alpha
+        self._ci_method = ci_method
         self._yname = yname or model.outline.endog_name
         self._names = list(model.names if xname is None else xname)
         if len(self._names) != len(results.params):
             raise DataError(f"xname must have one name for each of {listing(model.names)}.")
         self._title = title or f"{model.family.name} Results"
         request = Request(alpha, ci_method)
-        bounds = intervals(fit, coefficients(fit), request)
-        self._used = request.method
+        self._quantities = coefficients(fit)
+        bounds = intervals(fit, self._quantities, request)
+        self._used = request.chosen or [request.method]
+        #: In the order that statsmodels' `summary_params` takes.
         self._coefficients = (results.params, results.bse, results.tvalues, results.pvalues, bounds)
-        places = fit.natural()
-        ends = [
-            [np.nan] * 2 if i is None else np.sort(p.value(bounds[i])) for p, i in places.items()
-        ]
-        levels = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        natural = pd.DataFrame(np.array(ends).reshape(-1, 2), results.natural_params.index, levels)
-        natural.insert(0, "estimate", results.natural_params)
-        natural.insert(1, "std err", results.natural_bse)
-        cells = natural.map("{:.6g}".format)
-        is_fixed = [i is None for i in places.values()]
-        cells.iloc[np.flatnonzero(is_fixed), 1:] = ["(fixed)", "", ""]
-        self._natural = cells
+        self._natural = self._natural_table(bounds)
+
+    def _natural_table(self, bounds: Array) -> pd.DataFrame:
+        """The natural parameters as text, with limits from the `bounds` of their coefficients."""
+        estimates = self._results.natural_params
+        errors = self._results.natural_bse
+        lines = []
+        for parameter, place in self._fit.natural().items():
+            estimate = f"{estimates[parameter.name]:.6g}"
+            if place is None:
+                lines.append([estimate, "(fixed)", "", ""])
+            else:
+                numbers = [errors[parameter.name], *np.sort(parameter.value(bounds[place]))]
+                lines.append([estimate, *(f"{number:.6g}" for number in numbers)])
+        tail = self._alpha / 2
+        headers = ["estimate", "std err", f"[{tail:g}", f"{1 - tail:g}]"]
+        return pd.DataFrame(lines, estimates.index, headers)
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
-        results, outline = self._results, self._fit.model.outline
+        results = self._results
+        outline = self._fit.model.outline
         exact, right, left, interval = map(_count, outline.counts)
         weighted = outline.weighted
         about_fit = {
@@ -100,22 +112,25 @@ class Report:
         return about_fit, about_data
 
     def _notes(self) -> list[str]:
-        results, model = self._results, self._fit.model
-        outline, notes = model.outline, []
+        results = self._results
+        model = self._fit.model
+        outline = model.outline
+        notes = []
         if outline.scheme_text:
             notes.append(f"Scheme: {outline.scheme_text}.")
-        if options := self._fit.estimator.options:
+        options = self._fit.estimator.options
+        if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
             notes.append(f"Estimator options set: {', '.join(shown)}.")
         if model.fixed:
             notes.append(f"Fixed: {', '.join(f'{k} = {v:.6g}' for k, v in model.fixed.items())}.")
         if results.cov_type != "nonrobust":
             notes.append(results.cov_kwds["description"])
-        if failed := self._fit.kept.get("bootstrap_failed"):
+        failed = self._fit.kept.get("bootstrap_failed")
+        if failed:
             notes.append(f"{failed:,} bootstrap samples had no estimate and were left out.")
         if self._ci_method != "wald":
-            chosen = f"'auto' chose {self._used!r}. " if self._ci_method == "auto" else ""
-            notes.append(f"{chosen}Intervals are {_INTERVALS[self._used]}; z and P>|z| are Wald's.")
+            notes.append(self._about_intervals())
         if model.level_shape is not None:
             notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
         if outline.right_truncated:
@@ -126,12 +141,24 @@ class Report:
             notes.append("freq_weights are fractional, but are taken as counts of units.")
         return notes + self._cautions()
 
+    def _about_intervals(self) -> str:
+        kinds = ", or ".join(_INTERVALS[method] for method in self._used)
+        text = f"Intervals are {kinds}; z and P>|z| are Wald's."
+        if self._ci_method != "auto":
+            return text
+        chosen = " or ".join(repr(method) for method in self._used)
+        if len(self._used) > 1:
+            chosen += ", by the failures behind each"
+        return f"'auto' chose {chosen}. {text}"
+
     def _cautions(self) -> list[str]:
-        results, model = self._results, self._fit.model
-        failures, cautions = model.outline.failures, []
+        results = self._results
+        model = self._fit.model
+        unbounded = listing(np.array(self._names)[np.isnan(results.bse)])
+        cautions = []
         if results.mle_retvals["stopped_early"]:
             cautions.append("The search stopped short of the maximum: these are not estimates.")
-        elif unbounded := listing(np.array(self._names)[np.isnan(results.bse)]):
+        elif unbounded:
             cautions.append(f"No finite estimate exists for {unbounded}; ignore its value.")
         if results.llf == -np.inf:
             cautions.append("This estimate makes an observed time impossible; use the MLE.")
@@ -141,23 +168,28 @@ class Report:
             cautions.append(
                 "The threshold is negative, so the fit gives some units negative lives."
             )
-        n_params, remedy = len(results.params), ""
-        if (
-            self._ci_method == "wald"
-            and results.cov_type != "cluster"
-            and not model.outline.weighted
-        ):
-            remedy = "; use ci_method='auto'"
-        if reason := advice.irregularity(model.spec):
-            cautions.append(f"Wald theory does not hold for {reason}{remedy}.")
-        elif n_params and self._used == "wald" and advice.too_few_for_wald(failures, n_params):
-            shortage = advice.shortage(failures, n_params)
-            cautions.append(f"With {shortage}, Wald intervals miss too often{remedy}.")
-        return cautions
+        return cautions + self._cautions_against_wald()
+
+    def _cautions_against_wald(self) -> list[str]:
+        fit = self._fit
+        remedy = "; use ci_method='auto'" if self._ci_method == "wald" else ""
+        reason = advice.irregularity(fit.spec)
+        if reason:
+            if fit.n_clusters or fit.is_weighted:
+                # "auto" has nothing better.
+                remedy = ""
+            return [f"Wald theory does not hold for {reason}{remedy}."]
+        if not self._names or self._used != ["wald"]:
+            return []
+        lack = advice.wald_shortfall(fit, self._quantities)
+        return [f"With {lack}, Wald intervals miss too often{remedy}."] if lack else []
 
     def classic(self) -> classic.Summary:
-        results, report = self._results, ClassicSummary()
-        left, right = ([(k, [v]) for k, v in facts.items()] for facts in self._facts())
+        results = self._results
+        report = ClassicSummary()
+        about_fit, about_data = self._facts()
+        left = [(label, [value]) for label, value in about_fit.items()]
+        right = [(label, [value]) for label, value in about_data.items()]
         names = {"yname": self._yname, "xname": self._names}
         report.add_table_2cols(results, self._title, left, right, **names)
         if self._names:
@@ -170,16 +202,19 @@ class Report:
             cells = natural.to_numpy().tolist()
             width = len(str(report.tables[-1]).splitlines()[-1])
             style = {**fmt_params, "colwidths": [width - 60, 14, 14, 14, 14]}
-            headers, stubs = list(natural.columns), list(natural.index)
+            headers = list(natural.columns)
+            stubs = list(natural.index)
             report.tables.append(SimpleTable(cells, headers, stubs, txt_fmt=style))
-        if notes := self._notes():
+        notes = self._notes()
+        if notes:
             report.add_extra_txt(
                 [textwrap.fill(note, 78, subsequent_indent="  ") for note in notes]
             )
         return report
 
     def of_frames(self, float_format: str) -> summary2.Summary:
-        results, report = self._results, FrameSummary()
+        results = self._results
+        report = FrameSummary()
         about_fit, about_data = self._facts()
         # summary2 applies its first table's format to all.
         report.add_dict(about_fit | about_data)

@@ -1,21 +1,29 @@
-"""How often 95% intervals miss, on each side: python -m tests.studies.coverage"""
+"""How often 95% intervals miss, on each side: python -m tests.studies.coverage
+
+"auto" is judged by the misses of which the user got no warning, as a share of all samples.
+"""
 
 import argparse
 import warnings
 from collections import Counter
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import special
 
 import censoredmodels as cm
-from censoredmodels._intervals import advice
+from censoredmodels._intervals import advice, auto
+from censoredmodels._intervals.backing import backing_of, gradients
 from censoredmodels._intervals.calibration import Calibration
 from censoredmodels._intervals.coefficients import coefficients
 from censoredmodels._intervals.methods import intervals
+from censoredmodels._intervals.profile import Profile
 from censoredmodels._intervals.request import Request
+from censoredmodels._intervals.sandwich import adjustment
 
-from .designs import DESIGNS, WITHDRAWING
+from .designs import DESIGNS, LEVELS, WITHDRAWING
 
 SAMPLES, REPLAYS, TAIL = 2000, 199, 0.025
 QUANTITIES = ("spread", "slope", "B10", "reliability")
@@ -32,40 +40,72 @@ PLAN = {
     "field, 1,100": ("auto",),
     "tobit, 320": ("wald",),
     **{name: ("auto",) for name in WITHDRAWING if name.startswith("Weibull")},
+    **dict.fromkeys(LEVELS, ("auto",)),
 }
+
+
+class Verdict(NamedTuple):
+    #: Whether the interval lies wholly above the truth, and whether wholly below.
+    missed: np.ndarray
+    method: str
 
 
 def quantities_of(design, results):
     """Each quantity that the design has, with its true link value and its direction."""
     model, fit = results.model, results._fit
     use = None if design.use is None else [design.use]
-    median = model.predict(design.truth, use, "median")[0]
-    found = {
-        "B10": (results.get_prediction(use, "quantile", q=0.1)._query.quantity, 1),
-        "reliability": (results.get_prediction(use, "sf", t=median)._query.quantity, -1),
-    }
-    if "log_sigma" in model.exog_names:
-        found["spread"] = coefficients(fit)[model.exog_names.index("log_sigma")], 1
-    if design.use is not None:
+    median = model.predict(design.truth, use, "median", **design.at)[0]
+    life = results.get_prediction(use, "quantile", q=design.q, **design.at)
+    reliability = results.get_prediction(use, "sf", t=median, **design.at)
+    found = {"B10": (life._query.quantity, 1), "reliability": (reliability._query.quantity, -1)}
+    by_name = dict(zip(model.exog_names, coefficients(fit), strict=True))
+    if design.spread in by_name:
+        found["spread"] = by_name[design.spread], 1
+    if design.other is not None:
+        found["slope"] = by_name[design.other], 1
+    elif design.use is not None:
         found["slope"] = coefficients(fit)[1], 1
     change = (design.truth - fit.params)[None]
     return {name: (q, q.linked(change)[0, 0], sign) for name, (q, sign) in found.items()}
 
 
-def misses(results, method, quantity, value, sign, seed):
-    """Whether the interval lies wholly above the truth, and whether wholly below."""
-    fit = results._fit
-    record = fit
-    by_clock = record.replayed_plan is not None and not record.model.conditions.count_driven
-    used = advice.candidates(record, Request(0.05, method))[0] if method == "auto" else method
+def verdict(results, method, quantity, value, sign, seed, replays=REPLAYS):
+    """How the interval stands to the true link value; it warns as the interval would.
+
+    Limits that invert a test need not be found: the test at the truth tells whether they miss.
+    """
+    fit, request = results._fit, Request(2 * TAIL, method)
+    used = method
+    if method == "auto":
+        used = "exact" if advice.prefers_exact(fit) else auto.choose(fit, [quantity], request)[0]
+    by_clock = fit.replayed_plan is not None and not fit.model.conditions.count_driven
     if used == "calibrated" or (used == "bootstrap" and by_clock):
-        # The limits are where these p-values cross the tail, so they need not be found.
-        pvalues = Calibration(record, REPLAYS, seed).pvalues(quantity, value)
-        return np.array(pvalues[::sign]) <= TAIL, used
-    options = {"n_sim": 399, "rng": seed} if method == "bootstrap" else {}
-    lower, upper = intervals(fit, [quantity], Request(2 * TAIL, method, **options))[0]
-    truth = quantity.natural(np.array([value]))[0]
-    return np.array([lower > truth, upper < truth]), used
+        calibration = Calibration(fit, replays, seed)
+        missed = (np.array(calibration.pvalues(quantity, value)) <= TAIL)[::sign]
+        if calibration.doubt():
+            request.note(calibration.doubt())
+    elif method == "auto" and used in ("profile", "adjusted"):
+        missed = _beyond_the_profile(fit, used, quantity, value, request)[::sign]
+    else:
+        if method == "bootstrap":
+            request = Request(2 * TAIL, method, n_sim=399, rng=seed)
+        lower, upper = intervals(fit, [quantity], request)[0]
+        truth = quantity.natural(np.array([value]))[0]
+        return Verdict(np.array([lower > truth, upper < truth]), str(used))
+    request.warn()
+    return Verdict(missed, str(used))
+
+
+def _beyond_the_profile(fit, method, quantity, value, request):
+    lower, upper = special.ndtri(request.probabilities)
+    if method == "adjusted":
+        gradient = gradients(fit, [quantity])
+        adjusted = adjustment(fit, gradient, backing_of(fit, gradient))
+        lower, upper = adjusted.roots(request.probabilities)[:, 0]
+    profile = Profile(fit.likelihood, fit.params, upper**2 / 2)
+    loss = max(profile.height - profile.at(quantity, value).height, 0.0)
+    root = np.sign(value - quantity.centre[0]) * np.sqrt(2 * loss)
+    return np.array([root < lower, root > upper])
 
 
 @contextmanager
@@ -80,7 +120,7 @@ def fits_of(design, samples, rng):
     while samples:
         try:
             with recorded():
-                results = design.draw(rng).fit()
+                results = design.draw(rng).fit(**design.options)
         except cm.EstimationError:
             continue
         if results.converged:
@@ -90,33 +130,35 @@ def fits_of(design, samples, rng):
 
 def wald_is_cautioned(results):
     fit = results._fit
-    few = advice.too_few_for_wald(fit.failures, len(fit.params))
-    return few or bool(advice.irregularity(fit.spec))
+    return bool(advice.irregularity(fit.spec) or advice.wald_shortfall(fit, coefficients(fit)))
 
 
-def tails(design, method, samples, seed, only=QUANTITIES):
+def tails(design, method, samples, seed, only=QUANTITIES, replays=REPLAYS):
     """The share of misses on each side by quantity, the share told, and the methods used."""
-    rng, missed, answered, told, used = np.random.default_rng(seed), {}, 0, 0, Counter()
+    rng, missed, answered, told, used = np.random.default_rng(seed), {}, Counter(), 0, Counter()
     for number, results in enumerate(fits_of(design, samples, rng)):
         with recorded() as seen:
-            try:
-                found = {
-                    name: misses(results, method, *item, number)
-                    for name, item in quantities_of(design, results).items()
-                    if name in only
-                }
-            except cm.EstimationError:
-                told += 1
-                continue
-            cautioned = method == "wald" and wald_is_cautioned(results)
-        answered, told = answered + 1, told + bool(seen or cautioned)
-        used.update({method for _, method in found.values()})
-        missed = {name: missed.get(name, 0) + miss for name, (miss, _) in found.items()}
-    return {name: count / answered for name, count in missed.items()}, told / samples, used
+            was_told = method == "wald" and wald_is_cautioned(results)
+            items = quantities_of(design, results)
+            for name in (name for name in items if name in only):
+                seen.clear()
+                try:
+                    found = verdict(results, method, *items[name], number, replays)
+                except cm.EstimationError:
+                    was_told = True
+                    continue
+                was_told |= bool(seen)
+                excused = method == "auto" and bool(seen)
+                missed[name] = missed.get(name, 0) + (found.missed & (not excused))
+                answered[name] += 1
+                used[found.method] += 1
+        told += was_told
+    return {name: count / answered[name] for name, count in missed.items()}, told / samples, used
 
 
-def row(name, method, samples):
-    missed, told, used = tails((DESIGNS | WITHDRAWING)[name], method, samples, seed=2024)
+def row(name, method, samples, replays):
+    design = (DESIGNS | WITHDRAWING | LEVELS)[name]
+    missed, told, used = tails(design, method, samples, seed=2024, replays=replays)
     label = f"auto: {', '.join(dict(used.most_common()))}" if method == "auto" else method
     cells = ["{:.1f} / {:.1f}".format(*100 * missed[q]) if q in missed else "" for q in QUANTITIES]
     return f"| {' | '.join([name, label, *cells, f'{100 * told:.0f}'])} |"
@@ -127,11 +169,12 @@ if __name__ == "__main__":
     parser.add_argument("designs", nargs="*", default=list(PLAN))
     parser.add_argument("--methods", nargs="*")
     parser.add_argument("--samples", type=int, default=SAMPLES)
+    parser.add_argument("--replays", type=int, default=REPLAYS)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     print(f"| design | method | {' | '.join(QUANTITIES)} | told |\n|{'---|' * 7}")
     rows = (
-        delayed(row)(name, method, given.samples)
+        delayed(row)(name, method, given.samples, given.replays)
         for name in given.designs
         for method in given.methods or PLAN[name]
     )

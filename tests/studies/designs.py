@@ -1,9 +1,11 @@
 """The designs that the studies draw from, written unit by unit without the replayer."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 import censoredmodels as cm
 
@@ -19,6 +21,14 @@ class Design:
     draw: Callable
     #: The covariates at which lives are predicted.
     use: tuple | None = None
+    #: Any other arguments of a prediction there, and those of `fit`.
+    at: dict = dataclasses.field(default_factory=dict)
+    options: dict = dataclasses.field(default_factory=dict)
+    #: The share failed at the quantile that is studied.
+    q: float = 0.1
+    #: The coefficients that are studied as the "spread", and in place of a slope.
+    spread: str = "log_sigma"
+    other: str | None = None
 
 
 def weibull(rng, n):
@@ -129,6 +139,107 @@ def rounded(n):
     return Design(cm.Normal, np.array([50.0, np.log(3)]), draw)
 
 
+def small_group(n, few):
+    """Normal values in a large and a small group, each with its own mean and sigma."""
+    exog = np.column_stack([np.ones(n + few), np.arange(n + few) >= n])
+
+    def draw(rng):
+        return cm.Normal(rng.normal(size=n + few), exog, exog_scale=exog)
+
+    at = {"exog_scale": [[1.0, 1.0]]}
+    return Design(cm.Normal, np.zeros(4), draw, (1.0, 1.0), at, spread="log_sigma_x1")
+
+
+def small_level(n, few, stop):
+    """Two levels of a factor that share their shape."""
+    exog = np.column_stack([np.ones(n + few), np.arange(n + few) >= n])
+
+    def draw(rng):
+        return censored_at(cm.Weibull, weibull(rng, n + few), stop, exog)
+
+    return Design(cm.Weibull, np.array([0.0, 0.0, WEIBULL[1]]), draw, (1.0, 1.0))
+
+
+def weighted(weights, stop):
+    def draw(rng):
+        return censored_at(cm.Weibull, weibull(rng, len(weights)), stop, sampling_weights=weights)
+
+    return Design(cm.Weibull, WEIBULL, draw)
+
+
+def clustered(clusters, size, correlation, stop, slopes=0):
+    """Weibull lives whose normal scores are correlated; the first covariate is a cluster's."""
+    groups = np.arange(clusters).repeat(size)
+    exog = use = None
+    if slopes:
+        exog, use = normal_covariates(len(groups), slopes), tuple(np.eye(slopes + 1)[0])
+        exog[:, 1] = exog[groups, 1]
+
+    def draw(rng):
+        shared, own = rng.normal(size=clusters)[groups], rng.normal(size=len(groups))
+        scores = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+        return censored_at(cm.Weibull, np.sqrt(-stats.norm.logsf(scores)), stop, exog)
+
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+    return Design(cm.Weibull, np.r_[np.zeros(slopes), WEIBULL], draw, use, options=options)
+
+
+def past_threshold(n, shape):
+    def draw(rng):
+        return cm.Weibull(10 + rng.weibull(shape, n), threshold=True)
+
+    return Design(cm.Weibull, np.array([0, -np.log(shape), 10]), draw, q=0.01, other="threshold")
+
+
+def with_offset(n, follows=1.0, scatter=0.0, stop=0.6):
+    """Log censoring times that take this share of each unit's offset, and a normal scatter."""
+
+    def draw(rng):
+        offset = rng.normal(size=n)
+        end = stop * np.exp(follows * offset + scatter * rng.normal(size=n))
+        return censored_at(cm.Weibull, np.exp(offset) * weibull(rng, n), end, offset=offset)
+
+    return Design(cm.Weibull, WEIBULL, draw, at={"offset": 0.0})
+
+
+def with_covariate(n, end):
+    """Lives that grow with a normal x; `end` takes a generator and x, and gives the stops."""
+
+    def draw(rng):
+        exog = np.column_stack([np.ones(n), rng.normal(size=n)])
+        life = np.exp(0.7 * exog[:, 1]) * weibull(rng, n)
+        return censored_at(cm.Weibull, life, end(rng, exog[:, 1]), exog)
+
+    return Design(cm.Weibull, np.array([0.0, 0.7, WEIBULL[1]]), draw, (1.0, 0.0))
+
+
+def gamma(n, stop):
+    def draw(rng):
+        return censored_at(cm.Gamma, rng.gamma(2, size=n), stop)
+
+    return Design(cm.Gamma, np.log([1, 2]), draw, spread="log_shape")
+
+
+def generalized_gamma(n, stop):
+    """Prentice's form, with a sigma and a q of one half."""
+
+    def draw(rng):
+        return censored_at(cm.GeneralizedGamma, rng.gamma(4, size=n) / 4, stop)
+
+    return Design(cm.GeneralizedGamma, np.array([0, np.log(0.5), 0.5]), draw, other="q")
+
+
+def right_truncated(n):
+    """Delays that are known only because they ended before each unit's own cut-off."""
+
+    def draw(rng):
+        cutoff = rng.uniform(0.8, 2.5, n)
+        life = np.sqrt(-np.log1p(rng.random(n) * np.expm1(-(cutoff**2))))
+        return cm.Weibull(life, right_truncation=cutoff)
+
+    return Design(cm.Weibull, WEIBULL, draw)
+
+
 def _hybrid():
     return cm.UnifiedHybrid(20, 4, 8, *population(cm.Weibull).ppf([0.2, 0.35]))
 
@@ -160,6 +271,40 @@ DESIGNS = {
     "own visits": inspected(60, lambda rng, n: rng.uniform(0.15, 0.45, (n, 5)).cumsum(1)),
     "inspected once": inspected(100, lambda rng, n: rng.uniform(0.2, 1.6, (n, 1))),
     "rounded": rounded(100),
+}
+
+
+#: Designs in which fewer failures stand behind an answer than the total suggests, and others
+#: that have no pivots.
+LEVELS = {
+    "small group, 4 of 804": small_group(800, 4),
+    "small group, 40 of 1,040": small_group(1000, 40),
+    "small level, 10 of 1,010": small_level(1000, 10, stop=1.0),
+    "uneven weights": weighted(np.repeat([100, 1], [20, 180]), stop=0.6),
+    "weights, 60 heavy": weighted(np.repeat([10, 1], [60, 240]), stop=0.6),
+    "weights, 30 failed": weighted(np.resize([1, 2], 30), stop=np.inf),
+    "weights, 500 failed": weighted(np.resize([1, 1.2], 500), stop=np.inf),
+    "few failing clusters": clustered(30, 2, 0.0, stop=0.325),
+    "100 pairs": clustered(100, 2, 0.0, stop=0.37),
+    "30 clusters of 5": clustered(30, 5, 0.5, stop=np.inf),
+    "40 clusters of 8": clustered(40, 8, 0.9, stop=0.8),
+    "40 clusters of 10": clustered(40, 10, 0.05, stop=1.2),
+    "50 clusters, 4 slopes": clustered(50, 4, 0.3, stop=1.0, slopes=4),
+    "threshold, shape 1.5": past_threshold(100, 1.5),
+    "threshold, shape 3": past_threshold(100, 3),
+    "offset": with_offset(40),
+    "gamma": gamma(30, stop=1.7),
+    "generalized gamma": generalized_gamma(60, stop=1.6),
+    "right truncation": right_truncated(30),
+}
+#: Censoring that follows a unit's offset or covariate, and censoring that does not.
+TRENDS = {
+    "offset, 80": with_offset(80),
+    "offset, scattered stops": with_offset(80, scatter=0.3),
+    "offset, one clock": with_offset(80, follows=0.0),
+    "covariate": with_covariate(80, lambda _, x: 0.7 * np.exp(0.5 * x)),
+    "covariate, one clock": with_covariate(80, lambda *_: 0.7),
+    "covariate, random stops": with_covariate(80, lambda rng, x: rng.uniform(0.1, 2, len(x))),
 }
 
 

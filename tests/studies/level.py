@@ -10,7 +10,7 @@ from censoredmodels._checks import null_distribution as gof
 
 from ..support import population
 from .coverage import fits_of
-from .designs import DESIGNS, WITHDRAWING, of_scheme
+from .designs import DESIGNS, TRENDS, WITHDRAWING, of_scheme
 
 STATISTICS = ["ks", "cvm", "ad", "cvm_kang"]
 SAMPLES = 4000
@@ -28,7 +28,7 @@ def _under_schemes():
 
 
 UNDER_SCHEMES = dict(_under_schemes()) | WITHDRAWING
-OTHERS = ["timed", "field, 160", "tobit", *list(DESIGNS)[18:]]
+OTHERS = ["timed", "field, 160", "tobit", *list(DESIGNS)[18:], *TRENDS]
 
 
 def pvalues_of(results, statistics, n_sim, rng):
@@ -58,7 +58,7 @@ def pvalues(design, statistics, samples, seed, n_sim):
 
 
 def row(name, samples):
-    design, statistics = DESIGNS.get(name), STATISTICS[:3]
+    design, statistics = (DESIGNS | TRENDS).get(name), STATISTICS[:3]
     if design is None:
         design, statistics = UNDER_SCHEMES[name], STATISTICS
     rates = (pvalues(design, statistics, samples, 2024, n_sim=99) <= 0.05).mean(0)
