@@ -6,6 +6,7 @@ with no constraint to solve, for coefficients and predictions alike.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -18,6 +19,10 @@ from .._likelihood.likelihood import Evaluation, Likelihood
 from .._numeric import Array
 from .._rows.rows import pick
 from .quantities import Quantity
+
+_MOST_STEPS = 200
+# A step's slack is this part of it: the shorter the step, the harder the pull.
+_SLACK = 1 / 8
 
 
 @dataclass
@@ -38,6 +43,14 @@ class _Hill:
     walls: Array | None
 
 
+class _Crossing(NamedTuple):
+    """The step of a walk that took it below the cutoff."""
+
+    inside: Point
+    outside: Point
+    step: float
+
+
 def penalised(
     likelihood: Likelihood, quantity: Quantity, origin: Array, target: float, slack: float
 ) -> Objective:
@@ -50,10 +63,11 @@ def penalised(
         height, score, hessian = likelihood(working, samples)
         start = origin if samples is None else pick(origin, samples)
         value, gradient, bend = quantity.local(working - start)
-        miss, gradient = (value - target) / slack, gradient / slack
-        bend = gradient[:, None] * gradient[..., None] + (miss / slack)[:, None, None] * bend
-        height = np.where(np.isfinite(bend).all((1, 2)), height - miss**2 / 2, -np.inf)
-        return height, score - miss[:, None] * gradient, hessian - bend
+        miss = (value - target) / slack
+        slope = gradient / slack
+        curvature = slope[:, None] * slope[..., None] + (miss / slack)[:, None, None] * bend
+        height = np.where(np.isfinite(curvature).all((1, 2)), height - miss**2 / 2, -np.inf)
+        return height, score - miss[:, None] * slope, hessian - curvature
 
     return objective
 
@@ -70,16 +84,21 @@ class Profile:
         self.lost = False
         self._covariance = Curvature.at(likelihood, params).covariance()
         if has_many_peaks(likelihood.spec):
-            found = find_peaks(likelihood, self._top, DEFAULT_ITERATIONS, depth)
-            end, walls = found.ascent, found.walls
-            high = np.flatnonzero((end.value > self.height - depth) & (end.state != UNFINISHED))
-            # Equal heights may belong to mirror images, so the place counts too.
-            scaled = end.point[high] / likelihood.unit(self._top)
-            _, distinct = np.unique(scaled.round(5), axis=0, return_index=True)
-            self._hills = [
-                _Hill(end.point[[i]], end.value[i], None if walls is None else walls[[i]])
-                for i in high[distinct]
-            ] or self._hills
+            self._hills = self._hills_within(depth) or self._hills
+
+    def _hills_within(self, depth: float) -> list[_Hill]:
+        """The distinct peaks that lie less than `depth` below the maximum."""
+        found = find_peaks(self._likelihood, self._top, DEFAULT_ITERATIONS, depth)
+        end = found.ascent
+        high = np.flatnonzero((end.value > self.height - depth) & (end.state != UNFINISHED))
+        # Equal heights may belong to mirror images, so the place counts too.
+        scaled = end.point[high] / self._likelihood.unit(self._top)
+        _, distinct = np.unique(scaled.round(5), axis=0, return_index=True)
+        hills = []
+        for i in high[distinct]:
+            walls = None if found.walls is None else found.walls[[i]]
+            hills.append(_Hill(end.point[[i]], end.value[i], walls))
+        return hills
 
     def complaint(self) -> str:
         """What to say if it is `lost`."""
@@ -104,13 +123,15 @@ class Profile:
         """The point of the profile that lies within about `slack` of `target`."""
         likelihood = self._likelihood
         objective = penalised(likelihood, quantity, self._top, target, slack)
-        objective = objective if hill.walls is None else between(objective, hill.walls)
+        if hill.walls is not None:
+            objective = between(objective, hill.walls)
         end = climb(objective, start.working, likelihood, maxiter=100, enough=1e-11)
         return self._point(quantity, end.point, end.state[0] != UNFINISHED)
 
     def scale(self, quantity: Quantity) -> float:
         """A single quantity's rough error, by the likelihood alone; 0 if it cannot move."""
-        root, centre = self._covariance.root, quantity.centre[0]
+        root = self._covariance.root
+        centre = quantity.centre[0]
         if np.any(quantity.certain) or np.isnan(centre):
             return 0.0
         error = quantity.errors(self._covariance)[0]
@@ -126,10 +147,17 @@ class Profile:
 
     def point(self, quantity: Quantity, deviate: float) -> Point:
         """The point of the profile at that limit."""
-        scale, quantity = self.scale(quantity), quantity.in_basis(self._likelihood.basis)
-        cutoff, side = self.height - deviate**2 / 2, np.sign(deviate)
-        top, points = self._point(quantity, self._top), []
-        for hill in (hill for hill in self._hills if hill.height > cutoff and scale):
+        scale = self.scale(quantity)
+        quantity = quantity.in_basis(self._likelihood.basis)
+        top = self._point(quantity, self._top)
+        if not scale:
+            return top
+        cutoff = self.height - deviate**2 / 2
+        side = np.sign(deviate)
+        points = []
+        for hill in self._hills:
+            if not hill.height > cutoff:
+                continue
             starts = [self._point(quantity, hill.top)]
             if not quantity.pivotal:
                 # Such a quantity may have several branches, a pole, or no value at all.
@@ -147,7 +175,8 @@ class Profile:
 
     def at(self, quantity: Quantity, value: float) -> Point:
         """The highest point at which the quantity's link has, very nearly, this value."""
-        slack, quantity = self.scale(quantity) / 50, quantity.in_basis(self._likelihood.basis)
+        slack = self.scale(quantity) / 50
+        quantity = quantity.in_basis(self._likelihood.basis)
         points = [
             self._pull(quantity, hill, self._point(quantity, hill.top), value, slack)
             for hill in self._hills
@@ -156,7 +185,9 @@ class Profile:
 
     def _rim(self, quantity: Quantity, hill: _Hill, cutoff: float) -> Array:
         """The points at which each of the quantity's predictors reaches its own limits."""
-        lost, points = self.lost, []
+        # These are only starts, so it does not matter if they are approximate.
+        lost = self.lost
+        points = []
         for predictor in quantity.predictors():
             peak = self._point(predictor, hill.top)
             points += [self._follow(predictor, hill, peak, cutoff, s).working for s in (-0.3, 0.3)]
@@ -167,50 +198,78 @@ class Profile:
         self, quantity: Quantity, hill: _Hill, start: Point, cutoff: float, step: float
     ) -> Point:
         """Walk downhill in growing steps, then close in on the cutoff."""
+        # A quadratic profile would be crossed by the first step.
         allowed = np.sqrt(2 * (hill.height - cutoff))
-        inside, step = start, step * 1.2 * allowed
-        for _ in range(200):
-            slack = abs(step) / 8
-            trial = self._pull(quantity, hill, inside, inside.value + step, slack)
+        end = self._walk(quantity, hill, start, cutoff, step * 1.2 * allowed)
+        if isinstance(end, Point):
+            return end
+        return self._close_in(quantity, hill, end, cutoff)
+
+    def _walk(
+        self, quantity: Quantity, hill: _Hill, start: Point, cutoff: float, step: float
+    ) -> _Crossing | Point:
+        """The step that crosses the cutoff; or where the profile ends, if none does."""
+        inside = start
+        for _ in range(_MOST_STEPS):
+            trial = self._pull(quantity, hill, inside, inside.value + step, abs(step) * _SLACK)
             if not trial.height > cutoff:
-                break
-            progress = (trial.value - inside.value) / step
-            # An unbounded coefficient starts on a plateau, which must first be crossed.
-            long_step = 20 if trial.height < hill.height - 1e-6 else 1e3
-            level = abs(trial.height - inside.height) < 1e-9 and abs(step) > long_step
-            if level or not abs(trial.value - start.value) < 1e12:
+                return _Crossing(inside, trial, step)
+            has_run_off = not abs(trial.value - start.value) < 1e12
+            if has_run_off or _has_levelled_off(hill, inside, trial, step):
                 return replace(inside, value=np.inf * step)
-            # A shorter step pulls harder, which a steep slope needs.
-            step *= 2 if progress > 0.5 else 0.25
-            inside = trial if progress > 0 else inside
+            progress = (trial.value - inside.value) / step
+            if progress > 0:
+                inside = trial
+            if progress > 0.5:
+                step *= 2
+            else:
+                # The slope is too steep for so weak a pull.
+                step /= 4
             if abs(step) < 1e-10 * (1 + abs(inside.value)):
                 # The quantity has an end of its own.
                 return inside
-        else:
-            self.lost = True
-            return replace(inside, value=np.inf * step)
-        points = {inside.value: inside, inside.value + step: trial}
+        self.lost = True
+        return replace(inside, value=np.inf * step)
+
+    def _close_in(
+        self, quantity: Quantity, hill: _Hill, crossing: _Crossing, cutoff: float
+    ) -> Point:
+        """The point at the cutoff, by Brent's method in the target of the pull."""
+        inside, outside, step = crossing
+        slack = abs(step) * _SLACK
+        allowed = np.sqrt(2 * (hill.height - cutoff))
+        near = inside.value
+        far = inside.value + step
+        by_target = {near: inside, far: outside}
         if inside.height < hill.height - 1e-6:
             # With the present slack its own value as the target gives a higher point.
-            points[inside.value] = self._pull(quantity, hill, inside, inside.value, slack)
+            by_target[near] = self._pull(quantity, hill, inside, near, slack)
+
+        def start_for(target: float) -> Point:
+            # A point beyond the cutoff may have run onto a plateau, which has no way back.
+            usable = [
+                known
+                for known, point in by_target.items()
+                if point.height > cutoff - 1e-3 or known == near
+            ]
+            return by_target[min(usable, key=lambda known: abs(known - target))]
 
         def excess(target: float) -> float:
-            if target not in points:
-                # A point beyond the cutoff may have run onto a plateau, which has no way back.
-                usable = (
-                    k for k, x in points.items() if x.height > cutoff - 1e-3 or k == inside.value
-                )
-                nearest = points[min(usable, key=lambda known: abs(known - target))]
-                points[target] = self._pull(quantity, hill, nearest, target, slack)
-            return np.sqrt(2 * np.clip(hill.height - points[target].height, 0, 1e300)) - allowed
+            """How far the root of the deviance lies beyond the one that is allowed."""
+            if target not in by_target:
+                by_target[target] = self._pull(quantity, hill, start_for(target), target, slack)
+            fall = np.clip(hill.height - by_target[target].height, 0, 1e300)
+            return np.sqrt(2 * fall) - allowed
 
-        if excess(inside.value) >= 0:
+        if excess(near) >= 0:
             return inside
-        root = optimize.brentq(excess, *points, xtol=1e-9 * abs(step), rtol=1e-12)
-        self.lost |= abs(excess(root)) > 1e-3 or not points[root].settled
+        target = optimize.brentq(excess, near, far, xtol=1e-9 * abs(step), rtol=1e-12)
+        is_off = abs(excess(target)) > 1e-3
+        found = by_target[target]
         # The height of the spike is only that of our nearest approach to it.
-        self.lost |= bool(on_spike(self._likelihood, points[root].working)[0])
-        return points[root]
+        if is_off or not found.settled or on_spike(self._likelihood, found.working)[0]:
+            self.lost = True
+        return found
 
     def peak_values(self, quantity: Quantity) -> Array:
         quantity = quantity.in_basis(self._likelihood.basis)
@@ -219,14 +278,25 @@ class Profile:
     def curve(self, quantity: Quantity, targets: Array, depth: float) -> list[Array]:
         """For each peak, rows of link value and log-likelihood ratio near `targets`."""
         quantity = quantity.in_basis(self._likelihood.basis)
-        slack, curves = float(np.ptp(targets)) / len(targets) / 8, []
+        slack = float(np.ptp(targets)) / len(targets) * _SLACK
+        curves = []
         for hill in self._hills:
-            points = [peak := self._point(quantity, hill.top)]
+            peak = self._point(quantity, hill.top)
+            points = [peak]
             for side in (targets[targets > peak.value], targets[targets < peak.value][::-1]):
                 point = peak
                 for target in side:
-                    points.append(point := self._pull(quantity, hill, point, target, slack))
+                    point = self._pull(quantity, hill, point, target, slack)
+                    points.append(point)
                     if point.height < self.height - depth or abs(point.value - target) > 30 * slack:
                         break
             curves.append(np.array(sorted((p.value, p.height - self.height) for p in points)))
         return curves
+
+
+def _has_levelled_off(hill: _Hill, before: Point, after: Point, step: float) -> bool:
+    """Whether a long step has left the height as it was, so that the profile has no end."""
+    # An unbounded coefficient starts on a plateau, which must first be crossed.
+    has_left_the_top = after.height < hill.height - 1e-6
+    long_step = 20 if has_left_the_top else 1e3
+    return abs(after.height - before.height) < 1e-9 and abs(step) > long_step
