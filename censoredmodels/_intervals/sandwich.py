@@ -56,8 +56,10 @@ def adjustment(fit: FitRecord, gradient: Array, backing: Backing) -> Adjustment:
     failures = backing.failures / correlation
 
     of_spread = np.nan_to_num(_variance_through_spread(fit, naive, spread) / variance)
-    # Satterthwaite's rule: a cluster's pull on sigma has far heavier tails than a normal's.
-    cluster_freedom = (backing.clusters - 1) / (1 + 3 * of_spread)
+    # Satterthwaite's rule: a cluster's pull on sigma has far heavier tails than a normal's. That
+    # matters as far as failures share their clusters; for the rest, the floor above holds.
+    sharing = np.fmax(1 - backing.clusters / backing.failures, 0.0)
+    cluster_freedom = (backing.clusters - 1) / (1 + 4 * of_spread * sharing)
     freedom = np.minimum(failures - 1, cluster_freedom).clip(_LEAST_FREEDOM, 1e9)
     bias = np.nan_to_num(spread @ _bias_of_sigma(fit, naive) / np.sqrt(variance * effect))
 
