@@ -19,9 +19,13 @@ class EstimationError(ValueError):
 
 def listing(items: Iterable[Any], most: int = 30) -> str:
     """The first few items, quoted, for a message."""
-    items = [item.item() if isinstance(item, np.generic) else item for item in items]
-    text = ", ".join(repr(item) for item in items[:most])
-    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
+    items = list(items)
+    # Python's own types print without np.float64(...) round them.
+    shown = [item.item() if isinstance(item, np.generic) else item for item in items[:most]]
+    text = ", ".join(map(repr, shown))
+    if len(items) > most:
+        text += f" and {len(items) - most:,} more"
+    return text
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
@@ -40,6 +44,7 @@ def known_keywords(where: str, given: Iterable[str], known: Collection[str]) -> 
 
 def real_number(name: str, value: Any) -> float:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # An integer of 1,024 bits or more would overflow a float.
     if is_number and -math.inf < value < math.inf and int(value).bit_length() < 1024:
         return float(value)
     raise DataError(f"{name} must be a finite number; got {value!r}.")
@@ -73,21 +78,30 @@ def generator(rng: Any) -> np.random.Generator:
 def frozen_distribution(name: str, value: Any) -> Any:
     """`value` as a frozen scipy distribution, if it is continuous with one set of parameters."""
     frozen = _under_frozen_names(value) if hasattr(value, "iccdf") else value
-    if hasattr(frozen, "ppf") and hasattr(frozen, "pdf"):
-        try:
-            median = frozen.ppf(0.5)
-        except (TypeError, AttributeError):
-            median = np.nan
-        # scipy exports no base class of its discrete random variables.
-        discrete = any(base.__name__ == "DiscreteDistribution" for base in type(value).__mro__)
-        discrete |= hasattr(getattr(frozen, "dist", frozen), "pmf")
-        if np.size(median) == 1 and np.isfinite(median).all() and not discrete:
-            return frozen
+    if _has_one_median(frozen) and not _is_discrete(value):
+        return frozen
     raise DataError(
         f"{name} must be a frozen continuous scipy distribution, or a continuous random "
         "variable, with one valid set of parameters, such as "
         "scipy.stats.weibull_min(2, scale=100)."
     )
+
+
+def _has_one_median(frozen: Any) -> bool:
+    if not (hasattr(frozen, "ppf") and hasattr(frozen, "pdf")):
+        return False
+    try:
+        median = frozen.ppf(0.5)
+    except (TypeError, AttributeError):
+        return False
+    return np.size(median) == 1 and bool(np.isfinite(median).all())
+
+
+def _is_discrete(distribution: Any) -> bool:
+    if hasattr(distribution, "iccdf"):
+        # All of scipy's random variables have a pmf, and it exports no base of the discrete ones.
+        return any(base.__name__ == "DiscreteDistribution" for base in type(distribution).__mro__)
+    return hasattr(getattr(distribution, "dist", distribution), "pmf")
 
 
 def _under_frozen_names(variable: Any) -> SimpleNamespace:

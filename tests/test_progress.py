@@ -1,5 +1,6 @@
 """Long work shows a bar to a person, says nothing to a log, and can be interrupted."""
 
+import gc
 import io
 import sys
 
@@ -70,3 +71,46 @@ def test_an_interrupt_ends_the_call_and_leaves_nothing_behind(work, monkeypatch)
         with pytest.raises(KeyboardInterrupt):
             WORK[work]()
     assert "replicates" in written(Terminal(), WORK["study"], monkeypatch)
+
+
+def test_bars_work_while_an_interrupted_loop_is_kept_alive(monkeypatch):
+    def interrupted():
+        # The traceback keeps this frame, and so the suspended generators, as a REPL does.
+        steps = (step for step in _progress.tracked(range(5), "limits"))
+        for step in steps:
+            if step == 2:
+                raise KeyboardInterrupt
+
+    kept = []
+
+    def first():
+        with pytest.raises(KeyboardInterrupt) as caught:
+            interrupted()
+        kept.append(caught)
+
+    assert "limits" in written(Terminal(), first, monkeypatch)
+    shown = written(Terminal(), WORK["study"], monkeypatch)
+    assert "replicates" in shown
+    assert "\n" not in shown
+
+    def second():
+        # The old loop ends at last, in the middle of other work, which keeps its one bar.
+        with _progress.progress(3, "outer") as advance:
+            kept.clear()
+            gc.collect()
+            advance(1)
+            WORK["study"]()
+
+    shown = written(Terminal(), second, monkeypatch)
+    assert "outer" in shown
+    assert "replicates" not in shown
+
+
+def test_work_inside_a_tracked_loop_has_no_bar_of_its_own(monkeypatch):
+    def work():
+        for _ in (step for step in _progress.tracked(range(2), "limits")):
+            WORK["study"]()
+
+    shown = written(Terminal(), work, monkeypatch)
+    assert "limits" in shown
+    assert "replicates" not in shown

@@ -12,6 +12,7 @@ from .._numeric import Array
 from .advice import as_data_error
 from .columns import as_pandas, plain_numbers
 from .formula import Formula
+from .status import is_named_as_flag
 from .table import is_matrix
 from .variables import Positions, as_series, column_of
 
@@ -99,7 +100,22 @@ def per_row_argument(name: str, value: Any, data: pd.DataFrame, rows: Positions)
         return value
     if is_matrix(name) and np.ndim(value) == 2:
         return _labelled_matrix(name, value, data.index).iloc[rows]
-    return as_series(name, value, data.index).iloc[rows]
+    column = as_series(name, value, data.index)
+    if name == "status" and _is_opposite_of_its_namesake(column, data):
+        # As in ~df.runout, whose name would now suggest the wrong meaning.
+        column = column.rename(None)
+    return column.iloc[rows]
+
+
+def _is_opposite_of_its_namesake(flag: pd.Series, data: pd.DataFrame) -> bool:
+    if not is_named_as_flag(flag) or flag.name not in data.columns:
+        return False
+    try:
+        own = plain_numbers("status", flag, None)
+        namesake = plain_numbers("status", data[flag.name], None)
+    except DataError:
+        return False
+    return not (own == namesake).any()
 
 
 def _labelled_matrix(name: str, value: Any, index: pd.Index) -> pd.DataFrame:

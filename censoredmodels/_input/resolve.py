@@ -14,11 +14,12 @@ from .columns import plain_numbers, reject
 from .engines import current_engine
 from .formula import Formula, parse, required
 from .frames import Resolved, per_row_argument, subset_rows
+from .gaps import complete_rows
 from .levels import check_levels
 from .response import Response
 from .scope import Sources, find_sources
 from .syntax import refuse_foreign_operators, split_formula, warn_of_powers
-from .table import complete_rows, read_table
+from .table import read_table
 from .variables import Column, Positions, blank_rows, column_of
 
 

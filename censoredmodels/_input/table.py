@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,27 @@ from scipy import stats
 
 from .._errors import DataError, one_of
 from .._numeric import Array
-from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
-from .._warn import warn
-from .columns import as_array, index_of, marked_numbers, matrix, plain_numbers, reject, rows_dropped
+from .._rows.rows import LEFT, RIGHT
+from .columns import Labels, index_of, matrix, plain_numbers, reject
+from .endog import Endog, endog_name, read_endog
+from .gaps import complete_rows, warn_of_dropped_rows
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .status import MISSING, read_status
 
-NUMERIC = (
-    *("left", "right", "removals", "entry", "right_truncation"),
-    *("freq_weights", "sampling_weights", "offset"),
+#: The arguments, other than covariates, that have a value for each row.
+PER_ROW = (
+    "status",
+    "left",
+    "right",
+    "removals",
+    "entry",
+    "right_truncation",
+    "freq_weights",
+    "sampling_weights",
+    "offset",
 )
-PER_ROW = ("status", *NUMERIC)
+# The one infinity that is wrong for these arguments; the other means "none".
 _NO_WINDOW = {"entry": np.inf, "right_truncation": -np.inf}
-_IF_BLANK = {
-    "status": "If these units have not failed, fill in 0 or 'censored'.",
-    "freq_weights": "If each is a single unit, fill in 1.",
-    "sampling_weights": "To leave a unit out on purpose, fill in 0.",
-    "removals": "If no unit was withdrawn there, fill in 0.",
-    "left": "Where there is no limit, fill in -np.inf.",
-    "right": "Where there is no limit, fill in np.inf.",
-    "right_truncation": "Where there is none, fill in np.inf.",
-    "entry": "For a unit that was seen from new, fill in 0.",
-}
 
 
 def shape_side(name: str) -> str:
@@ -65,7 +64,7 @@ class Table:
     n_dropped: int
 
     @property
-    def labels(self) -> Any:
+    def labels(self) -> Labels:
         """What a message calls each row."""
         return self.kept if self.index is None else self.index
 
@@ -85,54 +84,86 @@ def read_table(
             "A CensoredData groups its values by kind, so they no longer line up with "
             f"{', '.join(arguments)}. Give endog as two columns (lower, upper) instead."
         )
-    kind, time, upper, own_kinds = _read_endog(endog, index)
-    names: dict[str, Any] = {"endog": _endog_name(endog)}
-    blanks = {"endog": np.isnan(time), **(other_blanks or {})}
+    response = read_endog(endog, index)
     refuse_flags_as_limits(arguments)
+    n_given = len(response.time)
+    names: dict[str, Any] = {"endog": endog_name(endog)}
     columns: dict[str, Array] = {}
     for name, values in arguments.items():
         if is_matrix(name):
-            column, names[name] = matrix(name, values, index)
-        elif name == "status":
-            column = read_status(values, index)
-        elif _is_scalar(values):
-            column = plain_numbers(name, [values], None).repeat(len(time))
+            columns[name], names[name] = matrix(name, values, index)
         else:
-            column = plain_numbers(name, values, index)
-        _require_length(name, len(column), len(time))
-        columns[name], blanks[name] = column, _blank_rows(name, column)
+            columns[name] = _read_column(name, values, index, n_given)
+        _require_length(name, len(columns[name]), n_given)
+    column_blanks = {name: _blank_rows(name, column) for name, column in columns.items()}
     if "status" in columns:
-        if own_kinds:
-            raise DataError(
-                "status cannot be combined with censoring marks or two-column bounds in "
-                "endog, which already say how each row is censored. Leave status out."
-            )
-        kind = columns.pop("status")
-        if "left" in columns:
-            # A laboratory often reports no value for what it could not detect.
-            undetected = blanks["endog"] & (kind == LEFT) & np.isfinite(columns["left"])
-            time[undetected], blanks["endog"][undetected] = columns["left"][undetected], False
-    kept, n_given = complete_rows(blanks, index, missing), len(time)
-    if kept is not None:
-        _warn_of_dropped_rows(blanks, kind, index)
-        kind, time = kind[kept], time[kept]
-        upper = None if upper is None else upper[kept]
-        columns = {name: column[kept] for name, column in columns.items()}
-        index = None if index is None else index[kept]
+        response = _with_status(response, columns.pop("status"), columns.get("left"))
     limits: dict[str, Array] = {
         side: columns.pop(side) for side in ("left", "right") if side in columns
     }
-    n_dropped = n_given - len(time)
     table = Table(
-        kind, time, upper, columns, index, names, limits, bool(limits), kept, n_given, n_dropped
+        kind=response.kind,
+        time=response.time,
+        upper=response.upper,
+        columns=columns,
+        index=index,
+        names=names,
+        limits=limits,
+        has_limits=bool(limits),
+        kept=None,
+        n_given=n_given,
+        n_dropped=0,
     )
+
+    blanks = {"endog": np.isnan(table.time), **(other_blanks or {}), **column_blanks}
+    kept = complete_rows(blanks, index, missing)
+    if kept is not None:
+        warn_of_dropped_rows(blanks, table.kind, index)
+        table = _only_rows(table, kept)
     if limits:
-        left, right = limits.get("left"), limits.get("right")
-        if left is not None and right is not None:
-            reject(left >= right, table.labels, "left is not below right", "Check the limits.")
-        censor_at_limits(kind, time, upper, limits, "status" in arguments, table.labels)
-    _check_values(table, own_kinds == "bounds")
+        has_status = "status" in arguments
+        censor_at_limits(
+            table.kind, table.time, table.upper, table.limits, has_status, table.labels
+        )
+    _refuse_infinities(table, response.has_bounds)
+    _check_counts(table)
     return table
+
+
+def _read_column(name: str, values: Any, index: Labels, n_rows: int) -> Array:
+    if name == "status":
+        return read_status(values, index)
+    if np.isscalar(values) and not isinstance(values, (str, bytes)):
+        return plain_numbers(name, [values], None).repeat(n_rows)
+    return plain_numbers(name, values, index)
+
+
+def _with_status(response: Endog, kind: Array, left: Array | None) -> Endog:
+    if response.has_marks or response.has_bounds:
+        raise DataError(
+            "status cannot be combined with censoring marks or two-column bounds in "
+            "endog, which already say how each row is censored. Leave status out."
+        )
+    time = response.time
+    if left is not None:
+        # A laboratory often reports no value for what it could not detect.
+        undetected = np.isnan(time) & (kind == LEFT) & np.isfinite(left)
+        time = np.where(undetected, left, time)
+    return Endog(kind, time, None)
+
+
+def _only_rows(table: Table, kept: Array) -> Table:
+    return replace(
+        table,
+        kind=table.kind[kept],
+        time=table.time[kept],
+        upper=None if table.upper is None else table.upper[kept],
+        columns={name: column[kept] for name, column in table.columns.items()},
+        index=None if table.index is None else table.index[kept],
+        limits={side: limit[kept] for side, limit in table.limits.items()},
+        kept=kept,
+        n_dropped=table.n_given - len(kept),
+    )
 
 
 def _require_length(name: str, length: int, expected: int) -> None:
@@ -142,21 +173,10 @@ def _require_length(name: str, length: int, expected: int) -> None:
         )
 
 
-def _is_scalar(value: Any) -> bool:
-    return np.isscalar(value) and not isinstance(value, (str, bytes))
-
-
-def _endog_name(endog: Any) -> str:
-    if isinstance(endog, pd.DataFrame):
-        names = [str(name) for name in endog.columns]
-        return names[0] if len(names) == 1 else f"Interval({', '.join(names)})"
-    name = endog.name if isinstance(endog, pd.Series) else None
-    return "y" if name is None else str(name)
-
-
 def _shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     """The index of the pandas arguments, once all agree in length and in index."""
-    shared, owner = None, ""
+    shared = None
+    owner = ""
     lengths = {
         name: len(values)
         for name, values in arguments.items()
@@ -165,9 +185,12 @@ def _shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     for name, length in lengths.items():
         _require_length(name, length, lengths.get("endog", length))
         index = index_of(arguments[name])
-        if index is not None and shared is None:
-            shared, owner = index, name
-        elif index is not None:
+        if index is None:
+            continue
+        if shared is None:
+            shared = index
+            owner = name
+        else:
             require_same_index(name, index, owner, shared)
     return None if shared is None else shared.copy(deep=True)
 
@@ -183,58 +206,17 @@ def in_level_order(index: pd.Index, expected: pd.Index) -> pd.Index:
 def require_same_index(name: str, index: pd.Index, owner: str, expected: pd.Index) -> None:
     if index.nlevels == expected.nlevels > 1:
         index = in_level_order(index, expected)
-    if not index.equals(expected):
-        differs = np.array([repr(a) != repr(b) for a, b in zip(index, expected, strict=False)])
-        differs |= not differs.any()
-        reject(
-            differs,
-            expected,
-            f"The index of {name} differs from that of {owner}",
-            "Align them with .reindex(), or pass .to_numpy() to match by position.",
-        )
-
-
-def _read_endog(endog: Any, index: Any) -> tuple[Array, Array, Array | None, str]:
-    """Kinds, times, upper ends, and how endog itself tells the kinds, if it does."""
-    if isinstance(endog, stats.CensoredData):
-        exact, left, right = endog._uncensored, endog._left, endog._right
-        endog = np.vstack(
-            [
-                np.column_stack([exact, exact]),
-                np.column_stack([np.full(len(left), -np.inf), left]),
-                np.column_stack([right, np.full(len(right), np.inf)]),
-                endog._interval,
-            ]
-        )
-    array = endog if isinstance(endog, (pd.DataFrame, pd.Series)) else as_array("endog", endog)
-    if array.ndim != 2 or array.shape[1] != 2:
-        if array.ndim != 1 and array.shape[1:] != (1,):
-            raise DataError(
-                "endog must be one column of times or two columns (lower, upper); got shape "
-                f"{array.shape}."
-            )
-        time, marks = marked_numbers("endog", array, index)
-        if marks is None:
-            return np.zeros(len(time), dtype=np.int8), time, None, ""
-        return marks, time, None, "marks"
-    pair = array.iloc if isinstance(array, pd.DataFrame) else array
-    lower = plain_numbers("endog's lower bound", pair[:, 0], index)
-    upper = plain_numbers("endog's upper bound", pair[:, 1], index)
+    if index.equals(expected):
+        return
+    differs = np.array([repr(a) != repr(b) for a, b in zip(index, expected, strict=False)])
+    if not differs.any():
+        differs[:] = True  # They differ only in type or length.
     reject(
-        lower > upper,
-        index,
-        "endog has a lower bound above its upper bound",
-        "Two columns mean (lower, upper); give a failure indicator as status= instead.",
+        differs,
+        expected,
+        f"The index of {name} differs from that of {owner}",
+        "Align them with .reindex(), or pass .to_numpy() to match by position.",
     )
-    impossible = (lower == np.inf) | (upper == -np.inf)
-    reject(impossible, index, "endog has an infinite value", "Only an open end may be infinite.")
-    kind = np.full(len(lower), INTERVAL, dtype=np.int8)
-    kind[lower == upper] = EXACT
-    kind[~(lower > -np.inf)] = LEFT
-    kind[~(upper < np.inf)] = RIGHT
-    time = np.where(kind == LEFT, upper, lower)
-    time[np.isnan(lower) & (upper == np.inf)] = -np.inf
-    return kind, time, upper if (kind == INTERVAL).any() else None, "bounds"
 
 
 def _blank_rows(name: str, column: Array) -> Array:
@@ -248,75 +230,46 @@ def _blank_rows(name: str, column: Array) -> Array:
     return blank
 
 
-def complete_rows(blanks: Mapping[str, Array], index: Any, missing: str) -> Array | None:
-    blanks = {name: blank for name, blank in blanks.items() if blank.any()}
-    if not blanks:
-        return None
-    if missing != "drop":
-        name = next(iter(blanks))
-        remedy = "Fill the values in, or pass missing='drop' to leave those rows out."
-        if name in ("left", "right"):
-            remedy = f"Write an infinite limit where there is none. {remedy}"
-        reject(blanks[name], index, f"{name} is missing", remedy)
-    kept = np.flatnonzero(~np.logical_or.reduce(list(blanks.values())))
-    if not kept.size:
-        names = ", ".join(name[0].lower() + name[1:] for name in blanks)
-        raise DataError(f"No row is left: every row lacks a value in {names}.")
-    return kept
+def _refuse_infinities(table: Table, has_bounds: bool) -> None:
+    if not has_bounds or table.has_limits:
+        infinite = np.isinf(table.time)
+        if has_bounds:
+            # A row may be open at both ends.
+            infinite &= ~((table.kind == RIGHT) & (table.time < 0))
+        remedy = "For a unit that has not failed, give the time at which it was last seen."
+        reject(infinite, table.labels, "endog is infinite", remedy)
+    for name, column in table.columns.items():
+        if name in _NO_WINDOW:
+            infinite = column == _NO_WINDOW[name]
+        elif column.ndim == 1:
+            infinite = np.isinf(column)
+        elif np.isfinite(column @ np.ones(column.shape[1])).all():
+            continue  # The rows' sums show that, with no large temporary.
+        else:
+            infinite = np.asarray(np.isinf(column).any(1))
+        reject(infinite, table.labels, f"{name} is infinite", "Give finite values.")
 
 
-def _warn_of_dropped_rows(blanks: Mapping[str, Array], kind: Array, index: Any) -> None:
-    """A blank in how a row is censored is seldom there by chance, so dropping it biases."""
-
-    def tell(rows: Array, cause: str, remedy: str) -> None:
-        if rows.any():
-            warn(f"{rows_dropped(rows, index, cause)} {remedy}")
-
-    others = {name: blank for name, blank in blanks.items() if name not in _IF_BLANK}
-    usable = ~np.logical_or.reduce(list(others.values()))
-    for name in filter(_IF_BLANK.__contains__, blanks):
-        tell(blanks[name] & usable, f"{name} is blank", _IF_BLANK[name])
-    if "status" in blanks:
-        survivors = (kind == RIGHT) & blanks["endog"][kind == RIGHT].all()
-        tell(
-            blanks["endog"] & ((kind == LEFT) | survivors),
-            "they are censored but have no value",
-            "Give survivors the time last seen, and non-detects their limit or left=.",
-        )
-
-
-def _check_values(table: Table, open_ends: bool) -> None:
-    labels, columns = table.labels, table.columns
-    if not open_ends or table.has_limits:
-        unbounded = open_ends & (table.kind == RIGHT) & (table.time < 0)
+def _check_counts(table: Table) -> None:
+    labels = table.labels
+    counts = table.columns.get("freq_weights")
+    removals = table.columns.get("removals")
+    weights = table.columns.get("sampling_weights")
+    if counts is not None:
+        reject(counts < 0, labels, "freq_weights is negative", "It counts units.", counts)
+    if removals is not None:
+        reject(removals < 0, labels, "removals is negative", "It counts units.", removals)
+        reject(removals % 1 != 0, labels, "removals is fractional", "It counts units.", removals)
+    if removals is not None and counts is not None:
         reject(
-            np.isinf(table.time) & ~unbounded,
+            (removals > 0) & (counts == 0),
             labels,
-            "endog is infinite",
-            "For a unit that has not failed, give the time at which it was last seen.",
+            "removals would be lost with a count of 0",
+            "A count repeats its whole row; give these survivors a censored row.",
         )
-    for name, column in columns.items():
-        if column.ndim == 2 and np.isfinite(column @ np.ones(column.shape[1])).all():
-            continue
-        infinite = column == _NO_WINDOW[name] if name in _NO_WINDOW else np.isinf(column)
-        by_row = infinite if column.ndim == 1 else np.asarray(infinite.any(1))
-        reject(by_row, labels, f"{name} is infinite", "Give finite values.")
-    for name in ("freq_weights", "removals"):
-        if name in columns:
-            counts = columns[name]
-            reject(counts < 0, labels, f"{name} is negative", "It counts units.", counts)
-    if (weights := columns.get("sampling_weights")) is not None:
+    if weights is not None:
         remedy = "A weight is the inverse of the chance to be sampled."
         reject(weights < 0, labels, "sampling_weights is negative", remedy, weights)
-        if not (weights * columns.get("freq_weights", 1)).any():
+        of_units = weights if counts is None else weights[counts > 0]
+        if not of_units.any():
             raise DataError(f"sampling_weights is 0 for every unit. {remedy}")
-    if "removals" in columns:
-        counts = columns["removals"]
-        reject(counts % 1 != 0, labels, "removals is fractional", "It counts units.", counts)
-        if "freq_weights" in columns:
-            reject(
-                (counts > 0) & (columns["freq_weights"] == 0),
-                labels,
-                "removals would be lost with a count of 0",
-                "A count repeats its whole row; give these survivors a censored row.",
-            )

@@ -44,7 +44,8 @@ def test_values_that_really_differ_from_the_limit_stay_exact():
         ({"status": ~BELOW, "left": 0.8}, "rows 0, 1, 2"),
         ({"status": np.where(ABOVE, "left", "exact"), "right": 3.3}, "right= is enough"),
         ({"left": BELOW}, 'status=np.where(flag, "left", "exact")'),
-        ({"right": pd.array([None, *ABOVE[1:]], dtype="boolean")}, '"censored", "failed"'),
+        ({"right": pd.array([None, *ABOVE[1:]], dtype="boolean")}, 'True: "censored"'),
+        ({"right": ABOVE}, '"censored", "failed"'),
         ({"left": True}, "holds True and False"),
     ],
 )
