@@ -1,14 +1,31 @@
 """Laws as scipy distributions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.stats._distn_infrastructure import _ShapeInfo
+from scipy.stats.distributions import rv_frozen
 
 from . import laws
-from ._numeric import Array, quiet
+from ._numeric import Array, Values, quiet
 from .laws._base import rate_at_time
+
+
+class _Standard(NamedTuple):
+    """A law at given shapes, and the sigma that stretches it on log time."""
+
+    law: laws.Law
+    sigma: Values
+
+
+class _Summary(NamedTuple):
+    """What scipy's `stats` gives."""
+
+    mean: Values
+    variance: Values
+    skew: Values
+    excess_kurtosis: Values
 
 
 class LawDistribution(stats.rv_continuous):
@@ -20,7 +37,8 @@ class LawDistribution(stats.rv_continuous):
     """
 
     def __init__(self, law: laws.Law, log_time: bool = False, **options: Any) -> None:
-        self._law, self._log_time = law, log_time
+        self._law = law
+        self._log_time = log_time
         super().__init__(**options)
 
     def _updated_ctor_param(self) -> dict[str, Any]:
@@ -36,7 +54,7 @@ class LawDistribution(stats.rv_continuous):
     def _shape_names(self) -> list[str]:
         return self.shapes.split(", ") if self.shapes else []
 
-    def _shape_info(self) -> list[Any]:
+    def _shape_info(self) -> list[_ShapeInfo]:
         bounds = {shape.name: (shape.lower, shape.upper) for shape in self._law.shapes}
         return [
             _ShapeInfo(name, False, bounds.get(name, (0, np.inf)), (False, False))
@@ -44,26 +62,32 @@ class LawDistribution(stats.rv_continuous):
         ]
 
     @quiet
-    def _argcheck(self, *shapes: Array) -> Any:
+    def _argcheck(self, *shapes: Array) -> Array:
         law, sigma = self._at(*shapes)
-        linked = (s.linked(x) for s, x in zip(law.shapes, law.shape_values(), strict=True))
-        return np.isfinite(sum(linked) + sigma) & (sigma > 0)
+        allowed = np.isfinite(sigma) & np.greater(sigma, 0)
+        for shape, value in zip(law.shapes, law.shape_values(), strict=True):
+            allowed = allowed & np.isfinite(shape.linked(value))
+        return allowed
 
-    def _at(self, *shapes: Array, **named: Array) -> tuple[laws.Law, Any]:
+    def _at(self, *shapes: Array, **named: Array) -> _Standard:
         """The law and sigma at these shapes, which scipy passes by place or by name."""
         named.update(zip(self._shape_names, shapes, strict=False))
         law = self._law.with_shapes(*(named.pop(shape.name) for shape in self._law.shapes))
-        return law, 1 / named["c"] if "c" in named else next(iter(named.values()), 1.0)
+        if not named:
+            return _Standard(law, 1.0)
+        name, spread = named.popitem()
+        return _Standard(law, 1 / spread if name == "c" else spread)
 
     @quiet
-    def _get_support(self, *shapes: Array, **named: Array) -> tuple[Any, Any]:
+    def _get_support(self, *shapes: Array, **named: Array) -> tuple[Values, Values]:
         law, sigma = self._at(*shapes, **named)
-        return (0.0 if self._log_time else -np.inf), self._from_z(law.upper_limit, sigma)
+        start = 0.0 if self._log_time else -np.inf
+        return start, self._from_z(law.upper_limit, sigma)
 
-    def _to_z(self, x: Array, sigma: Any) -> Array:
+    def _to_z(self, x: Array, sigma: Values) -> Array:
         return np.log(x) / sigma if self._log_time else x
 
-    def _from_z(self, z: Any, sigma: Any) -> Any:
+    def _from_z(self, z: Values, sigma: Values) -> Values:
         return np.exp(sigma * z) if self._log_time else z
 
     @quiet
@@ -93,47 +117,67 @@ class LawDistribution(stats.rv_continuous):
         return np.exp(self._logsf(x, *shapes, **named))
 
     @quiet
-    def _ppf(self, p: Array, *shapes: Array, **named: Array) -> Array:
+    def _ppf(self, p: Array, *shapes: Array, **named: Array) -> Values:
         law, sigma = self._at(*shapes, **named)
         return self._from_z(law.ppf(p), sigma)
 
     @quiet
-    def _isf(self, q: Array, *shapes: Array, **named: Array) -> Array:
+    def _isf(self, q: Array, *shapes: Array, **named: Array) -> Values:
         law, sigma = self._at(*shapes, **named)
         return self._from_z(law.isf(q), sigma)
 
     @quiet
-    def _munp(self, order: int, *shapes: Array, **named: Array) -> Any:
+    def _munp(self, order: int, *shapes: Array, **named: Array) -> Values:
         law, sigma = self._at(*shapes, **named)
-        return np.exp(law.log_mgf(order * sigma)) if self._log_time else law.moment(int(order))
+        if self._log_time:
+            return np.exp(law.log_mgf(np.asarray(order * sigma)))
+        return law.moment(int(order))
 
     @quiet
-    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> tuple[Any, ...]:
+    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> _Summary:
         law, sigma = self._at(*shapes, **named)
-        if not self._log_time:
-            mean, variance = law.moments()
-            third, fourth = (law.moment(order, mean) for order in (3, 4))
-            return mean, variance, third / variance**1.5, fourth / variance**2 - 3
-        log_mean = law.log_mgf(sigma)
-        # By how much each moment of time / mean exceeds 1.
-        second, third, fourth = (
-            np.where(log_mean < np.inf, np.expm1(law.log_mgf(k * sigma) - k * log_mean), np.inf)
-            for k in (2, 3, 4)
-        )
-        fourth = np.where(fourth < np.inf, fourth - 4 * third + 6 * second, np.inf)
-        skew, kurtosis = (third - 3 * second) / second**1.5, fourth / second**2 - 3
-        return np.exp(log_mean), np.exp(2 * log_mean) * second, skew, kurtosis
+        if self._log_time:
+            return _summary_of_time(law, np.asarray(sigma))
+        return _summary_of_z(law)
 
     @quiet
-    def moment(self, order: int, *args: Any, **kwds: Any) -> Any:
+    def moment(self, order: int, *args: Any, **kwds: Any) -> Values:
         # scipy builds low orders from the skew and kurtosis, and so makes NaN of infinity.
-        value, shapes = super().moment(order, *args, **kwds), self._parse_args(*args, **kwds)[0]
-        shapes = [np.asarray(shape, dtype=float) for shape in shapes]
+        value = super().moment(order, *args, **kwds)
+        given, _, _ = self._parse_args(*args, **kwds)
+        shapes = [np.asarray(shape, dtype=float) for shape in given]
         infinite = self._argcheck(*shapes) & (self._munp(order, *shapes) == np.inf)
         return np.where(infinite, np.inf, value)[()]
 
 
-def shifted(frozen: Any, amount: Any) -> Any:
+def _summary_of_z(law: laws.Law) -> _Summary:
+    mean, variance = law.moments()
+    skew = law.moment(3, mean) / variance**1.5
+    kurtosis = law.moment(4, mean) / variance**2
+    return _Summary(mean, variance, skew, kurtosis - 3)
+
+
+def _summary_of_time(law: laws.Law, sigma: Array) -> _Summary:
+    log_mean = law.log_mgf(sigma)
+
+    def excess(order: int) -> Array:
+        """By how much this moment of time / mean exceeds 1; it keeps a narrow law's digits."""
+        value = np.expm1(law.log_mgf(order * sigma) - order * log_mean)
+        return np.where(log_mean < np.inf, value, np.inf)
+
+    second, third, fourth = excess(2), excess(3), excess(4)
+    central_third = third - 3 * second
+    central_fourth = np.where(fourth < np.inf, fourth - 4 * third + 6 * second, np.inf)
+    return _Summary(
+        mean=np.exp(log_mean),
+        variance=np.exp(2 * log_mean) * second,
+        skew=central_third / second**1.5,
+        excess_kurtosis=central_fourth / second**2 - 3,
+    )
+
+
+def shifted(frozen: rv_frozen, amount: Values) -> rv_frozen:
+    """The same distribution, moved up by `amount`."""
     shapes, loc, scale = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
     return frozen.dist(*shapes, loc=loc + amount, scale=scale)
 
@@ -141,10 +185,10 @@ def shifted(frozen: Any, amount: Any) -> Any:
 class _ScipyLaw(LawDistribution):
     """A law that scipy has under another name; ours adds the far tails."""
 
-    _known: Any
+    _known: rv_frozen
 
-    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> tuple[Any, ...]:
-        return tuple(self._known.stats("mvsk"))
+    def _stats(self, *shapes: Array, moments: str = "mvsk", **named: Array) -> _Summary:
+        return _Summary(*self._known.stats("mvsk"))
 
     def _entropy(self) -> Array:
         return self._known.entropy()
@@ -188,8 +232,8 @@ weibull_min = _Weibull(laws.SmallestExtremeValue(), name="weibull_min", **_ON_TI
 invweibull = _InverseWeibull(laws.LargestExtremeValue(), name="invweibull", **_ON_TIME)
 fisk = _LogLogistic(laws.Logistic(), name="fisk", **_ON_TIME)
 gumbel_l = _ExtremeValue(laws.SmallestExtremeValue(), name="gumbel_l")
-
 gumbel_r = _LargestExtremeValue(laws.LargestExtremeValue(), name="gumbel_r")
+
 gamma = LawDistribution(laws.LogGamma(), log_time=True, a=0.0, name="gamma", shapes="shape")
 gompertz = LawDistribution(laws.LogGompertz(), True, a=0.0, name="gompertz", shapes="shape")
 generalized_gamma = LawDistribution(

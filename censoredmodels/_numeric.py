@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,19 +61,40 @@ def rough_row_codes(columns: list[Array], n_rows: int, tolerance: float) -> Arra
     return codes
 
 
+class Stencil(NamedTuple):
+    """Central differences in several variables, with a step of 1."""
+
+    #: The points about 0 at which a function is needed, one a row.
+    points: Array
+    #: The weight of its rise at each point in the gradient.
+    first: Array
+    #: The same for the Hessian.
+    second: Array
+
+
 @functools.cache
-def stencil(size: int) -> tuple[Array, Array, Array]:
-    """Points about 0, and the weights of their rises in the first and second differences."""
-    axes, pairs = np.eye(size), [(i, j) for i in range(size) for j in range(i)]
-    half = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
-    second = np.zeros((len(half), size, size))
-    second[:size] = (axes[:, :, None] == 1) * (3 * axes - 1) / 2 - (axes[:, None] == 1) * (
-        1 - axes
-    ) / 2
+def stencil(size: int) -> Stencil:
+    """Differences from a step along each axis and each pair of axes, both ways.
+
+    With r the mean rise over a step and its opposite, the Hessian has 2 r(i) on its diagonal,
+    and r(i + j) - r(i) - r(j) off it.
+    """
+    axes = np.eye(size)
+    pairs = [(i, j) for i in range(size) for j in range(i)]
+    forward = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
+    first = np.zeros((len(forward), size))
+    second = np.zeros((len(forward), size, size))
+    for i in range(size):
+        first[i, i] = 0.5
+        second[i, i, i] = 1.0
     for place, (i, j) in enumerate(pairs, size):
-        second[place, i, j] = second[place, j, i] = 0.5
-    first = np.vstack([axes, np.zeros((len(pairs), size))]) / 2
-    return np.vstack([half, -half]), np.vstack([first, -first]), np.vstack([second, second])
+        for point, weight in ((place, 0.5), (i, -0.5), (j, -0.5)):
+            second[point, i, j] = second[point, j, i] = weight
+    return Stencil(
+        points=np.vstack([forward, -forward]),
+        first=np.vstack([first, -first]),
+        second=np.vstack([second, second]),
+    )
 
 
 def triangular_root(matrix: Array) -> Array:
@@ -86,20 +107,29 @@ def find_root(function: Callable[[Array], Pair], start: Array, bound: float = 1e
 
     `function` returns values and slopes. Newton steps are taken while they shrink and
     stay inside the bracket; a NaN slope asks for plain bisection.
+
+    `scipy.optimize.elementwise` uses no slopes, and so takes several times as long.
     """
     x = np.array(start, dtype=float)
-    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
-    last_move = high
+    low = np.full_like(x, -np.inf)
+    high = np.full_like(x, np.inf)
+    last_move = np.full_like(x, np.inf)
     done = np.zeros(x.shape, dtype=bool)
     reach = 1.0
     for _ in range(300):
         value, slope = function(x)
-        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
-        step = np.where(value == 0, 0.0, -value / slope)
-        usable = (x + step >= low) & (x + step <= high) & (slope < np.inf)
-        usable &= np.abs(step) <= np.minimum(reach, 0.75 * last_move)
-        fallback = np.where(np.isfinite(high - low), (low + high) / 2 - x, -np.sign(value) * reach)
-        move = np.where(done, 0.0, np.where(usable | (value == 0), step, fallback))
+        low = np.where(value < 0, x, low)
+        high = np.where(value > 0, x, high)
+
+        newton = -value / slope
+        usable = (x + newton >= low) & (x + newton <= high) & (slope < np.inf)
+        usable &= np.abs(newton) <= np.minimum(reach, 0.75 * last_move)
+        # Otherwise halve the bracket, or stride on until there is one.
+        bracketed = np.isfinite(high - low)
+        fallback = np.where(bracketed, (low + high) / 2 - x, -np.sign(value) * reach)
+        move = np.where(usable, newton, fallback)
+        move = np.where(done | (value == 0), 0.0, move)
+
         x = np.where(np.abs(x + move) > bound, np.nan, x + move)
         last_move = np.abs(move)
         done |= ~(last_move > 1e-12 * (1 + np.abs(x)))

@@ -6,13 +6,35 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._numeric import Array, Pair, find_root, quiet, stencil
+from .._numeric import Array, Pair, Values, find_root, quiet, stencil
+from ._expectations import Nodes
 from ._shape import Shape
+
+#: The location, log sigma and the linked shapes of a model, each None if it is free.
+Held = list[float | None]
+
+# A z so low that a lifetime's density there is a pure power of time.
+_NEAR_TIME_ZERO = -300.0
+
+
+class ShapeDerivatives(NamedTuple):
+    """Derivatives of a log density or tail in the linked shapes, which index each field."""
+
+    first: Array
+    #: In a shape and in z.
+    mixed: Array
+    #: In two shapes.
+    second: Array
+
+    @classmethod
+    def of_one(cls, first: Array, mixed: Array, second: Array) -> ShapeDerivatives:
+        """Those of a law with a single shape."""
+        return cls(first[None], mixed[None], second[None, None])
 
 
 class Law(ABC):
@@ -95,21 +117,21 @@ class Law(ABC):
     @quiet
     def log_mgf(self, s: Array) -> Array:
         """Log of E exp(s z); infinite where that moment does not exist."""
-        return special.logsumexp(
-            self._log_terms(np.asarray(s)[..., None] * self._nodes[0]), axis=-1
-        )
+        log_values = np.asarray(s)[..., None] * self._nodes.z
+        return special.logsumexp(self._nodes.log_terms(log_values), axis=-1)
 
-    def moments(self) -> tuple[Array | float, Array | float]:
+    def moments(self) -> tuple[Values, Values]:
         """Mean and variance of z; infinite, or NaN, where a tail is too heavy for them."""
         mean = self.moment(1)
-        return mean, np.where(np.isfinite(mean), self.moment(2, np.nan_to_num(mean)), np.inf)
+        variance = self.moment(2, about=np.nan_to_num(mean))
+        return mean, np.where(np.isfinite(mean), variance, np.inf)
 
     @quiet
-    def moment(self, order: int, about: Array | float = 0.0) -> Array | float:
+    def moment(self, order: int, about: Values = 0.0) -> Values:
         """E (z - about)**order."""
-        distance = self._nodes[0] - np.asarray(about)[..., None]
-        terms = self._log_terms(special.xlogy(order, np.abs(distance)))
-        return (np.sign(distance) ** order * np.exp(terms)).sum(-1)
+        distance = self._nodes.z - np.asarray(about)[..., None]
+        log_terms = self._nodes.log_terms(special.xlogy(order, np.abs(distance)))
+        return (np.sign(distance) ** order * np.exp(log_terms)).sum(-1)
 
     def log_hazard(self, z: Array) -> Array:
         """Log of the hazard rate."""
@@ -119,10 +141,17 @@ class Law(ABC):
         value = np.where(logsf > -1, self.logpdf(z) - logsf, upper)
         return np.where(z >= self.upper_limit, np.inf, value)
 
+    def power_at_zero(self) -> Array:
+        """The k for which the density falls as exp(k z) far down, on the way to time 0."""
+        return self.logpdf_derivatives(np.array(_NEAR_TIME_ZERO))[0]
+
     def roughness(self, low: Array, high: Array) -> Array:
         """How steep the log density is between two values, as polynomial quadrature feels it."""
         first, second = self.logpdf_derivatives((low + high) / 2)
-        return np.abs(first) + np.sqrt(np.abs(second) * bool(self.shapes))
+        if not self.shapes:
+            return np.abs(first)
+        # A shape can make the law narrow, and so rough even at its flat peak.
+        return np.abs(first) + np.sqrt(np.abs(second))
 
     def caution(self, location_free: bool, shape_free: bool) -> str | None:
         """The parameter for which large-sample theory fails, however large the sample."""
@@ -142,44 +171,23 @@ class Law(ABC):
         return self.ppf(np.array(0.5))
 
     @cached_property
-    def _nodes(self) -> tuple[Array, Array, Array]:
-        """Tanh-sinh nodes, which suit any tail: z, its log tail and its log weight."""
+    def _nodes(self) -> Nodes:
         values = [np.asarray(value)[..., None] for value in self.shape_values()]
         law = self.with_shapes(*values)
-        spacing = 1 / 64 if all(value.size <= 64 for value in values) else 1 / 12
-        t = np.arange(-5, 5 + spacing, spacing)
-        tail = special.expit(-np.abs(np.pi * np.sinh(t)))
-        z = np.concatenate([law.ppf(tail[t < 0]), law.isf(tail[t >= 0])], axis=-1)
-        weight = spacing * np.pi * np.cosh(t) * tail * (1 - tail)
-        # Nodes are kept that any law reaches; one with impossible shapes reaches none.
-        reached = np.isfinite(z).reshape(-1, len(t))
-        kept = reached[reached.any(1)].all(0)
-        z, tail, weight = (part[..., kept] for part in (z, tail, weight))
-        weight[[0, -1]] /= 2
-        return z, np.log(tail), np.log(weight)
+        few_laws = all(value.size <= 64 for value in values)
+        return Nodes.of(law.ppf, law.isf, spacing=1 / 64 if few_laws else 1 / 12)
 
-    def _log_terms(self, log_values: Array) -> Array:
-        """The logs of the terms of E g(z), given log g at the nodes.
-
-        Beyond the outer nodes g is continued as a power of 1 / tail, which has a finite
-        integral only if that power is below 1.
-        """
-        _, log_tail, log_weight = self._nodes
-        terms, outer, inner = log_values + log_weight, [0, -1], [1, -2]
-        rise = log_values[..., outer] - log_values[..., inner]
-        slack = 1 - np.nan_to_num(rise / (log_tail[inner] - log_tail[outer]))
-        beyond = log_values[..., outer] + log_tail[outer] - np.log(slack)
-        terms[..., outer] = np.where(slack > 1e-8, np.logaddexp(terms[..., outer], beyond), np.inf)
-        return terms
-
-    def shape_values(self) -> list[Any]:
+    def shape_values(self) -> list[Values]:
         """The values of its `shapes`; one that has not been set has its first start."""
-        return [
-            getattr(self, s.name) if hasattr(self, s.name) else s.value(s.linked_starts()[0])
-            for s in self.shapes
-        ]
+        values = []
+        for shape in self.shapes:
+            value = getattr(self, shape.name, None)
+            if value is None:
+                value = shape.value(shape.linked_starts()[0])
+            values.append(value)
+        return values
 
-    def with_shapes(self, *values: Any) -> Law:
+    def with_shapes(self, *values: Values) -> Law:
         """The same law at other values of its `shapes`."""
         if not values:
             return self
@@ -192,37 +200,54 @@ class Law(ABC):
 
     def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
-    ) -> tuple[Any, Any, Any]:
+    ) -> ShapeDerivatives:
         """Derivatives of a log density or tail in the shapes, on their link scales.
 
         `tail` is 0 for logpdf, 1 for logcdf and -1 for logsf; `value` and `slope` are that
-        function and its derivative in z. The results, indexed by shape, are the first
-        derivatives, those in z too, and the matrix of second ones.
+        function and its derivative in z. By default they are central differences.
         """
-        offsets, first, second = stencil(len(self.shapes))
-        offsets = offsets.T.reshape(*offsets.T.shape, *[1] * z.ndim)
-        step, grid = self.step, np.broadcast_to(z, (offsets.shape[1], *z.shape))
-        for _ in range(3):
-            moves = zip(self.shapes, self.shape_values(), offsets, strict=True)
-            law = self.with_shapes(*(s.value(s.linked(x) + step * move) for s, x, move in moves))
-            moved = (law.logpdf, law.logcdf, law.logsf)[tail](grid)
-            bend = np.tensordot(second, moved - value, (0, 0))
+        differences = stencil(len(self.shapes))
+        grid = np.broadcast_to(z, (len(differences.points), *z.shape))
+        step = self.step
+        for attempts_left in (2, 1, 0):
+            law = self._moved_by(step * differences.points, z.ndim)
+            moved = law._log_function(grid, tail)
+            bend = np.tensordot(differences.second, moved - value, (0, 0))
             # Where a shape moves a narrow law by much of its width, the step must be shorter.
             size = np.abs(bend) / (1 + np.abs(value)) ** 3
             excess = size[np.isfinite(size)].max(initial=0.0) / self.step**2
-            if excess < 400:
+            if excess < 400 or not attempts_left:
                 break
             step /= np.sqrt(excess / 10)
-        else:
-            step *= np.sqrt(excess / 10)
-        if tail:
-            slopes = (law.logcdf_derivatives if tail > 0 else law.logsf_derivatives)(grid, moved)[0]
-        else:
-            slopes = law.logpdf_derivatives(grid)[0]
-        rise, turn = (np.tensordot(first, part, (0, 0)) / step for part in (moved, slopes))
-        return rise, turn, bend / step**2
+        slopes = law._slope_in_z(grid, tail, moved)
+        return ShapeDerivatives(
+            first=np.tensordot(differences.first, moved, (0, 0)) / step,
+            mixed=np.tensordot(differences.first, slopes, (0, 0)) / step,
+            second=bend / step**2,
+        )
 
-    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
+    def _moved_by(self, moves: Array, ndim: int) -> Law:
+        """The law at each row of moves of its linked shapes, along an axis before z's `ndim`."""
+        values = []
+        for shape, value, move in zip(self.shapes, self.shape_values(), moves.T, strict=True):
+            linked = shape.linked(value) + move.reshape(-1, *[1] * ndim)
+            values.append(shape.value(linked))
+        return self.with_shapes(*values)
+
+    def _log_function(self, z: Array, tail: int) -> Array:
+        if tail == 0:
+            return self.logpdf(z)
+        return self.logcdf(z) if tail > 0 else self.logsf(z)
+
+    def _slope_in_z(self, z: Array, tail: int, value: Array) -> Array:
+        """The derivative of `_log_function`, given its value."""
+        if tail == 0:
+            return self.logpdf_derivatives(z)[0]
+        if tail > 0:
+            return self.logcdf_derivatives(z, value)[0]
+        return self.logsf_derivatives(z, value)[0]
+
+    def embed(self, law: Law, held: Held) -> Held | None:
         """Another law's predictors as this one's; None unless it is a special case.
 
         They are the location, log sigma and the linked shapes, each None if it is free.
@@ -233,21 +258,24 @@ class Law(ABC):
             return None
         # Cumulative hazards exp(k z + c) differ only by a shift and a stretch of z.
         location, log_sigma = held
+        origin = np.zeros(())
+        shift = float(np.log(self.logsf(origin) / law.logsf(origin))) / law.hazard_exponent
         if log_sigma is None:
-            return [location if law.logsf(np.zeros(())) == self.logsf(np.zeros(())) else None, None]
-        shift = np.log(self.logsf(np.zeros(())) / law.logsf(np.zeros(()))) / law.hazard_exponent
-        stretch = np.log(self.hazard_exponent / law.hazard_exponent)
-        return [
-            None if location is None else location + shift * np.exp(log_sigma),
-            log_sigma + stretch,
-        ]
+            # A shift by a multiple of a free sigma frees the location too.
+            return [location if shift == 0 else None, None]
+        if location is not None:
+            location = location + shift * np.exp(log_sigma)
+        return [location, log_sigma + np.log(self.hazard_exponent / law.hazard_exponent)]
 
 
-def rate_at_time(law: Law, log_rate: Callable[[Array], Array], z: Array, sigma: Any) -> Array:
+def rate_at_time(law: Law, log_rate: Callable[[Array], Array], z: Array, sigma: Values) -> Array:
     """A log density or hazard of z, less the log of the time exp(sigma z)."""
     at_zero = z == -np.inf
-    z = np.where(at_zero, -300.0, z)
-    # At time 0 the rate is 0, finite or infinite, as it is a power of time.
-    power = law.logpdf_derivatives(z)[0] / sigma - 1
-    limit = at_zero & ~(np.abs(power) < 1e-12)
-    return np.where(limit, -np.inf * power, log_rate(z) - sigma * z)
+    z = np.where(at_zero, _NEAR_TIME_ZERO, z)
+    value = log_rate(z) - sigma * z
+    if not np.any(at_zero):
+        return value
+    # Near time 0 the rate is a power of time, so its limit is 0, finite or infinite.
+    power = law.power_at_zero() / sigma - 1
+    is_level = np.abs(power) < 1e-12
+    return np.where(at_zero & ~is_level, -np.inf * power, value)

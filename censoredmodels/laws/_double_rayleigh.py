@@ -1,12 +1,12 @@
 """The double Rayleigh law and its skewed form."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._numeric import LOG_2, Array, Pair, log1mexp
-from ._base import Law
+from .._numeric import LOG_2, Array, Pair, Values, log1mexp
+from ._base import Held, Law, ShapeDerivatives
 from ._location_scale import Symmetric
 from ._shape import Shape
 
@@ -24,9 +24,11 @@ class _TwoHumps(Law):
 class DoubleRayleigh(_TwoHumps, Symmetric):
     """f(z) = abs(z) exp(-z**2 / 2) / 2."""
 
-    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
-        unskewed = type(law) is SkewDoubleRayleigh and held[2] == 0
-        return held[:2] if unskewed else super().embed(law, held)
+    def embed(self, law: Law, held: Held) -> Held | None:
+        if type(law) is SkewDoubleRayleigh:
+            location, log_sigma, skew = held
+            return [location, log_sigma] if skew == 0 else None
+        return super().embed(law, held)
 
     def logpdf(self, z: Array) -> Array:
         return np.log(np.abs(z)) - 0.5 * z * z - LOG_2
@@ -45,11 +47,19 @@ class DoubleRayleigh(_TwoHumps, Symmetric):
     def moments(self) -> tuple[float, float]:
         return 0.0, 2.0
 
-    def moment(self, order: int, about: Array | float = 0.0) -> Array:
+    def moment(self, order: int, about: Values = 0.0) -> Array:
         return SkewDoubleRayleigh().moment(order, about)
 
     def log_hazard(self, z: Array) -> Array:
         return np.where(z > 0, np.log(z), self.logpdf(z) - self.logsf(z))
+
+
+class _Tilt(NamedTuple):
+    """log(2 G(skew z)), and its two derivatives in q = (skew z)**2 / 2."""
+
+    value: Array
+    first: Array
+    second: Array
 
 
 class SkewDoubleRayleigh(_TwoHumps):
@@ -65,45 +75,58 @@ class SkewDoubleRayleigh(_TwoHumps):
     level_at_zero = True
     _symmetric = DoubleRayleigh()
 
-    def __init__(self, skew: Array | float = 0.0) -> None:
+    def __init__(self, skew: Values = 0.0) -> None:
         self.skew = np.asarray(skew, dtype=float)
         self._square = self.skew**2
         # Formulas are written for positive skew; a negative one mirrors z.
         self._side = np.where(self.skew < 0, -1.0, 1.0)
 
-    def with_shapes(self, *values: Any) -> Law:
+    def with_shapes(self, *values: Values) -> Law:
         return SkewDoubleRayleigh(*values)
 
-    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
-        return [*held, 0.0] if type(law) is DoubleRayleigh else super().embed(law, held)
+    def embed(self, law: Law, held: Held) -> Held | None:
+        if type(law) is DoubleRayleigh:
+            return [*held, 0.0]
+        return super().embed(law, held)
 
     def caution(self, location_free: bool, shape_free: bool) -> str | None:
-        own = "a skew near 0, where its information vanishes" if shape_free else None
-        return super().caution(location_free, shape_free) or own
+        caution = super().caution(location_free, shape_free)
+        if caution is None and shape_free:
+            return "a skew near 0, where its information vanishes"
+        return caution
 
-    def _tilt(self, z: Array) -> tuple[Array, Array, Array]:
-        """log(2 G(skew z)) and its two derivatives in q = (skew z)**2 / 2."""
+    def _tilt(self, z: Array) -> _Tilt:
         q = 0.5 * self._square * z * z
         heavy = self._side * z > 0
-        lost = -np.expm1(-q)
-        first = np.where(heavy, np.exp(-q) / (1 + lost), -1.0)
-        return np.where(heavy, np.log1p(lost), -q), first, -first * (1 + first)
+        # 2 G is 1 + gained on the heavy side, and exp(-q) on the light side.
+        gained = -np.expm1(-q)
+        value = np.where(heavy, np.log1p(gained), -q)
+        first = np.where(heavy, np.exp(-q) / (1 + gained), -1.0)
+        return _Tilt(value, first, -first * (1 + first))
 
     def logpdf(self, z: Array) -> Array:
-        return self._symmetric.logpdf(z) + self._tilt(z)[0]
+        return self._symmetric.logpdf(z) + self._tilt(z).value
 
     def logpdf_derivatives(self, z: Array) -> Pair:
         first, second = self._symmetric.logpdf_derivatives(z)
-        _, tilt1, tilt2 = self._tilt(z)
+        tilt = self._tilt(z)
         q_slope = self._square * z
-        return (first + tilt1 * q_slope, second + tilt1 * self._square + tilt2 * q_slope**2)
+        first = first + tilt.first * q_slope
+        second = second + tilt.first * self._square + tilt.second * q_slope**2
+        return first, second
 
     def _log_tail(self, z: Array, upper: bool) -> Array:
-        t, c = 0.5 * z * z, 1 + self._square
+        """With t = z**2 / 2 and c = 1 + skew**2, the mass beyond z, seen from 0, is
+
+        exp(-c t) / (2 c) on the light side, and exp(-t) less that on the heavy side.
+        """
+        t = 0.5 * z * z
+        c = 1 + self._square
         fade = np.exp(-np.where(self._square > 0, self._square * t, 0.0))
-        outward = np.where(
-            self._side * z > 0, np.log1p(-fade / (2 * c)) - t, -c * t - np.log(2 * c)
-        )
+        heavy = np.log1p(-fade / (2 * c)) - t
+        light = -c * t - np.log(2 * c)
+        outward = np.where(self._side * z > 0, heavy, light)
+        # z = 0 counts to the light side.
         above_zero = np.where(z == 0, self._side < 0, z > 0)
         return np.where(above_zero == upper, outward, log1mexp(outward))
 
@@ -115,48 +138,54 @@ class SkewDoubleRayleigh(_TwoHumps):
 
     def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
-    ) -> tuple[Any, Any, Any]:
-        first, mixed, second = self._skew_derivatives(z, tail, value, slope)
-        return [first], [mixed], [[second]]
-
-    def _skew_derivatives(
-        self, z: Array, tail: int, value: Array, slope: Array
-    ) -> tuple[Array, Array, Array]:
-        skew, square, t = self.skew, self._square, 0.5 * z * z
+    ) -> ShapeDerivatives:
+        skew = self.skew
+        square = self._square
+        t = 0.5 * z * z
         if tail == 0:
-            _, tilt1, tilt2 = self._tilt(z)
+            tilt = self._tilt(z)
             q_slope = 2 * skew * t
-            return (
-                tilt1 * q_slope,
-                2 * skew * z * tilt1 + tilt2 * square * z * q_slope,
-                2 * t * tilt1 + tilt2 * q_slope**2,
-            )
+            first = tilt.first * q_slope
+            mixed = 2 * skew * z * tilt.first + tilt.second * square * z * q_slope
+            second = 2 * t * tilt.first + tilt.second * q_slope**2
+            return ShapeDerivatives.of_one(first, mixed, second)
+
+        # The skew enters either tail only through exp(-c t) / (2 c).
         c = 1 + square
         ratio = tail * np.exp(-c * t - value)
         linear = (c * t + 1) / c**2
         first = -np.abs(skew) * ratio * linear
-        second = self._side * ratio * (2 * square * (t * t + 2 * linear) / c - linear)
-        return first, ratio * z * np.abs(skew) * t - slope * first, second - first**2
+        mixed = ratio * z * np.abs(skew) * t - slope * first
+        bend = self._side * ratio * (2 * square * (t * t + 2 * linear) / c - linear)
+        return ShapeDerivatives.of_one(first, mixed, bend - first**2)
 
     def _quantile(self, below: Array, above: Array) -> Array:
+        """The z with these two tails; each keeps its digits where it is small."""
         light = np.where(self._side > 0, below, above)
-        log_heavy = np.where(
-            light < 0.5, np.log1p(-light), np.log(np.where(self._side > 0, above, below))
-        )
+        heavy = np.where(self._side > 0, above, below)
         c = 1 + self._square
         on_light_side = light <= 1 / (2 * c)
-        target = np.where(on_light_side | np.isinf(log_heavy), 1.0, -log_heavy)
-        # The equation in t = z**2 / 2 is convex, so Newton from above is monotone.
+        light_t = -np.log(2 * c * light) / c
+
+        log_heavy = np.where(light < 0.5, np.log1p(-light), np.log(heavy))
+        at_the_end = np.isinf(log_heavy)
+        heavy_t = self._heavy_t(np.where(on_light_side | at_the_end, 1.0, -log_heavy))
+        heavy_t = np.where(at_the_end, np.inf, heavy_t)
+
+        distance = np.sqrt(2 * np.maximum(np.where(on_light_side, light_t, heavy_t), 0.0))
+        return self._side * np.where(on_light_side, -distance, distance)
+
+    def _heavy_t(self, target: Array) -> Array:
+        """The t = z**2 / 2 at which the heavy tail is exp(-target)."""
+        # The equation is convex, so Newton's method from above is monotone.
         t = target
         for _ in range(50):
-            share = np.exp(-self._square * t) / (2 * c)
+            share = np.exp(-self._square * t) / (2 * (1 + self._square))
             step = (t - np.log1p(-share) - target) / (1 - self._square * share / (1 - share))
             t = t - step
             if not (np.abs(step) > 1e-13 * target).any():
                 break
-        t = np.where(np.isinf(log_heavy), np.inf, np.maximum(t, 0.0))
-        light_z = -np.sqrt(np.maximum(-2 * np.log(2 * c * light) / c, 0.0))
-        return self._side * np.where(on_light_side, light_z, np.sqrt(2 * t))
+        return t
 
     def ppf(self, p: Array) -> Array:
         return self._quantile(p, 1 - p)
@@ -168,13 +197,18 @@ class SkewDoubleRayleigh(_TwoHumps):
         mean = self._side * np.sqrt(np.pi / 2) * (1 - (1 + self._square) ** -1.5)
         return mean, 2 - mean**2
 
-    def moment(self, order: int, about: Array | float = 0.0) -> Array:
+    def moment(self, order: int, about: Values = 0.0) -> Array:
         total = np.zeros(())
         for k in range(order + 1):
-            odd = -self._side * np.expm1(-(1 + k / 2) * np.log1p(self._square))
-            raw = 2 ** (k / 2) * special.gamma(1 + k / 2) * (odd if k % 2 else np.ones_like(odd))
-            total = total + special.comb(order, k) * raw * (-about) ** (order - k)
+            total = total + special.comb(order, k) * self._raw_moment(k) * (-about) ** (order - k)
         return total
+
+    def _raw_moment(self, order: int) -> Array:
+        """E z**order. The skew leaves the even ones as a Rayleigh variable's."""
+        rayleigh = 2 ** (order / 2) * special.gamma(1 + order / 2)
+        if order % 2 == 0:
+            return np.full(self.skew.shape, rayleigh)
+        return -self._side * rayleigh * np.expm1(-(1 + order / 2) * np.log1p(self._square))
 
     def log_hazard(self, z: Array) -> Array:
         # Far up, the hazard is that of a Rayleigh tail, which the two logs would lose.

@@ -1,13 +1,13 @@
 """The logs of gamma and generalized gamma times."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from .._numeric import Array, Pair, log1mexp, quiet
-from ._base import Law
+from .._numeric import Array, Pair, Values, log1mexp, quiet
+from ._base import Held, Law, ShapeDerivatives
 from ._location_scale import LargestExtremeValue, Normal, SmallestExtremeValue
 from ._shape import Shape
 
@@ -16,6 +16,7 @@ _NEAR_NORMAL = 0.01
 # Beyond this log tail, scipy's incomplete gamma functions are about to underflow.
 _FAR = -600.0
 
+# Series about 0 of `_excess`, of ((1 + r) log(1 + r) - r) / r**2 and of `_stirling_error`.
 _EXCESS = 1 / special.factorial(np.arange(2, 9))
 _ENTROPY = (-1.0) ** np.arange(12) / (np.arange(1, 13) * np.arange(2, 14))
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
@@ -46,42 +47,71 @@ def _logpdf(z: Array, q: Array) -> Array:
     return np.where(np.isinf(z) | (q * z > 700), -np.inf, value)
 
 
-def _logsf(z: Array, q: Array) -> Array:
-    z, q = np.broadcast_arrays(z, q)
-    value, near = np.empty(z.shape), (np.abs(q) < _NEAR_NORMAL) & ~(np.abs(q * z) > 2)
+def _logsf(z: Array, q: Values) -> Array:
     # The smaller tail is found, as the upper one of z or of -z.
-    side = np.where(z < 0, -1.0, 1.0)
-    z, q = side * z, side * q
+    mirrored = z < 0
+    sign = np.where(mirrored, -1.0, 1.0)
+    smaller = _log_upper_tail(*np.broadcast_arrays(sign * z, sign * q))
+    return np.where(mirrored, log1mexp(smaller), smaller)
+
+
+def _log_upper_tail(z: Array, q: Array) -> Array:
+    """For z >= 0: by an expansion near the normal, by scipy, or by continued fractions far out."""
+    value = np.empty(z.shape)
+    near = (np.abs(q) < _NEAR_NORMAL) & ~(np.abs(q * z) > 2)
     if near.any():
         value[near] = _by_expansion(z[near], q[near])
-    for part, tail in ((~near & (q > 0), special.gammaincc), (~near & ~(q > 0), special.gammainc)):
+    # The gamma variable rises with z if q is positive, and otherwise falls.
+    rising = q > 0
+    for part, tail in ((~near & rising, special.gammaincc), (~near & ~rising, special.gammainc)):
         k = q[part] ** -2.0
         value[part] = np.log(tail(k, k * np.exp(q[part] * z[part])))
-    if (far := ~near & ((value < _FAR) | (q * z < _FAR))).any():
+    far = ~near & ((value < _FAR) | (q * z < _FAR))
+    if far.any():
         value[far] = _logpdf(z[far], q[far]) - _far_log_hazard(z[far], q[far])
-    value = np.where(z == np.inf, -np.inf, value)
-    return np.where(side > 0, value, log1mexp(value))
+    return np.where(z == np.inf, -np.inf, value)
 
 
 def _by_expansion(z: Array, q: Array) -> Array:
     """Temme's uniform expansion about the normal, which has no singularity at q = 0."""
     w = z * np.sqrt(2 * _excess(q * z))
-    eta, rise = q * w, np.expm1(q * z)
-    first, second = 1 / rise - 1 / eta, eta**-3 - rise**-3 - rise**-2 - 1 / (12 * rise)
-    first, second = np.where(np.abs(eta) < 0.05, [polyval(eta, c) for c in _TEMME], [first, second])
-    hazard = np.sqrt(2 / np.pi) / special.erfcx(w / np.sqrt(2))
-    return special.log_ndtr(-w) + np.log1p(q * (first + second * q * q) * hazard)
+    eta = q * w
+    rise = np.expm1(q * z)
+    # The closed forms of its two coefficients cancel near eta = 0.
+    small = np.abs(eta) < 0.05
+    first = np.where(small, polyval(eta, _TEMME[0]), 1 / rise - 1 / eta)
+    second = np.where(
+        small, polyval(eta, _TEMME[1]), eta**-3 - rise**-3 - rise**-2 - 1 / (12 * rise)
+    )
+    normal_hazard = np.sqrt(2 / np.pi) / special.erfcx(w / np.sqrt(2))
+    return special.log_ndtr(-w) + np.log1p(q * (first + second * q * q) * normal_hazard)
 
 
 def _far_log_hazard(z: Array, q: Array) -> Array:
-    """From the continued fractions of the incomplete gamma functions (DLMF 8.9)."""
+    """From 40 terms of the continued fractions of the incomplete gamma functions (DLMF 8.9)."""
     k = q**-2.0
+    # Beyond exp(600) the hazard is a multiple of x, so the rest is added to its log.
     x = k * np.exp(np.minimum(q * z, 600))
-    upper, lower = x + 81 - k, k + 80
+    rest = np.maximum(q * z - 600, 0)
+    upper = x + 81 - k
+    lower = k + 80
     for n in range(40, 0, -1):
         upper = x + 2 * n - 1 - k - n * (n - k) / upper
         lower = k + 2 * n - 2 - (k + n - 1) * x / (k + 2 * n - 1 + n * x / lower)
-    return np.log(np.abs(q) * np.where(q > 0, upper, lower)) + np.maximum(q * z - 600, 0)
+    return np.log(np.abs(q) * np.where(q > 0, upper, lower)) + rest
+
+
+def _isf_by_gamma(tail: Array, q: Array) -> Array:
+    """Upper quantiles from those of the gamma variable x."""
+    k = q**-2.0
+    rising = q > 0
+    x = np.empty(tail.shape)
+    x[rising] = special.gammainccinv(k[rising], tail[rising])
+    x[~rising] = special.gammaincinv(k[~rising], tail[~rising])
+    # Where x underflows, the chance below it is x**k / k!.
+    log_below = np.where(rising, np.log1p(-tail), np.log(tail))
+    log_x = np.where(x < 1e-200, (log_below + special.gammaln(k + 1)) / k, np.log(x))
+    return np.asarray((log_x - np.log(k)) / q)
 
 
 class LogGeneralizedGamma(Law):
@@ -91,7 +121,7 @@ class LogGeneralizedGamma(Law):
     """
 
     shapes = (Shape("q", starts=(0.5, -0.5, 1.5)),)
-    q: Any = 0.0
+    q: Values = 0.0
 
     @quiet
     def logpdf(self, z: Array) -> Array:
@@ -115,13 +145,14 @@ class LogGeneralizedGamma(Law):
     @quiet
     def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
         first, second = super().logsf_derivatives(z, logsf)
-        if not (far := logsf < 100 * _FAR).any():
+        far = logsf < 100 * _FAR
+        if not far.any():
             return first, second
-        # The logs of the density and the tail cancel here.
+        # The logs of the density and the tail cancel here, so the hazard is found directly.
         z, q = np.broadcast_arrays(z, np.where(np.abs(self.q) < 1e-9, 1e-9, self.q))
-        here, ahead, behind = (_far_log_hazard(z + step, q) for step in (0, 1e-3, -1e-3))
-        first = np.where(far, -np.exp(here), first)
-        return first, np.where(far, first * (ahead - behind) / 2e-3, second)
+        hazard = np.exp(_far_log_hazard(z, q))
+        log_slope = (_far_log_hazard(z + 1e-3, q) - _far_log_hazard(z - 1e-3, q)) / 2e-3
+        return np.where(far, -hazard, first), np.where(far, -hazard * log_slope, second)
 
     @quiet
     def ppf(self, p: Array) -> Array:
@@ -130,72 +161,91 @@ class LogGeneralizedGamma(Law):
     @quiet
     def isf(self, q: Array) -> Array:
         tail, shape = np.broadcast_arrays(q, self.q)
-        k, x = shape**-2.0, np.empty(tail.shape)
-        for part, inverse in (
-            (shape > 0, special.gammainccinv),
-            (~(shape > 0), special.gammaincinv),
-        ):
-            x[part] = inverse(k[part], tail[part])
-        below = np.where(shape > 0, np.log1p(-tail), np.log(tail))
-        log_x = np.where(x < 1e-200, (below + special.gammaln(k + 1)) / k, np.log(x))
-        z = np.asarray((log_x - np.log(k)) / shape)
-        if (near := np.abs(shape) < _NEAR_NORMAL).any():
-            law, smaller = self.with_shapes(shape[near]), np.minimum(tail, 1 - tail)[near]
-            side = np.where(tail[near] < 0.5, 1.0, -1.0)
-            found = side * Law.isf(law.with_shapes(side * shape[near]), smaller)
-            z[near] = np.where(smaller == 0, side * np.inf, found)
+        z = _isf_by_gamma(tail, shape)
+        near = np.abs(shape) < _NEAR_NORMAL
+        if near.any():
+            z[near] = self._isf_by_search(tail[near], shape[near])
         return z
+
+    def _isf_by_search(self, tail: Array, shape: Array) -> Array:
+        """From the smaller tail, which is the upper one of z or of -z."""
+        sign = np.where(tail < 0.5, 1.0, -1.0)
+        smaller = np.minimum(tail, 1 - tail)
+        found = Law.isf(self.with_shapes(sign * shape), smaller)
+        return sign * np.where(smaller == 0, np.inf, found)
 
     @quiet
     def log_mgf(self, s: Array) -> Array:
-        square, r = np.asarray(self.q, dtype=float) ** 2, s * self.q
+        # A ratio of gamma functions, in Stirling's form so that it holds at q = 0.
+        square = np.asarray(self.q, dtype=float) ** 2
+        r = s * self.q
         direct = ((1 + r) * np.log1p(r) - r) / np.square(r)
         entropy = np.where(np.abs(r) < 0.05, polyval(r, _ENTROPY), direct)
         errors = _stirling_error(square / (1 + r)) - _stirling_error(square)
         return np.where(r > -1, s * s * entropy - np.log1p(r) / 2 + errors, np.inf)
 
-    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
-        if type(law) in (Normal, LargestExtremeValue):
-            return [*held, 0.0 if type(law) is Normal else -1.0]
-        if (weibull := SmallestExtremeValue().embed(law, held)) is not None:
+    def embed(self, law: Law, held: Held) -> Held | None:
+        if type(law) is Normal:
+            return [*held, 0.0]
+        if type(law) is LargestExtremeValue:
+            return [*held, -1.0]
+        if type(law) is LogGamma:
+            return _gamma_as_generalized(*held)
+        weibull = SmallestExtremeValue().embed(law, held)
+        if weibull is not None:
             return [*weibull, 1.0]
-        if type(law) is not LogGamma:
-            return super().embed(law, held)
-        location, log_sigma, log_shape = held
-        if log_shape is None or log_sigma is None:
-            return [None, None, None if log_shape is None else np.exp(-log_shape / 2)]
-        location = None if location is None else location + np.exp(log_sigma) * log_shape
-        return [location, log_sigma - log_shape / 2, np.exp(-log_shape / 2)]
+        return super().embed(law, held)
+
+
+def _gamma_as_generalized(
+    location: float | None, log_sigma: float | None, log_shape: float | None
+) -> Held:
+    if log_shape is None:
+        return [None, None, None]
+    q = np.exp(-log_shape / 2)
+    if log_sigma is None:
+        return [None, None, q]
+    if location is not None:
+        location = location + np.exp(log_sigma) * log_shape
+    return [location, log_sigma - log_shape / 2, q]
+
+
+class _InPrenticesForm(NamedTuple):
+    """A log gamma variable z as w = root (z - log(shape)), where root**2 is the shape."""
+
+    law: Law
+    w: Array
+    root: Array
 
 
 class LogGamma(Law):
     """The log of u, where f(u) is proportional to u**(shape - 1) exp(-u)."""
 
     shapes = (Shape("shape", lower=0.0, starts=(1.5, 0.3, 6, 50, 1e3, 1e5)),)
-    shape: Any = 1.0
+    shape: Values = 1.0
 
-    def _standard(self, z: Any = 0.0) -> tuple[Law, Array, Array]:
-        """Prentice's law, its z at this one, and the slope of that."""
-        root = np.sqrt(self.shape)
+    def _standard(self, z: Values = 0.0) -> _InPrenticesForm:
+        root = np.sqrt(np.asarray(self.shape))
         law = LogGeneralizedGamma().with_shapes(1 / root)
         law.step = self.step
-        return law, root * (z - 2 * np.log(root)), root
+        return _InPrenticesForm(law, root * (z - 2 * np.log(root)), root)
 
     def logpdf(self, z: Array) -> Array:
         law, w, root = self._standard(z)
         return law.logpdf(w) + np.log(root)
 
     def logpdf_derivatives(self, z: Array) -> Pair:
-        second = -np.exp(z) + 0 * self.shape
-        return self.shape + second, second
+        u = np.exp(z)
+        first = self.shape - u
+        return first, -u * np.ones_like(first)
 
     def logcdf(self, z: Array) -> Array:
-        law, w, _ = self._standard(z)
-        return law.logcdf(w)
+        standard = self._standard(z)
+        return standard.law.logcdf(standard.w)
 
     def logsf(self, z: Array) -> Array:
-        law, w, _ = self._standard(z)
-        return law.logsf(w)
+        standard = self._standard(z)
+        return standard.law.logsf(standard.w)
 
     def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
         law, w, root = self._standard(z)
@@ -204,19 +254,33 @@ class LogGamma(Law):
 
     def shape_derivatives(
         self, z: Array, tail: int, value: Array, slope: Array
-    ) -> tuple[Any, Any, Any]:
-        k = self.shape
-        if not tail:
+    ) -> ShapeDerivatives:
+        if tail == 0:
+            k = self.shape
             first = k * (z - special.digamma(k))
-            return [first], [k + 0 * z], [[first - k * k * special.zeta(2, k)]]
-        # A large shape mostly shifts the law; only the rest of its effect is left to differences.
+            second = first - k * k * special.zeta(2, k)
+            return ShapeDerivatives.of_one(first, k * np.ones_like(z), second)
+
+        # A large shape mostly shifts the law, so only its effect through q is left to
+        # differences. `in_wq` is the derivative of the log tail in w and q, and so on.
         law, w, root = self._standard(z)
-        in_w, in_ww = (law.logcdf_derivatives if tail > 0 else law.logsf_derivatives)(w, value)
-        (in_q,), (in_wq,), ((in_qq,),) = law.shape_derivatives(w, tail, value, in_w)
-        dw, dq = w / 2 - root, -0.5 / root
+        if tail > 0:
+            in_w, in_ww = law.logcdf_derivatives(w, value)
+        else:
+            in_w, in_ww = law.logsf_derivatives(w, value)
+        by_q = law.shape_derivatives(w, tail, value, in_w)
+        in_q = by_q.first[0]
+        in_wq = by_q.mixed[0]
+        in_qq = by_q.second[0, 0]
+
+        # The chain rule, with the derivatives of w and q in log(shape).
+        dw = w / 2 - root
+        dq = -0.5 / root
         turn = in_ww * dw + in_wq * dq
-        bend = (turn + in_wq * dq) * dw + in_qq * dq**2 + (in_w * (dw - root) - in_q * dq) / 2
-        return [in_w * dw + in_q * dq], [root * (turn + in_w / 2)], [[bend]]
+        first = in_w * dw + in_q * dq
+        mixed = root * (turn + in_w / 2)
+        second = (turn + in_wq * dq) * dw + in_qq * dq**2 + (in_w * (dw - root) - in_q * dq) / 2
+        return ShapeDerivatives.of_one(first, mixed, second)
 
     def ppf(self, p: Array) -> Array:
         law, origin, root = self._standard()
@@ -230,7 +294,8 @@ class LogGamma(Law):
         law, origin, root = self._standard()
         return law.log_mgf(s / root) - s * origin / root
 
-    def embed(self, law: Law, held: list[Any]) -> list[Any] | None:
-        if (weibull := SmallestExtremeValue().embed(law, held)) is not None:
+    def embed(self, law: Law, held: Held) -> Held | None:
+        weibull = SmallestExtremeValue().embed(law, held)
+        if weibull is not None:
             return [*weibull, 0.0]
         return super().embed(law, held)

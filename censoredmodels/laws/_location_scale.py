@@ -20,6 +20,7 @@ class SmallestExtremeValue(Law):
         return 1 + second, second
 
     def logcdf(self, z: Array) -> Array:
+        # Far down, F is exp(z) to rounding.
         return np.where(z < -40, z, log1mexp(-np.exp(z)))
 
     def logcdf_derivatives(self, z: Array, logcdf: Array) -> Pair:
@@ -50,7 +51,10 @@ class SmallestExtremeValue(Law):
 
 
 class ExtremeValueImage(Law):
-    """The law of z when `_slope * z + _shift` is a smallest extreme value."""
+    """The law of z when `_slope * z + _shift` is a smallest extreme value.
+
+    A negative slope swaps the two tails.
+    """
 
     _base = SmallestExtremeValue()
     _slope: float
@@ -60,7 +64,8 @@ class ExtremeValueImage(Law):
         return self._slope * z + self._shift
 
     def _chain(self, derivatives: Pair) -> Pair:
-        return self._slope * derivatives[0], self._slope**2 * derivatives[1]
+        first, second = derivatives
+        return self._slope * first, self._slope**2 * second
 
     def logpdf(self, z: Array) -> Array:
         return self._base.logpdf(self._inner(z)) + np.log(abs(self._slope))
@@ -106,7 +111,8 @@ class ExtremeValueImage(Law):
 class LargestExtremeValue(ExtremeValueImage):
     """F(z) = exp(-exp(-z)): the log of an inverse Weibull time."""
 
-    _slope, _shift = -1.0, 0.0
+    _slope = -1.0
+    _shift = 0.0
 
 
 class Symmetric(Law):

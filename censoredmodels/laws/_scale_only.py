@@ -1,11 +1,9 @@
 """Laws of z = log(time / scale), for families that have a scale but no sigma."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from .._numeric import LOG_2, Array, Pair, log1mexp
+from .._numeric import LOG_2, Array, Pair, Values, log1mexp
 from ._base import Law
 from ._location_scale import ExtremeValueImage, SmallestExtremeValue
 from ._shape import Shape
@@ -14,7 +12,8 @@ from ._shape import Shape
 class LogRayleigh(ExtremeValueImage):
     """The log of u, where S(u) = exp(-u**2 / 2)."""
 
-    _slope, _shift = 2.0, -LOG_2
+    _slope = 2.0
+    _shift = -LOG_2
     hazard_exponent = 2.0
 
 
@@ -31,6 +30,7 @@ class LogHalfLogistic(Law):
         return 1 - pull, -pull - 0.5 * (u / np.cosh(u / 2)) ** 2
 
     def logcdf(self, z: Array) -> Array:
+        # Far down, F is u / 2 to rounding.
         return np.where(z < -40, z - LOG_2, log1mexp(self.logsf(z)))
 
     def logsf(self, z: Array) -> Array:
@@ -85,11 +85,13 @@ class LogGompertz(Law):
     """The log of u, where S(u) = exp(-shape (exp(u) - 1))."""
 
     shapes = (Shape("shape", lower=0.0, starts=(0.3, 5, 0.01, 1e-4, 1e-9, 1e-25)),)
-    shape: Any = 1.0
+    shape: Values = 1.0
 
     def _log_cumulative_hazard(self, z: Array) -> Array:
         u = np.exp(z)
-        return np.log(self.shape) + np.where(z < -40, z, u + log1mexp(-u))
+        # log(exp(u) - 1), which far down is z to rounding.
+        growth = np.where(z < -40, z, u + log1mexp(-u))
+        return np.log(self.shape) + growth
 
     def log_hazard(self, z: Array) -> Array:
         return np.log(self.shape) + z + np.exp(z)
@@ -99,7 +101,9 @@ class LogGompertz(Law):
         return np.where(logsf > -np.inf, self.log_hazard(z) + logsf, -np.inf)
 
     def logpdf_derivatives(self, z: Array) -> Pair:
-        u, (first, second) = np.exp(z), self.logsf_derivatives(z, z)
+        # The log density is the log hazard plus the log tail.
+        u = np.exp(z)
+        first, second = self._logsf_derivatives(z)
         return 1 + u + first, u + second
 
     def logcdf(self, z: Array) -> Array:
@@ -109,6 +113,9 @@ class LogGompertz(Law):
         return -np.exp(self._log_cumulative_hazard(z))
 
     def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
+        return self._logsf_derivatives(z)
+
+    def _logsf_derivatives(self, z: Array) -> Pair:
         first = -np.exp(self.log_hazard(z))
         return first, first * (1 + np.exp(z))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._numeric import Array
+from .._numeric import Array, Values
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,44 @@ class Shape:
     @property
     def prefix(self) -> str:
         """What the link adds to its name in `params`."""
-        return ("", "log_", "logit_")[int(self.lower > -np.inf) + int(self.upper < np.inf)]
+        if self._has_lower and self._has_upper:
+            return "logit_"
+        if self._has_lower or self._has_upper:
+            return "log_"
+        return ""
 
-    def linked(self, value: Any) -> Array:
+    @property
+    def _has_lower(self) -> bool:
+        return self.lower > -np.inf
+
+    @property
+    def _has_upper(self) -> bool:
+        return self.upper < np.inf
+
+    def linked(self, value: Values) -> Array:
         """The value on the link scale, which rises with it."""
-        if not self.prefix:
-            return np.asarray(value)
-        rise = np.log(value - self.lower) if self.lower > -np.inf else 0.0
-        return np.asarray(rise - (np.log(self.upper - value) if self.upper < np.inf else 0.0))
+        if self._has_lower and self._has_upper:
+            return np.asarray(np.log(value - self.lower) - np.log(self.upper - value))
+        if self._has_lower:
+            return np.asarray(np.log(value - self.lower))
+        if self._has_upper:
+            return np.asarray(-np.log(self.upper - value))
+        return np.asarray(value)
 
     def value(self, linked: Any) -> Array:
         """The inverse of `linked`."""
-        if self.prefix == "logit_":
+        if self._has_lower and self._has_upper:
             return self.lower + (self.upper - self.lower) * special.expit(linked)
-        if self.lower > -np.inf:
+        if self._has_lower:
             return self.lower + np.exp(linked)
-        return self.upper - np.exp(-linked) if self.prefix else linked
+        if self._has_upper:
+            return self.upper - np.exp(-linked)
+        return linked
 
     def linked_starts(self) -> Array:
         """The `starts` on the link scale."""
         if self.starts is not None:
             return self.linked(np.array(self.starts, dtype=float))
-        return np.array([0.4, 1.6, -0.9, 3.2, -2.2] if self.prefix else [0.4, -0.4, 1.5, -1.5, 4])
+        if self.prefix:
+            return np.array([0.4, 1.6, -0.9, 3.2, -2.2])
+        return np.array([0.4, -0.4, 1.5, -1.5, 4])

@@ -38,10 +38,10 @@ class Regression:
         linked = [s.linked(v) for s, v in zip(self.links, SHAPES[self.name], strict=True)]
         self.truth = np.r_[0, self.width / 2, [0] * (not self.family.log_time), linked]
 
-    def model(self, unit):
+    def model(self, unit, family=None):
         t = unit * (np.exp(self.y) if self.family.log_time else self.y)
         bounds = np.column_stack([np.where(self.left, np.nan, t), np.where(self.right, np.nan, t)])
-        return self.family(bounds, np.column_stack([np.ones(self.size), self.x]))
+        return (family or self.family)(bounds, np.column_stack([np.ones(self.size), self.x]))
 
     def in_unit_one(self, results, unit):
         """The parameters, their standard errors and the log-likelihood."""
