@@ -16,7 +16,8 @@ def ranked_distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Ar
     """From the Kaplan-Meier estimate, for one sample whose failures have known ranks."""
     ordered = in_order(rows)
     before, after = (1 - survival for survival in ordered.survival())
-    log_cdf, log_sf = spec.member(spec.predictors(params[:, None])).log_tails(ordered.time)
+    life = spec.life_at(params[:, None])
+    log_cdf, log_sf = life.logcdf(ordered.time), life.logsf(ordered.time)
     cdf, failing = np.exp(log_cdf), ordered.weight * (ordered.kind == EXACT)
     if statistic == "cvm_kang":
         seen = failing.sum(1, keepdims=True)
@@ -53,8 +54,8 @@ def spread_distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Ar
     unit is spread evenly over the probabilities that it could have, so the empirical
     distribution function is straight between knots.
     """
-    member = spec.of_rows(rows, params)
-    low, high = (member.hazard(end, rows.entry, rows.cutoff) for end in rows.bounds())
+    life = spec.life_as_sampled(rows, params)
+    low, high = (life.cumulative_hazard(end) for end in rows.bounds())
     units = rows.counts.sum(1)
     share, width = rows.counts / units[:, None], np.exp(-low) - np.exp(-high)
     point = ~(width > _NARROW)

@@ -34,7 +34,7 @@ class Influence:
         curvature = fit.curvature()
         rows = model.expansion().rows
         steps = np.zeros((len(rows.kind), size))
-        steps[~is_idle(rows, model.spec.log_time)] = curvature.influence()
+        steps[~is_idle(rows, model.spec.is_lifetime)] = curvature.influence()
         # Rows of equal size keep least squares from taking a small unit for no variance.
         root = fit.covariance.root
         scale = np.linalg.norm(root, axis=1, keepdims=True).clip(1e-300)

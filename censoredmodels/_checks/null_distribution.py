@@ -71,7 +71,7 @@ def null_sampler(fit: FitRecord, statistic: str) -> Sampler:
     """Samples from the fitted distribution, censored and rounded as the data were."""
     spec, rows = fit.spec, fit.likelihood.rows
     exact = rows.kind == EXACT
-    rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.log_time)
+    rounding = Rounding.of(rows.time[0, exact], rows.counts[0, exact], spec.is_lifetime)
     # Under a clock the number of failures is held: a free location takes up what it says of
     # the fit, and it sets the size of every statistic, of the off-centre one most of all.
     if (plan := fit.model.plan) is not None and not plan.count_driven:

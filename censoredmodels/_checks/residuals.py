@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._likelihood.member import Member
+from .._lives.ageing import z_at_hazard
+from .._lives.wrappers import truncated
 from .._numeric import Array, log1mexp, quiet
 from .._predictions.units import Setting, fitted_units
 from .._records import needs
@@ -30,18 +31,25 @@ def standardised_rows(setting: Setting, rows: Rows) -> Rows:
 
     Where shapes differ between rows, z is that of the first row's law at the same probability.
     """
-    member = setting.member()
-    first = Member(setting.of_units(np.zeros(1, dtype=int)).member().law, False, 0.0, 1.0)
-    varied = any(np.size(value) > 1 for value in member.law.shape_values())
+    life = setting.life()
+    first_law = setting.of_units(np.zeros(1, dtype=int)).life().core.law
+    laws_differ = any(np.size(value) > 1 for value in life.core.law.shape_values())
 
     def to_z(time: Array) -> Array:
-        return first.life(member.hazard(time)) if varied else member.standardised(time)
+        if laws_differ:
+            return z_at_hazard(first_law, life.cumulative_hazard(time))
+        return life.standardised(time)
 
-    upper, entry, cutoff = (
-        None if part is None else to_z(part) for part in (rows.upper, rows.entry, rows.cutoff)
+    return Rows(
+        kind=rows.kind,
+        time=to_z(rows.time),
+        upper=None if rows.upper is None else to_z(rows.upper),
+        weight=rows.weight,
+        entry=None if rows.entry is None else to_z(rows.entry),
+        ordered=rows.ordered,
+        cutoff=None if rows.cutoff is None else to_z(rows.cutoff),
+        still_running=rows.still_running,
     )
-    time = to_z(rows.time)
-    return Rows(rows.kind, time, upper, rows.weight, entry, ordered=rows.ordered, cutoff=cutoff)
 
 
 @quiet
@@ -51,8 +59,9 @@ def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
     A failure that is only known to lie in an interval takes the median of z there, and
     the mean of the cumulative hazard (Farrington 2000).
     """
-    member, failed = setting.member(), ~rows.running
-    low, high = (member.hazard(end[0], rows.entry, rows.cutoff) for end in rows.bounds())
+    life, failed = setting.life(), ~rows.running
+    sampled = truncated(life, rows.entry, rows.cutoff)
+    low, high = (sampled.cumulative_hazard(end[0]) for end in rows.bounds())
     width, found = np.maximum(high - low, 0.0), failed & (rows.kind != EXACT)
     unseen = np.where(np.isinf(width), 1.0, 1 - 1 / special.exprel(width))
     cox_snell = low + found * unseen
@@ -66,10 +75,10 @@ def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
         saturated + low - log1mexp(-width),
     )
     halfway = low - np.log1p(np.expm1(-width) / 2)
-    median = member.standardised(member.life(halfway, rows.entry, rows.cutoff))
+    median = life.standardised(sampled.time_at(halfway))
     return {
         "standardized": np.where(
-            found & np.isfinite(median), median, member.standardised(rows.time[0])
+            found & np.isfinite(median), median, life.standardised(rows.time[0])
         ),
         "cox_snell": cox_snell,
         "martingale": martingale,

@@ -44,7 +44,7 @@ def linearised(spec: Spec, rows: Rows, expansion: str, tie_positions: int) -> Ar
     # The ranks of a setting that is all censored say that it lies far out, but not how far.
     # A tangent that is too near would pull on the fit, so the other settings place it.
     located = Rows(positions.kind[0], positions.time, design=positions.design)
-    p = np.exp(spec.of_rows(located, params).log_tails(positions.time)[0]).clip(1e-12, 1 - 1e-12)
+    p = np.exp(spec.life_of_rows(located, params).logcdf(positions.time)).clip(1e-12, 1 - 1e-12)
     at_lower = np.where(above, np.fmin(positions.at_lower, p), positions.at_lower)
     at_upper = np.where(below, np.fmax(positions.at_upper, p), positions.at_upper)
     placed = replace(positions, at_lower=at_lower, at_upper=at_upper)

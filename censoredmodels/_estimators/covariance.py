@@ -60,8 +60,10 @@ class Curvature:
         information = -hessian * unit * unit[:, None]
         if likelihood.touches(working)[0]:
             # A threshold at the first failure has the error of that failure: 1 / its slope.
-            information[-1], information[:, -1] = 0.0, 0.0
-            information[-1, -1], score[-1] = (score[-1] * unit[-1]) ** 2, 0.0
+            place = likelihood.threshold_index
+            information[place], information[:, place] = 0.0, 0.0
+            information[place, place] = (score[place] * unit[place]) ** 2
+            score[place] = 0.0
         if value == -np.inf:
             information = np.zeros_like(information)
         values, vectors = np.linalg.eigh(information)

@@ -68,12 +68,12 @@ def _beyond_location_and_scale(
     if shapes:
         crawling = end.state == UNFINISHED
         outcome[judged & (crawling | (loose[:, shapes].max(1) > 0.02))] = codes.SHAPE_LIMIT
-    if likelihood.spec.free_threshold:
-        distance = -end.point[:, -1] / likelihood.span
-        far = (distance > 100) & ((end.state != PEAK) | (loose[:, -1] > 0.05))
+    if (place := likelihood.threshold_index) is not None:
+        distance = -end.point[:, place] / likelihood.span
+        far = (distance > 100) & ((end.state != PEAK) | (loose[:, place] > 0.05))
         outcome[judged & far] = codes.THRESHOLD_INFINITE
         outcome[judged & (distance < 1e-5) & ~is_sound(likelihood, end)] = codes.THRESHOLD_UNBOUNDED
-        end.point[touching, -1] = 0.0
+        end.point[touching, place] = 0.0
     if LOG_SIGMA in likelihood.slices:
         outcome[fits_perfectly(likelihood, end)] = codes.SIGMA_ZERO
     return Estimates(likelihood.to_params(end.point), outcome, end.iterations)
@@ -82,12 +82,14 @@ def _beyond_location_and_scale(
 def looseness(likelihood: Likelihood, working: Array, hessian: Array) -> Array:
     """Each parameter's part in the directions whose standard error exceeds 30 units."""
     unit = likelihood.unit(working)
-    if likelihood.spec.free_threshold:
-        unit[:, -1] -= working[:, -1]
+    place = likelihood.threshold_index
+    if place is not None:
+        unit[:, place] -= working[:, place]
     information = np.nan_to_num(-hessian * unit[:, None] * unit[:, :, None], posinf=0.0, neginf=0.0)
-    pinned = likelihood.touches(working)
-    information[pinned, -1], information[pinned, :, -1] = 0.0, 0.0
-    information[pinned, -1, -1] = 1.0
+    if place is not None:
+        pinned = likelihood.touches(working)
+        information[pinned, place], information[pinned, :, place] = 0.0, 0.0
+        information[pinned, place, place] = 1.0
     values, vectors = np.linalg.eigh(information)
     return np.abs(vectors * (values < 1e-3)[:, None]).max(2)
 
@@ -122,7 +124,7 @@ def _sigma_freedom(likelihood: Likelihood, end: Ascent) -> Array:
 
 def _is_wide(likelihood: Likelihood, working: Array) -> Array:
     """Whether some sigma dwarfs the data, which do not just lie on a line."""
-    if likelihood.spec.has_threshold:
+    if not likelihood.spec.has_fixed_scale:
         return _sigmas(likelihood, working).max(1) > _WIDE
     line, scatter = line_and_scatter(likelihood)
     widest = _sigmas(likelihood, working).max(1)
@@ -139,7 +141,7 @@ def _sigmas(likelihood: Likelihood, working: Array) -> Array:
 def _rounding(likelihood: Likelihood, working: Array) -> Array | float:
     """The size of the rounding errors in the residuals from these locations."""
     spec, slices = likelihood.spec, likelihood.slices
-    rounding = ROUNDING * (np.abs(likelihood.centre) + 10 * spec.log_time)
+    rounding = ROUNDING * (np.abs(likelihood.centre) + (10 if spec.is_lifetime else 0))
     if LOCATION not in slices:
         return rounding + ROUNDING * abs(spec.held[LOCATION] or 0.0)
     return rounding + 1e-12 * np.abs(working[:, slices[LOCATION]]).max(1)

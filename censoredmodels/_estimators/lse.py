@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._likelihood.blocks import Block
+from .._likelihood.jets import VALUE, add_outer
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
-from .._likelihood.terms import VALUE, add_outer
 from .._numeric import Array, Pair
 from .._rows.ranks import Positions, positions_by_setting
 from .._rows.rows import LEFT, Rows, pick
@@ -54,7 +54,7 @@ def least_squares(spec: Spec, rows: Rows, positions: PositionRule = MEAN_RANKS) 
         covariates, kind=kind, time=points.point_time[:, used], upper=None, weight=weight
     )
     misses = _Misses(spec, failures, target)
-    searched = bool(shape_columns(misses)) or spec.free_threshold
+    searched = bool(shape_columns(misses)) or spec.free_threshold or spec.is_composite
     shape = (rows.n_samples, misses.size)
     found = _searched_starts(spec, rows) if searched else _starts(spec, points, positions)
     starts = [misses.to_working(np.broadcast_to(start, shape)) for start in found]
@@ -83,7 +83,7 @@ def _searched_starts(spec: Spec, rows: Rows) -> list[Array]:
     if spec.free_threshold:
         starts = [start_at(likelihood, near_maximum, np.array([x])) for x in (0.02, 0.3, 3)]
     else:
-        starts = list(shape_starts(likelihood).swapaxes(0, 1))
+        starts = list(shape_starts(likelihood, near_maximum).swapaxes(0, 1))
     return [likelihood.to_params(start) for start in starts]
 
 

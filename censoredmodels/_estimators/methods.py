@@ -105,7 +105,7 @@ class Estimator:
         else:
             rows = likelihood.rows
             if spec.has_threshold and not spec.free_threshold:
-                spec, rows = past_threshold(spec, rows, np.array([spec.held[-1]]))
+                spec, rows = past_threshold(spec, rows, np.array([spec.known_start]))
             method = (
                 one_newton_step
                 if self.name == "amle" and spec.free_shapes
@@ -127,6 +127,10 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
         return "with right truncation"
     if not rows.has_whole_counts:
         return "with counts that are not whole numbers"
+    if spec.is_composite and name != "lse":
+        return "for this family, which is more than a law on a known time scale"
+    if name == "moments" and spec.is_lifetime and not spec.time_scale.is_logarithmic:
+        return "on this family's time scale"
     if not (spec.is_location_scale or spec.has_level_shape or name in ("lse", "moments")):
         return "until each shape and threshold is held with fixed="
     if spec.has_level_shape and name == "rank":
@@ -142,6 +146,6 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
     if name == "moments":
         if not (plan and plan.count_driven and plan.most_failures == plan.n):
             return "for censored samples"
-        if spec.log_time and LOG_SIGMA in spec.free and LOCATION not in spec.free:
+        if spec.is_lifetime and LOG_SIGMA in spec.free and LOCATION not in spec.free:
             return "on log time with a fixed scale, where the moments do not identify sigma"
     return None

@@ -70,7 +70,7 @@ def _single_peak(
     capped: bool,
     callback: Callable[[Array], object] | None,
 ) -> Ascent:
-    shaped = bool(likelihood.spec.free_shapes)
+    shaped = bool(likelihood.spec.free_shapes) or likelihood.spec.is_composite
     if start is None and callback is None and not (capped or _is_large(likelihood)):
         if shaped:
             return _best_climb(likelihood, maxiter)
@@ -101,7 +101,7 @@ def _best_climb(likelihood: Likelihood, maxiter: int) -> Ascent:
     if likelihood.spec.has_threshold:
         starts = default_start(likelihood)[:, None]
     else:
-        starts = shape_starts(likelihood)
+        starts = shape_starts(likelihood, near_maximum)
     samples, points = np.arange(len(starts)).repeat(starts.shape[1]), np.concatenate(starts)
     end = climb(on_samples(likelihood, samples), points, likelihood, maxiter=min(maxiter, 150))
     # Of two climbs that end level, the one that found a peak is the answer.
@@ -119,7 +119,8 @@ def _with_threshold(
         start = default_start(likelihood)
     if start is None:
         return interior_peak(likelihood, near_maximum, maxiter)
-    start[:, -1] = np.where(start[:, -1] > 0, -1e-3 * likelihood.span, start[:, -1])
+    place = likelihood.threshold_index
+    start[:, place] = np.where(start[:, place] > 0, -1e-3 * likelihood.span, start[:, place])
     end = climb(likelihood, start, likelihood, maxiter=min(maxiter, 60), callback=callback)
     lost = np.flatnonzero(~is_sound(likelihood, end) & ((end.state != UNFINISHED) | (not capped)))
     if lost.size:
@@ -176,8 +177,8 @@ def default_start(likelihood: Likelihood) -> Array:
             return likelihood.to_working(few.params)
     if spec.has_threshold:
         return start_at(likelihood, near_maximum, np.array([0.1]))
-    if shape_columns(likelihood):
-        return shape_starts(likelihood)[:, 0]
+    if shape_columns(likelihood) or spec.is_composite:
+        return shape_starts(likelihood, near_maximum)[:, 0]
     if not (rows.has_covariates or rows.is_truncated or spec.free_shapes or _is_large(likelihood)):
         whole = rows if rows.has_whole_counts else replace(rows, weight=None)
         params = linearised(spec, whole, "score", tie_positions=1)

@@ -24,7 +24,7 @@ def moments(spec: Spec, rows: Rows) -> Estimates:
     if not spec.is_location_scale:
         return _by_newton(spec, rows, weight, mean)
     law = spec.law_at()
-    if spec.log_time:
+    if spec.is_lifetime:
         if LOG_SIGMA in spec.free:
             sigma = _sigma_on_log_time(spec, weight, rows.time, mean)
         centre = np.log(mean) - law.log_mgf(sigma)
@@ -64,21 +64,21 @@ def _summaries(mean: Array, central: list[Array], unit: Array) -> Array:
 
 def _of_family(spec: Spec, params: Array, most: int, unit: Array) -> Array:
     """`_summaries` of the moments up to order `most`; not finite where one does not exist."""
-    member, orders = spec.member(spec.predictors(params)), range(2, most + 1)
-    law, sigma, ones = member.law, member.sigma, np.ones(params.shape[:-1])
-    if spec.log_time:
+    life, orders = spec.life_at(params).core, range(2, most + 1)
+    law, sigma, ones = life.law, life.sigma, np.ones(params.shape[:-1])
+    if spec.is_lifetime:
         log_mean = law.log_mgf(sigma * ones)
-        scale = np.exp(member.location + log_mean)
+        scale = np.exp(life.location + log_mean)
         excess = {k: np.expm1(law.log_mgf(k * sigma * ones) - k * log_mean) for k in orders}
         central = [
             scale**k
             * sum(special.comb(k, j) * (-1) ** (k - j) * excess[j] for j in range(2, k + 1))
             for k in orders
         ]
-        return _summaries(member.threshold + scale, central, unit)
+        return _summaries(life.support.start + scale, central, unit)
     mean = law.moment(1) * ones
     central = [sigma**k * law.moment(k, mean) for k in orders]
-    return _summaries(member.location + sigma * mean, central, unit)
+    return _summaries(life.location + sigma * mean, central, unit)
 
 
 def _by_newton(spec: Spec, rows: Rows, weight: Array, mean: Array) -> Estimates:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.likelihood import TOUCHING, Evaluation, Likelihood
+from .._likelihood.likelihood import Evaluation, Likelihood
 from .._likelihood.spec import LOCATION, SHAPE, Spec
+from .._likelihood.terms import TOUCHING
 from .._numeric import ROUNDING, Array, Pair
 
 PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
@@ -105,7 +106,7 @@ def _climb(
     )
     # One row in n moves a coefficient of the orthonormal covariates by 1 / sqrt(n).
     short = 1e-3 if geometry.plain else 1e-3 / np.sqrt(len(geometry.rows.kind))
-    stretch, bounded = geometry.log_sigma_index, geometry.spec.free_threshold
+    stretch, bounded = geometry.log_sigma_index, geometry.threshold_index
     shapes = shape_columns(geometry)
     radius, stuck = np.full(n_points, 4.0), np.zeros(n_points, dtype=bool)
     going = value > -np.inf
@@ -121,8 +122,10 @@ def _climb(
         slope, information = slope_and_information(gradient, hessian, unit, stretch)
         if hold is not None:
             _hold(slope, information, hold, slice(None))
-        if bounded:
-            step, concave = _step_below_ceiling(slope, information, geometry.touches(point))
+        if bounded is not None:
+            step, concave = _step_below_ceiling(
+                slope, information, geometry.touches(point), bounded
+            )
         else:
             step, concave = _newton_step(slope, information)
         length = np.abs(step).max(1)
@@ -139,8 +142,8 @@ def _climb(
         if shapes and end.iterations > 4:
             # Further towards a shape's limit, its derivatives would be lost in rounding.
             ended |= (gain < 1e-5) & (np.abs(step / unit)[:, shapes].max(1) > 0.2)
-        if bounded:
-            room = _room_below_ceiling(geometry, point[:, -1], step[:, -1])
+        if bounded is not None:
+            room = _room_below_ceiling(geometry, point[:, bounded], step[:, bounded])
             step, gain = step * room[:, None], gain * room
         if stretch is not None and end.iterations > 10:
             ended |= _sigma_is_lost(geometry, point, stretch)
@@ -177,7 +180,7 @@ def shape_columns(geometry: Likelihood) -> list[int]:
 
 def _sigma_is_lost(geometry: Likelihood, point: Array, stretch: int) -> Array:
     """Whether sigma has sunk into the rounding of the location, where a climb only crawls."""
-    size = np.abs(geometry.centre).min() + geometry.spec.log_time
+    size = np.abs(geometry.centre).min() + float(geometry.spec.is_lifetime)
     return np.exp(point[:, stretch]) < ROUNDING * (size + np.abs(point[:, :stretch]).sum(1))
 
 
@@ -213,14 +216,14 @@ def _hold(slope: Array, information: Array, place: int, points: Array | slice) -
     information[points, place, place] = 1.0
 
 
-def _step_below_ceiling(slope: Array, information: Array, touching: Array) -> Pair:
+def _step_below_ceiling(slope: Array, information: Array, touching: Array, place: int) -> Pair:
     """A Newton step that keeps a threshold at the first failure if it pushes against it."""
-    _hold(slope, information, -1, touching & (slope[:, -1] > 0))
+    _hold(slope, information, place, touching & (slope[:, place] > 0))
     step, concave = _newton_step(slope, information)
-    if (blocked := touching & (step[:, -1] > 0)).any():
-        _hold(slope, information, -1, blocked)
+    if (blocked := touching & (step[:, place] > 0)).any():
+        _hold(slope, information, place, blocked)
         step, concave = _newton_step(slope, information)
-    step[touching, -1] = step[touching, -1].clip(max=0)
+    step[touching, place] = step[touching, place].clip(max=0)
     return step, concave
 
 

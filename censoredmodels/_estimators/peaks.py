@@ -29,7 +29,7 @@ class Peaks:
 
 
 def has_many_peaks(spec: Spec) -> bool:
-    return spec.law.vanishes_at_zero
+    return spec.law.vanishes_at_zero and not spec.is_composite
 
 
 def highest_peak(likelihood: Likelihood, start: Array | None, maxiter: int) -> Ascent:

@@ -82,10 +82,10 @@ def less_offset(spec: Spec, rows: Rows) -> Rows:
 
     A free threshold comes between a time and its offset, which is then part of the setting.
     """
-    if rows.offset is None or spec.free_threshold:
+    if rows.offset is None or spec.free_threshold or spec.is_composite:
         return rows
     time, upper = (
-        None if x is None else x * np.exp(-rows.offset) if spec.log_time else x - rows.offset
+        None if x is None else spec.untransform(spec.transform(x) - rows.offset)
         for x in (rows.time, rows.upper)
     )
     assert time is not None

@@ -13,7 +13,7 @@ def rough_start(likelihood: Likelihood) -> Array:
     """Least squares that takes censored values as exact, in working parameters."""
     working, scatter = line_and_scatter(likelihood)
     for i in likelihood.spec.free_shapes:
-        likelihood.add(i, working, likelihood.spec.law.shapes[i - SHAPE].linked_starts()[0])
+        likelihood.add(i, working, likelihood.spec.declared[i].linked_starts()[0])
     if LOG_SIGMA in likelihood.slices:
         likelihood.add(LOG_SIGMA, working, np.log(np.where(scatter > 0, scatter / 2, 1.0)))
     return moved_inside(likelihood, working)
@@ -27,7 +27,11 @@ def profiled_start(likelihood: Likelihood) -> Array | None:
     """
     spec, rows = likelihood.spec, likelihood.rows
     simple = likelihood.plain and rows.offset is None and not rows.is_truncated
-    known = type(spec.law) is SmallestExtremeValue and spec.held == (None, None)
+    known = (
+        type(spec.law) is SmallestExtremeValue
+        and spec.held == (None, None)
+        and spec.has_fixed_scale
+    )
     if not (simple and known and rows.n_samples == 1 and rows.kind.max() <= RIGHT):
         return None
     y, weight, failures = spec.transform(rows.time[0]), rows.counts[0], rows.failures[0]
@@ -67,7 +71,7 @@ def within_edge(likelihood: Likelihood, working: Array) -> Array:
 
 def moved_inside(likelihood: Likelihood, working: Array) -> Array:
     """Widen or shift each distribution until no row is impossible, or nearly so."""
-    if likelihood.spec.has_threshold:
+    if not likelihood.spec.has_fixed_scale:
         return working
     slices, working = likelihood.slices, working.copy()
     law = typical_law(likelihood, working)
@@ -101,7 +105,7 @@ def _standardised_range(likelihood: Likelihood, working: Array, every_end: bool 
         (location, log_sigma, *_), ends = likelihood.predictors(block, working), block.ends
         precision = np.exp(-log_sigma)
         z = (ends.y - location) * precision
-        for kind, part in ends.segments:
+        for kind, part in ends.runs:
             if kind != LEFT or every_end:
                 high = np.maximum(high, z[part].max(0))
             if kind == INTERVAL and ends.width is not None and not every_end:

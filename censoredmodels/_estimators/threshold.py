@@ -35,7 +35,10 @@ def past_threshold(spec: Spec, rows: Rows, threshold: Array) -> tuple[Spec, Rows
         time = np.where(early, np.where(closed, start, time.max(1, keepdims=True)), time)
         weight = rows.counts * (closed | ~early)
     shifted = replace(rows, time=time, upper=upper, weight=weight, entry=None, cutoff=None)
-    return replace(spec, held=spec.held[:-1]), shifted
+    # The predictors after the threshold each move up one place.
+    place = spec.scale_shapes.start
+    shifted.shape_designs = {i if i < place else i - 1: x for i, x in rows.shape_designs.items()}
+    return spec.without_threshold(), shifted
 
 
 def start_at(likelihood: Likelihood, fit: Fitter, distances: Array) -> Array:
@@ -43,13 +46,15 @@ def start_at(likelihood: Likelihood, fit: Fitter, distances: Array) -> Array:
     spec, rows = likelihood.spec, likelihood.rows
     samples = np.arange(rows.n_samples).repeat(len(distances))
     working = np.zeros((len(samples), likelihood.size))
-    threshold = np.full(len(samples), spec.held[-1])
-    if spec.free_threshold:
-        working[:, -1] = -likelihood.span * np.tile(distances, rows.n_samples)
-        threshold = likelihood.to_params(working, samples)[:, -1]
+    threshold = np.full(len(samples), spec.known_start)
+    place = likelihood.threshold_index
+    if place is not None:
+        working[:, place] = -likelihood.span * np.tile(distances, rows.n_samples)
+        threshold = likelihood.to_params(working, samples)[:, place]
     shifted = Likelihood(*past_threshold(spec, rows.samples(samples), threshold))
     if shifted.size:
-        working[:, : shifted.size] = fit(shifted)
+        others = [i for i in range(likelihood.size) if i != place]
+        working[:, others] = fit(shifted)
     return working
 
 
@@ -58,8 +63,10 @@ def interior_peak(likelihood: Likelihood, fit: Fitter, maxiter: int) -> Ascent:
     count, size = likelihood.rows.n_samples, len(_DISTANCES)
     samples = np.arange(count).repeat(size)
     start = start_at(likelihood, fit, _DISTANCES)
-    profile = climb(on_samples(likelihood, samples), start, likelihood, hold=-1, maxiter=30)
-    slope = np.where(profile.state == PEAK, profile.slope_after_step(-1), np.nan)
+    place = likelihood.threshold_index
+    assert place is not None
+    profile = climb(on_samples(likelihood, samples), start, likelihood, hold=place, maxiter=30)
+    slope = np.where(profile.state == PEAK, profile.slope_after_step(place), np.nan)
     rising, falling = (slope > 0).reshape(count, size), (slope <= 0).reshape(count, size)
     turns = np.flatnonzero(rising & np.column_stack([falling[:, 1:], np.ones(count, dtype=bool)]))
     end = profile.select(best_of_each(profile.value, samples))

@@ -12,7 +12,8 @@ from .._errors import DataError
 from .._input.columns import as_array, plain_numbers
 from .._intervals.bootstrap import percentiles
 from .._intervals.request import Request
-from .._likelihood.member import Member
+from .._lives.life import Life
+from .._lives.wrappers import GivenAge, truncated
 from .._numeric import Array, quiet
 from .._predictions.queries import Query
 from .._predictions.units import Setting, fitted_units
@@ -74,10 +75,10 @@ def _parts(count: int, futures: int) -> Iterator[Array]:
     return (np.arange(start, min(start + size, count)) for start in starts)
 
 
-def _members(setting: Setting, part: Array, estimates: Array) -> tuple[Member, Member, bool]:
-    """Some units under the fit and under each replay, and whether their shapes differ."""
-    own, spec = setting.of_units(part), setting.spec
-    return own.member(), spec.member(own.predictors(estimates)), bool(spec.free_shapes)
+def _lives(setting: Setting, part: Array, estimates: Array) -> tuple[Life, Life]:
+    """Some units under the fit, and under each replay."""
+    own = setting.of_units(part)
+    return own.life(), own.life(estimates)
 
 
 def _ranked_hazards(rank: Array, among: Array, futures: int, rng: np.random.Generator) -> Array:
@@ -109,13 +110,12 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     hazard = _ranked_hazards(one, one, futures, replays.rng)
     bounds = np.empty((2, len(first)))
     for part in _parts(len(first), futures):
-        fitted, replayed, other_shapes = _members(query.setting, first[part], replays.estimates)
-        lives = matched(fitted.life(hazard), replayed, fitted, other_shapes)
+        fitted, replayed = _lives(query.setting, first[part], replays.estimates)
+        lives = matched(fitted.time_at(hazard), replayed, fitted)
         bounds[:, part] = percentiles(lives, request.probabilities[:, None])
-    spec, least = fit.model.spec, -np.inf
-    if spec.log_time:
-        threshold = float(np.ravel(query.setting.member().threshold)[0])
-        least = threshold if not spec.free_threshold else 0.0 if threshold >= 0 else -np.inf
+    least = fit.spec.known_start
+    if fit.spec.start_is_estimated and np.all(query.setting.life().support.start >= 0):
+        least = 0.0
     request.warn()
     ends = _open_side(query.shaped(bounds.clip(least).T[which]).T, request, least, np.inf)
     return pd.DataFrame(ends, query.index).mask(np.isnan(query.values())[:, None] & [True, True])
@@ -155,21 +155,22 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
 
 def _later_lives(survivors: _Survivors, own: Array, replays: Replays, hazard: Array) -> Array:
     """The ages at which these cohorts have met so much more hazard, in each future."""
-    fitted, replayed, other_shapes = _members(survivors.setting, own, replays.estimates)
+    fitted, replayed = _lives(survivors.setting, own, replays.estimates)
     age, cutoff = survivors.age[own], survivors.cutoff
     if replays.withdrawals is None:
-        start = matched(age, fitted, replayed, other_shapes)
+        start = matched(age, fitted, replayed)
     else:
         start = replays.withdrawals[:, own]
-    end = None if cutoff is None else matched(cutoff[own], fitted, replayed, other_shapes)
-    life = fitted.life(hazard, start, end)
+    end = None if cutoff is None else matched(cutoff[own], fitted, replayed)
+    life = truncated(fitted, start, end).time_at(hazard)
     # Where survival to the start underflows, the failure follows at once.
     life = np.where(np.isfinite(life), life, start)
-    lives = matched(life, replayed, fitted, other_shapes)
+    lives = matched(life, replayed, fitted)
     if replays.withdrawals is None:
         return lives
     # The estimated hazard from the withdrawal to the failure is a pivot.
-    pivotal = fitted.life(wear := replayed.hazard(life, start), age)
+    wear = GivenAge(replayed, start).cumulative_hazard(life)
+    pivotal = GivenAge(fitted, age).time_at(wear)
     return np.where(np.isfinite(wear + pivotal), pivotal, lives)
 
 
@@ -188,17 +189,17 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
     shape = (futures // len(replays.estimates), len(replays.estimates))
     expected, counts = np.zeros(len(steps)), np.zeros((futures, len(steps)))
     for part in _parts(len(survivors.age), futures):
-        fitted, replayed, other_shapes = _members(survivors.setting, part, replays.estimates)
+        fitted, replayed = _lives(survivors.setting, part, replays.estimates)
         age, count = survivors.age[part], survivors.count[part]
         cutoff = None if survivors.cutoff is None else survivors.cutoff[part]
-        start = matched(age, fitted, replayed, other_shapes)
-        end = None if cutoff is None else matched(cutoff, fitted, replayed, other_shapes)
+        start = matched(age, fitted, replayed)
+        end = None if cutoff is None else matched(cutoff, fitted, replayed)
         left = np.tile(count, (*shape, 1))
         for i, step in enumerate(steps):
             if step:
                 expected[i] += count @ _risk(fitted, age + step, age, cutoff)
                 # Each horizon goes on from the last, so that no bound can fall.
-                reached = matched(age + step, fitted, replayed, other_shapes)
+                reached = matched(age + step, fitted, replayed)
                 left -= replays.rng.binomial(left, _risk(fitted, reached, start, end))
                 counts[:, i] += (count - left).sum(-1).ravel()
                 start = reached
@@ -209,9 +210,9 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
     return pd.DataFrame(columns).iloc[which].set_axis(pd.Index(horizons, name="horizon"))
 
 
-def _risk(member: Member, time: Array, age: Array, cutoff: Array | None) -> Array:
+def _risk(life: Life, time: Array, age: Array, cutoff: Array | None) -> Array:
     """The chance to fail by `time`; 1 for a unit that should not have reached its age."""
-    return np.nan_to_num(-np.expm1(-member.hazard(time, age, cutoff)), nan=1.0)
+    return np.nan_to_num(-np.expm1(-truncated(life, age, cutoff).cumulative_hazard(time)), nan=1.0)
 
 
 def _note_clusters(fit: FitRecord, request: Request) -> None:

@@ -7,7 +7,6 @@ has pivots, this is the same as drawing the parameters from them.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from .._intervals import advice
 from .._intervals.pivots import why_not_exact
 from .._intervals.request import Request
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.member import Member
-from .._likelihood.spec import LOCATION
+from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._lives.life import Life
+from .._lives.wrappers import truncated
 from .._numeric import Array, Pair, find_root, weighted_sum
 from .._records import needs
 from .._records.fit import FitRecord
@@ -108,26 +108,27 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     if not has_level or rows.cutoff is not None or not rows.running.any():
         return estimates
 
-    def root_total(member: Member, of: Rows, time: Any, entry: Any) -> Array:
-        return np.sqrt(weighted_sum(of.counts, member.hazard(time, entry)))
+    def root_total(life: Life, of: Rows, time: Array, entry: Array | None) -> Array:
+        return np.sqrt(
+            weighted_sum(of.counts, truncated(life, entry, None).cumulative_hazard(time))
+        )
 
     estimated = np.where(np.isnan(estimates), fit.params, estimates)
     true, seen = (
-        root_total(spec.of_rows(replays, x), replays, replays.time, replays.entry)
+        root_total(spec.life_of_rows(replays, x), replays, replays.time, replays.entry)
         for x in (fit.params, estimated)
     )
-    fitted, replayed = (spec.of_rows(rows, x) for x in (fit.params, estimated))
+    fitted, replayed = (spec.life_of_rows(rows, x) for x in (fit.params, estimated))
     own = root_total(fitted, rows, rows.time, rows.entry)
     target = np.maximum(own + true - seen, own / 10)
-    time, entry = (
-        None if x is None else matched(x, fitted, replayed, bool(spec.free_shapes))
-        for x in (rows.time, rows.entry)
-    )
-    unit = np.mean(fitted.sigma)
+    time = matched(rows.time, fitted, replayed)
+    entry = None if rows.entry is None else matched(rows.entry, fitted, replayed)
+    predictors = spec.predictors_of_rows(rows, fit.params)
+    unit = np.mean(np.exp(predictors[LOG_SIGMA]))
 
     def excess(shift: Array) -> Pair:
         moves = unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
-        moved = replace(fitted, location=fitted.location - moves)
+        moved = spec.life(predictors, [-moves, *[0.0] * (len(predictors) - 1)])
         here, beyond = np.log(np.nan_to_num(root_total(moved, rows, time, entry), nan=np.inf))
         return (here - np.log(target)).round(6), (beyond - here) / 1e-6
 
@@ -164,14 +165,14 @@ def _from_covariance(fit: FitRecord, request: Request, rng: np.random.Generator)
     return Replays(fit.params + np.vstack([errors, -errors]), rng)
 
 
-def matched(time: Array, source: Member, target: Member, other_shapes: bool) -> Array:
+def matched(time: Array, source: Life, target: Life) -> Array:
     """The time that stands under `target` where `time` stands under `source`."""
-    if other_shapes:
-        found = target.life(source.hazard(time))
-    else:
-        found = target.time(source.standardised(time))
-    if not source.log_time:
-        return found
-    # Before the threshold there are no ranks, but the time scale goes on.
-    short = (time - source.threshold) * np.exp(target.location - source.location)
-    return np.where(time < source.threshold, target.threshold + short, found)
+    found = source.matching(time, target)
+    start = source.support.start
+    early = (time < start) & (time > -np.inf)
+    if not early.any():
+        return np.where(time == -np.inf, -np.inf, found)
+    # Before the start there are no ranks, but the time scale goes on.
+    target_start = target.support.start
+    stretch = target.core.time_of(0.0, target_start) / source.core.time_of(0.0, start)
+    return np.where(time < start, target_start + (time - start) * stretch, found)

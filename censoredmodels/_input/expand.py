@@ -36,8 +36,8 @@ def is_intercept(matrix: Array | None) -> bool:
     return matrix is None or (matrix.shape[1] == 1 and bool((matrix == 1).all()))
 
 
-def expand(table: Table, log_time: bool, scheme: Scheme | None) -> Expansion:
-    if log_time:
+def expand(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansion:
+    if is_lifetime:
         _check_lifetimes(table)
     extras = [
         name
@@ -47,15 +47,15 @@ def expand(table: Table, log_time: bool, scheme: Scheme | None) -> Expansion:
     uncensored = not table.has_limits and not table.kind.any()
     if scheme is not None:
         _check_scheme(table, scheme, extras, uncensored)
-        return _by_scheme(table, scheme, log_time)
+        return _by_scheme(table, scheme, is_lifetime)
     if not len(table.time):
         raise DataError("endog has no rows.")
     if extras == ["removals"] and uncensored:
         removals = table.columns["removals"]
         if len(removals) + removals.sum() <= MAX_UNITS:
             plan = ProgressiveTypeII(removals[table.time.argsort(kind="stable")].tolist())
-            return _by_scheme(table, plan, log_time)
-    return _by_row(table, log_time)
+            return _by_scheme(table, plan, is_lifetime)
+    return _by_row(table, is_lifetime)
 
 
 def _check_lifetimes(table: Table) -> None:
@@ -112,11 +112,11 @@ def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: b
         )
 
 
-def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
+def _by_scheme(table: Table, scheme: Scheme, is_lifetime: bool) -> Expansion:
     order = table.time.argsort(kind="stable")
     plan = plan_of(scheme)
     rows = plan.observe(table.time[order])
-    if log_time and rows.time.min() <= 0:
+    if is_lifetime and rows.time.min() <= 0:
         raise DataError(f"{scheme!r} censors at a time that is not positive, as lives are.")
     exact = rows.kind == EXACT
     own = np.flatnonzero(exact)[order.argsort()]
@@ -127,18 +127,18 @@ def _by_scheme(table: Table, scheme: Scheme, log_time: bool) -> Expansion:
     return Expansion(rows, source, own, plan)
 
 
-def _by_row(table: Table, log_time: bool) -> Expansion:
+def _by_row(table: Table, is_lifetime: bool) -> Expansion:
     kind, time, upper = table.kind, table.time, table.upper
     weight, entry = table.columns.get("freq_weights"), table.columns.get("entry")
     if not (sampled := table.columns.get("sampling_weights", np.ones(1)) > 0).all():
         weight = sampled * (1.0 if weight is None else weight)
     found_at = last_time(kind, time, upper)
-    if log_time and time.min() <= 0:
+    if is_lifetime and time.min() <= 0:
         from_zero = (kind == INTERVAL) & (time == 0)
         kind = np.where(from_zero, LEFT, kind).astype(np.int8)
         time = np.where(from_zero, found_at, time.clip(0))
     if entry is not None:
-        entry = np.where(log_time & (entry == 0), -np.inf, entry)
+        entry = np.where(is_lifetime & (entry == 0), -np.inf, entry)
         found = kind >= LEFT
         reject(
             np.where(found, found_at <= entry, time < entry),
@@ -166,7 +166,9 @@ def _by_row(table: Table, log_time: bool) -> Expansion:
             "row, and must add up to between 1 and 1e15."
         )
     cutoff = table.columns.get("right_truncation")
+    running = None
     if cutoff is not None:
+        running = kind == RIGHT
         cutoff = cutoff if source is None else cutoff[source]
         kind, time, upper = _cut_off(kind, time, upper, entry, cutoff, table.labels, source)
     rows = Rows(
@@ -176,6 +178,7 @@ def _by_row(table: Table, log_time: bool) -> Expansion:
         None if weight is None else weight[None],
         entry if entry is not None and (entry > -np.inf).any() else None,
         cutoff=cutoff if cutoff is not None and (cutoff < np.inf).any() else None,
+        still_running=running,
     )
     return Expansion(rows, source, slice(len(table.time)), None)
 
@@ -206,9 +209,9 @@ def _cut_off(
     return kind, np.where(kind == LEFT, upper, time), np.where(kind == RIGHT, time, upper)
 
 
-def is_idle(rows: Rows, log_time: bool) -> Array:
+def is_idle(rows: Rows, is_lifetime: bool) -> Array:
     """Whether each row says nothing: it has no units, or they were watched for no time."""
-    floor = 0.0 if log_time else -np.inf
+    floor = 0.0 if is_lifetime else -np.inf
     idle = rows.time[0] <= (floor if rows.entry is None else np.maximum(rows.entry, floor))
     return (idle & rows.running) | (rows.counts[0] == 0)
 
@@ -216,7 +219,7 @@ def is_idle(rows: Rows, log_time: bool) -> Array:
 def informative_rows(
     table: Table,
     expansion: Expansion,
-    log_time: bool,
+    is_lifetime: bool,
     names: dict[str, list[str]],
     sides: dict[int, str],
 ) -> tuple[Rows, Array | None]:
@@ -229,7 +232,7 @@ def informative_rows(
         sampling = expansion.of_rows(weights) / weights.max()
         sampling = sampling / np.average(sampling, weights=rows.counts[0])
         rows = replace(rows, weight=rows.counts * sampling, sampling=sampling)
-    if (idle := is_idle(rows, log_time)).any():
+    if (idle := is_idle(rows, is_lifetime)).any():
         used = np.flatnonzero(~idle)
         rows, source = rows.subset(used), used if source is None else source[used]
         if not (rows.kind == INTERVAL).any():

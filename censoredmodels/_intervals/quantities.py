@@ -9,29 +9,56 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._estimators.covariance import Covariance
 from .._likelihood.likelihood import Likelihood
-from .._numeric import Array, Pair, stencil
+from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._numeric import Array, Values, stencil
 from .._rows.rows import pick
 
 _STEP = 1e-4
+
+
+class Loading(NamedTuple):
+    """How a change of the parameters moves one predictor."""
+
+    #: The place of the predictor's coefficients.
+    place: slice
+    #: Their multipliers, as (quantities or 1, coefficients).
+    multipliers: Array
+
+
+class Distinct(NamedTuple):
+    """The place of one of each set of equal quantities, and which set each quantity is in."""
+
+    first: Array
+    which: Array
+
+
+class Local(NamedTuple):
+    """A single quantity's link and its derivatives in the parameters, at some points."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
 
 
 @dataclass
 class Quantity:
     """Several quantities of one kind; arrays have one row each, or one shared row."""
 
-    #: For each predictor, its coefficients' place and their multipliers; None if held.
-    loadings: list[tuple[slice, Array] | None]
+    #: One for each predictor; None if it is held.
+    loadings: list[Loading | None]
     #: link(moves, *columns), elementwise.
     link: Callable[..., Array]
     #: back(link_value, *columns), a monotone function, and the size of its slope.
     back: Callable[..., Array]
     back_slope: Callable[..., Array]
+    #: Whatever else those functions must know of each quantity.
     columns: tuple[Array, ...]
     size: int
     #: Whether a bound on it is a bound on location + c sigma, or on sigma.
@@ -39,37 +66,50 @@ class Quantity:
     #: Where the value is known whatever the parameters, as S(0) = 1 is.
     certain: Array | bool = False
     #: Takes the link's arguments, and changes sign where the link falls to -inf.
-    pole: Callable[..., Array] | None = None
+    pole: Callable[..., Array | None] | None = None
+
+    @property
+    def _free(self) -> dict[int, Loading]:
+        """The loadings of the predictors that are not held."""
+        return {i: Loading(*item) for i, item in enumerate(self.loadings) if item is not None}
+
+    def _with_loadings(self, changed: Callable[[Loading], Loading]) -> list[Loading | None]:
+        return [None if item is None else changed(Loading(*item)) for item in self.loadings]
 
     def part(self, which: Array | slice) -> Quantity:
+        """Some of the quantities."""
+        chosen = range(self.size)[which] if isinstance(which, slice) else which
         return replace(
             self,
-            loadings=[item and (item[0], pick(item[1], which)) for item in self.loadings],
+            loadings=self._with_loadings(lambda x: Loading(x.place, pick(x.multipliers, which))),
             columns=tuple(pick(column, which) for column in self.columns),
-            size=len(range(self.size)[which] if isinstance(which, slice) else which),
+            size=len(chosen),
             certain=pick(np.atleast_1d(self.certain), which),
         )
 
-    def distinct(self) -> Pair:
-        """One of each set of equal quantities, and which of those each quantity equals."""
+    def distinct(self) -> Distinct:
         if self.size == 1:
-            return np.zeros(1, dtype=int), np.zeros(1, dtype=int)
-        parts = [*self.columns, *(item[1] for item in self.loadings if item), np.zeros(self.size)]
-        table = np.column_stack([part for part in parts if len(part) == self.size])
+            return Distinct(np.zeros(1, dtype=int), np.zeros(1, dtype=int))
+        multipliers = [loading.multipliers for loading in self._free.values()]
+        own = [part for part in (*self.columns, *multipliers) if len(part) == self.size]
+        table = np.column_stack([*own, np.zeros(self.size)])
         _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        return first, which.ravel()
+        return Distinct(first, which.ravel())
 
     def in_basis(self, basis: Array) -> Quantity:
         """The same quantities for changes c that move the parameters by basis @ c."""
-        loadings = [item and (slice(None), item[1] @ basis[item[0]]) for item in self.loadings]
-        return replace(self, loadings=loadings)
+
+        def rebased(loading: Loading) -> Loading:
+            return Loading(slice(None), loading.multipliers @ basis[loading.place])
+
+        return replace(self, loadings=self._with_loadings(rebased))
 
     def predictors(self) -> list[Quantity]:
         """Each free predictor of a single quantity, as a quantity itself."""
         return [
-            replace(self, link=lambda moves, *_, i=i: moves[i], pivotal=True)
-            for i, item in enumerate(self.loadings)
-            if item is not None and item[1].any()
+            replace(self, link=partial(_move_of, predictor), pivotal=True)
+            for predictor, loading in self._free.items()
+            if loading.multipliers.any()
         ]
 
     def unbounded_within(self, changes: Array, side: float) -> bool:
@@ -79,10 +119,13 @@ class Quantity:
         if self.pole is None or side > 0:
             return False
         signs = self.pole(self._moves(changes), *self.columns)
-        return bool(signs.min() < 0 < signs.max())
+        return signs is not None and bool(signs.min() < 0 < signs.max())
 
-    def _moves(self, change: Array) -> list[Any]:
-        return [0.0 if item is None else change[:, item[0]] @ item[1].T for item in self.loadings]
+    def _moves(self, change: Array) -> list[Values]:
+        moves: list[Values] = [0.0] * len(self.loadings)
+        for predictor, loading in self._free.items():
+            moves[predictor] = change[:, loading.place] @ loading.multipliers.T
+        return moves
 
     def linked(self, change: Array) -> Array:
         """Link values, (changes, quantities), when the parameters move by `change`."""
@@ -91,7 +134,12 @@ class Quantity:
 
     @property
     def centre(self) -> Array:
+        """The link values at the estimate."""
         return np.broadcast_to(self.link([0.0] * len(self.loadings), *self.columns), self.size)
+
+    @property
+    def estimate(self) -> Array:
+        return self.natural(self.centre)
 
     def natural(self, link_value: Array) -> Array:
         return self.back(link_value, *self.columns)
@@ -99,10 +147,12 @@ class Quantity:
     def gradient(self, n_params: int) -> Array:
         """The derivative of the link values at the estimate, (quantities, parameters)."""
         gradient = np.zeros((self.size, n_params))
-        for step, item in zip(np.eye(len(self.loadings)) * _STEP, self.loadings, strict=True):
-            if item is not None:
-                rise = self.link(step, *self.columns) - self.link(-step, *self.columns)
-                gradient[:, item[0]] += np.reshape(rise, (-1, 1)) / (2 * _STEP) * item[1]
+        steps = _STEP * np.eye(len(self.loadings))
+        for predictor, loading in self._free.items():
+            ahead = self.link(steps[predictor], *self.columns)
+            behind = self.link(-steps[predictor], *self.columns)
+            slope = np.reshape(ahead - behind, (-1, 1)) / (2 * _STEP)
+            gradient[:, loading.place] += slope * loading.multipliers
         return gradient
 
     def errors(self, covariance: Covariance) -> Array:
@@ -114,52 +164,75 @@ class Quantity:
         """The size of the derivative of `natural` at the estimate."""
         return self.back_slope(self.centre, *self.columns)
 
-    def local(self, change: Array) -> tuple[Array, Array, Array]:
-        """Value, gradient and Hessian of a single quantity's link at each row of `change`."""
+    def local(self, change: Array) -> Local:
+        """By central differences in the predictors, at each row of `change`."""
         moves = self._moves(change)
-        free = [(i, item) for i, item in enumerate(self.loadings) if item is not None]
+        free = self._free
         offsets, first, second = stencil(len(free))
-        offsets = np.vstack([0 * offsets[0], offsets])
-        jacobian = np.zeros((len(change), len(free), change.shape[1]))
+        # The point itself comes first.
+        offsets = np.vstack([np.zeros(len(free)), offsets])
         # The location's natural step follows sigma.
-        steps = [_STEP * np.exp(moves[1]), *[_STEP] * len(moves)]
-        for column, (i, (place, loading)) in enumerate(free):
-            jacobian[:, column, place] = loading / steps[i]
-            moves[i] = moves[i] + offsets[:, column] * steps[i]
+        location_step = _STEP * np.exp(moves[LOG_SIGMA])
+        jacobian = np.zeros((len(change), len(free), change.shape[1]))
+        for column, (predictor, loading) in enumerate(free.items()):
+            step = location_step if predictor == LOCATION else _STEP
+            jacobian[:, column, loading.place] = loading.multipliers / step
+            moves[predictor] = moves[predictor] + offsets[:, column] * step
         grid = np.broadcast_to(self.link(moves, *self.columns), (len(change), len(offsets)))
         rise = grid[:, 1:] - grid[:, :1]
-        bend = jacobian.swapaxes(1, 2) @ np.tensordot(rise, second, 1) @ jacobian
-        return grid[:, 0], ((rise @ first)[:, None] @ jacobian)[:, 0], bend
+        gradient = (rise @ first)[:, None] @ jacobian
+        hessian = jacobian.swapaxes(1, 2) @ np.tensordot(rise, second, 1) @ jacobian
+        return Local(grid[:, 0], gradient[:, 0], hessian)
 
 
-def ratio(top: Quantity, bottom: Quantity, positive: bool) -> Quantity:
-    """Some quantities divided by others of the same kind; on the log scale if `positive`."""
-    n_moves, n_columns = len(top.loadings), len(top.columns)
+def _move_of(predictor: int, moves: Sequence[Values], *_: Array) -> Array:
+    return np.asarray(moves[predictor])
 
-    def link(moves: Sequence[Any], *columns: Array) -> Array:
-        first, second = columns[:n_columns], columns[n_columns:]
-        above = top.back(top.link(moves[:n_moves], *first), *first)
-        value = above / bottom.back(bottom.link(moves[n_moves:], *second), *second)
-        return np.log(value) if positive else value
 
-    def back(value: Array, *_: Array) -> Array:
-        return np.exp(value) if positive else value
+@dataclass
+class _Ratio:
+    """The functions of a ratio, whose moves and columns are the top's and then the bottom's."""
 
+    top: Quantity
+    bottom: Quantity
+    on_log: bool
+
+    def link(self, moves: Sequence[Values], *columns: Array) -> Array:
+        n_moves = len(self.top.loadings)
+        n_columns = len(self.top.columns)
+        above = _natural_after(self.top, moves[:n_moves], columns[:n_columns])
+        below = _natural_after(self.bottom, moves[n_moves:], columns[n_columns:])
+        return np.log(above / below) if self.on_log else above / below
+
+    def back(self, value: Array, *_: Array) -> Array:
+        return np.exp(value) if self.on_log else value
+
+    def back_slope(self, value: Array, *_: Array) -> Array:
+        return np.exp(value) if self.on_log else np.ones_like(value)
+
+
+def _natural_after(quantity: Quantity, moves: Sequence[Values], columns: Sequence[Array]) -> Array:
+    return quantity.back(quantity.link(moves, *columns), *columns)
+
+
+def ratio(top: Quantity, bottom: Quantity, on_log: bool) -> Quantity:
+    """Some quantities divided by others of the same kind."""
     same = np.ones(max(top.size, bottom.size), dtype=bool)
     for ours, theirs in zip(top.columns, bottom.columns, strict=True):
         same &= ours == theirs
     for one, other in zip(top.loadings, bottom.loadings, strict=True):
-        if one and other:
-            same &= (one[1] == other[1]).all(1)
+        if one is not None and other is not None:
+            same &= (one.multipliers == other.multipliers).all(1)
+    rule = _Ratio(top, bottom, on_log)
     return Quantity(
         top.loadings + bottom.loadings,
-        link,
-        back,
-        back if positive else lambda value, *_: np.ones_like(value),
-        top.columns + bottom.columns,
-        len(same),
-        False,
-        same | (top.certain & bottom.certain),
+        rule.link,
+        rule.back,
+        rule.back_slope,
+        columns=top.columns + bottom.columns,
+        size=len(same),
+        pivotal=False,
+        certain=same | (top.certain & bottom.certain),
     )
 
 
@@ -175,7 +248,7 @@ def of_parameters(
     inverse = likelihood.step_to_working(np.eye(len(params))).T / unit[:, None]
     batch = max(1, 2**18 // len(likelihood.rows.kind))
 
-    def link(moves: Sequence[Any], index: Array) -> Array:
+    def link(moves: Sequence[Values], index: Array) -> Array:
         points = np.stack(np.broadcast_arrays(*moves, np.zeros(1)), -1)[..., : len(params)]
         place = np.arange(np.prod(points.shape[:-1])).reshape(points.shape[:-1])
         moved = params + points.reshape(place.size, len(params)) @ steps.T
@@ -183,7 +256,7 @@ def of_parameters(
         return np.vstack(values)[place, np.arange(len(index))]
 
     return Quantity(
-        [*((slice(None), row[None]) for row in inverse), None, None],
+        [*(Loading(slice(None), row[None]) for row in inverse), None, None],
         link,
         lambda value, _: value,
         lambda value, _: np.ones_like(value),
@@ -195,7 +268,7 @@ def of_parameters(
 
 def coefficient(params: Array, index: int, predictor: int, unit: float) -> Quantity:
     """One parameter of a predictor, whose natural step is `unit`."""
-    loading = (slice(index, index + 1), np.array([[1 / unit]]))
+    loading = Loading(slice(index, index + 1), np.array([[1 / unit]]))
     return Quantity(
         [loading if i == predictor else None for i in range(max(predictor + 1, 2))],
         lambda moves: moves[predictor],

@@ -4,36 +4,23 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from .._numeric import Array, Pair, weighted_sum
+from .._numeric import Array, Pair, Values, weighted_sum
 from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows, pick
-from ..laws import Law
 from .blocks import BLOCK_ROWS, Block, Ends, make_block
+from .jets import VALUE, gradient_at, hessian_at, jet_size
 from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .terms import (
-    VALUE,
-    fill_point,
-    gradient_at,
-    hessian_at,
-    interval_jet,
-    interval_jet_by,
-    is_narrow,
-    jet_size,
-    point_jet,
-    with_threshold,
-)
+from .terms import TOUCHING, FixedScaleTerms, GeneralTerms, Segment, Terms, ThresholdTerms
 
 Evaluation = tuple[Array, Array, Array]
 
 # Larger data is cut into blocks anew on each pass, so that it is never held twice.
 _MOST_CACHED_CELLS = 2_000_000
 _CELLS_AT_ONCE = 16384
-#: A threshold this close to the first failure, in units of `span`, is at it.
-TOUCHING = 1e-7
 
 
 def _of_samples(values: Array, samples: Array | None) -> Array:
@@ -62,10 +49,20 @@ class Likelihood:
         #: The slot of each free predictor in a jet.
         self._slots = {i: i if i < SHAPE else 2 + beyond.index(i) for i in spec.free}
         self._jet_size = jet_size(2 + len(beyond))
-        self._shapes = [i - SHAPE for i in spec.free_shapes]
-        self._law = spec.law if self._shapes else spec.law_at()
+        #: The parameter that is a threshold, if one is free.
+        self.threshold_index: int | None = None
+        if spec.free_threshold:
+            self.threshold_index = self.slices[spec.scale_shapes.start].start
         self._centre = self._threshold_origin() if spec.has_threshold else self._typical_value()
+        self._terms = self._best_terms()
         self._cache: list[Block] | None = None
+
+    def _best_terms(self) -> Terms:
+        if self.spec.is_composite:
+            return GeneralTerms(self.spec)
+        if self.spec.has_threshold:
+            return ThresholdTerms(self.spec, self.span)
+        return FixedScaleTerms(self.spec)
 
     def of_samples(self, which: Array) -> Likelihood:
         """Some samples, in the same working parameters."""
@@ -85,12 +82,12 @@ class Likelihood:
         later = next((x for x in (later[failing & (later > 0)], later[later > 0]) if x.size), first)
         #: A typical time from the first failure to a later one.
         self.span = float(np.median(np.abs(later))) or 1.0
-        return first if self.spec.free_threshold else np.array([self.spec.held[-1]])
+        return first if self.spec.free_threshold else np.array([self.spec.known_start])
 
     def _typical_value(self) -> Array | None:
         """A central time for each sample: logs need none, and it needs an intercept."""
         rows, design = self.rows, self.rows.design
-        if self.spec.log_time or LOCATION not in self.slices:
+        if self.spec.is_lifetime or self.spec.is_composite or LOCATION not in self.slices:
             return None
         failing = np.flatnonzero(rows.kind[:BLOCK_ROWS] != RIGHT)[:15]
         if not failing.size or (design is not None and design.constant is None):
@@ -100,15 +97,17 @@ class Likelihood:
     @property
     def centre(self) -> Array | float:
         """What is taken off each sample's values before any other arithmetic."""
-        return 0.0 if self._centre is None or self.spec.log_time else self._centre
+        return 0.0 if self._centre is None or self.spec.is_lifetime else self._centre
 
     def _origin(self, samples: Array | None) -> Array | float:
         if self._centre is None:
             return 0.0
         design = self.rows.design
         direction = np.zeros(self.size)
-        if self.spec.has_threshold:
-            direction[-1:] = self.spec.free_threshold
+        if self.threshold_index is not None:
+            direction[self.threshold_index] = 1.0
+        elif self.spec.has_threshold:
+            return 0.0
         elif design is None:
             direction[0] = 1.0
         else:
@@ -156,24 +155,24 @@ class Likelihood:
         if LOCATION in self.slices:
             unit[:, self.slices[LOCATION]] = np.exp(self.typical(LOG_SIGMA, working))
         for i in self.spec.free_shapes:
-            growth = 0.1 if self.spec.law.shapes[i - SHAPE].prefix else 1.0
+            growth = 0.1 if self.spec.declared[i].prefix else 1.0
             unit[:, self.slices[i]] += growth * np.abs(self.typical(i, working))
-        if self.spec.free_threshold:
-            unit[:, -1] = self.span
+        if self.threshold_index is not None:
+            unit[:, self.threshold_index] = self.span
         return unit
 
     def touches(self, working: Array) -> Array:
         """Whether a free threshold is at the first failure, which it cannot pass."""
-        if not self.spec.free_threshold:
+        if self.threshold_index is None:
             return np.zeros(len(working), dtype=bool)
-        return working[:, -1] > -TOUCHING * self.span
+        return working[:, self.threshold_index] > -TOUCHING * self.span
 
     def blocks(self) -> Iterator[Block] | list[Block]:
         if self._cache is not None:
             return self._cache
         n_rows = len(self.rows.kind)
         blocks = (
-            make_block(self.spec, self.rows, start, self._centre)
+            make_block(self._terms, self.rows, start, self._centre)
             for start in range(0, n_rows, BLOCK_ROWS)
         )
         if not self.plain and n_rows * self.size > _MOST_CACHED_CELLS:
@@ -196,66 +195,40 @@ class Likelihood:
 
     def _jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         """The unweighted jet of every row, as (jet, rows, points), and 1 / sigma."""
+        if self.spec.is_composite and self.threshold_index is not None:
+            # The general way works on the user's own time.
+            working = working + self._origin(samples)
         predictors = self.predictors(block, working)
         precision = np.exp(-predictors[LOG_SIGMA])
-        jet = self._of_ends(block.ends, [*predictors, precision], samples, len(working))
-        if (windows := block.windows) is not None:
+        jet = self._of_ends(block.ends, predictors, precision, samples, len(working))
+        if block.windows is not None:
             # Row by row, before any sum: survival to entry may be as small as exp(-1e12).
-            own = [_rows_of(values, windows.index) for values in (*predictors, precision)]
-            jet[:, windows.index] -= self._of_ends(windows, own, samples, len(working))
+            index = block.windows.index
+            own = [_rows_of(values, index) for values in predictors]
+            own_precision = _rows_of(precision, index)
+            jet[:, index] -= self._of_ends(block.windows, own, own_precision, samples, len(working))
         return jet, precision
 
-    def _of_ends(self, ends: Ends, values: list[Any], samples: Array | None, points: int) -> Array:
-        """`values` are the predictors and 1 / sigma."""
-        jet = np.empty((self._jet_size, len(ends.index), points))
-        y = _of_samples(ends.y, samples)
-        for kind, part in ends.segments:
-            *predictors, precision = (_rows_of(value, part) for value in values)
-            law = self.spec.law_at(predictors[self.spec.shapes]) if self._shapes else self._law
-            given = [y[part]]
-            if kind == INTERVAL and ends.y_upper is not None and ends.width is not None:
-                given += [_of_samples(ends.y_upper, samples), _of_samples(ends.width, samples)]
-            given = [x if x.shape[1] == points else x.repeat(points, axis=1) for x in given]
-            if self.spec.has_threshold:
-                jet[:, part] = self._past_threshold(law, kind, given, predictors, precision)
-            elif kind != INTERVAL:
-                z = (given[0] - predictors[LOCATION]) * precision
-                fill_point(jet[:, part], law, kind, z, self._shapes)
-            else:
-                low, high = ((x - predictors[LOCATION]) * precision for x in given[:2])
-                jet[:, part] = self._between(law, low, high, given[2] * precision)
-            if kind == EXACT:
-                jet[VALUE, part] -= predictors[LOG_SIGMA]
-                jet[gradient_at(LOG_SIGMA), part] += 1
-        return jet
-
-    def _between(self, law: Law, low: Array, high: Array, width: Array) -> Array:
-        if not self._shapes:
-            return interval_jet(law, low, high, width)
-        point = partial(point_jet, law, shapes=self._shapes)
-        return interval_jet_by(point, low, high, width, is_narrow(law, low, high, width))
-
-    def _past_threshold(
-        self, law: Law, kind: int, given: list[Array], predictors: list[Any], precision: Any
+    def _of_ends(
+        self,
+        ends: Ends,
+        predictors: list[Values],
+        precision: Values,
+        samples: Array | None,
+        n_points: int,
     ) -> Array:
-        free = self.spec.free_threshold
+        def at_points(values: Array) -> Array:
+            values = _of_samples(values, samples)
+            return values if values.shape[1] == n_points else values.repeat(n_points, axis=1)
 
-        def standardised(gap: Array) -> Array:
-            return (np.log(np.where(gap > 0, gap, self.span)) - predictors[LOCATION]) * precision
-
-        def point(kind: int, gap: Array) -> Array:
-            jet = point_jet(law, kind, standardised(gap), self._shapes)
-            return with_threshold(jet, kind, gap, precision, free)
-
-        gaps = [time - predictors[-1] if free else time for time in given[:2]]
-        if kind != INTERVAL:
-            # A density may start abruptly, so a failure at the threshold lies just past it.
-            return point(kind, gaps[0] + (kind == EXACT) * (gaps[0] == 0) * TOUCHING * self.span)
-        low, high, width = *gaps, given[2]
-        narrow = is_narrow(law, standardised(low), standardised(high), width / low * precision)
-        narrow &= width < 0.02 * low
-        jet = interval_jet_by(point, low, high, width, narrow)
-        jet[VALUE] += narrow * np.log(precision)
+        jet = np.empty((self._jet_size, len(ends.index), n_points))
+        for kind, part in ends.runs:
+            position = upper = width = at_points(ends.y[part])
+            if kind == INTERVAL and ends.y_upper is not None and ends.width is not None:
+                upper, width = at_points(ends.y_upper), at_points(ends.width)
+            own = [_rows_of(values, part) for values in predictors]
+            rows = Segment(kind, position, upper, width, own, _rows_of(precision, part))
+            self._terms.fill(jet[:, part], rows)
         return jet
 
     def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
@@ -330,11 +303,12 @@ class Likelihood:
         return value + self._log_slopes()[0], score
 
     def _log_slopes(self) -> Array:
-        if not self.spec.log_time or self.spec.has_threshold:
+        """The log slope of the time scale at each failure, where the terms leave it out."""
+        if not self.spec.has_fixed_scale:
             return np.zeros(self.rows.time.shape)
-        slopes = np.log(self.rows.time)
+        slopes = self.spec.held_scale.log_slope(self.rows.time)
         slopes *= self.rows.kind == EXACT
-        return np.negative(slopes, out=slopes)
+        return slopes
 
     @cached_property
     def jacobian(self) -> Array:

@@ -1,120 +1,251 @@
-"""A family as the numerical layers see it: a law, a transform and what is held fixed."""
+"""A family as the numerical layers see it: the pieces of its life, and what is held fixed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._numeric import Array
+from .._lives.law_on_scale import LawOnScale
+from .._lives.life import Life
+from .._lives.time_scales import LOG_TIME, PLAIN_VALUE, PastThreshold, TimeScale
+from .._lives.wrappers import Wrapper, truncated
+from .._numeric import Array, Values
 from .._rows.rows import Rows
-from ..laws import Law
+from ..laws import Law, Shape
 from .member import Member
 
-# The predictors on which a row's distribution depends. The law's shapes, on their link
-# scales, count on from SHAPE, and any threshold comes last.
+# The predictors on which a unit's life depends. After the location and log sigma come the shapes
+# of the law, of the time scale and of each wrapper, on their link scales.
 LOCATION, LOG_SIGMA, SHAPE = range(3)
 
 
 @dataclass(frozen=True)
 class Spec:
-    """y = location + sigma z, where z follows `law`.
-
-    y is the value itself, or the log of the time beyond any threshold.
-    """
+    """The recipe for a life: time_scale(time) = location + sigma z, inside any wrappers."""
 
     law: Law
-    log_time: bool
+    time_scale: TimeScale
     #: The value of each predictor that is held fixed, None where it is estimated.
     held: tuple[float | None, ...]
     #: Whether the family is time = scale * u, with no sigma even in principle.
     scale_only: bool = False
+    #: From the innermost to the outermost.
+    wrappers: tuple[type[Wrapper], ...] = ()
+    # SHIM-BEGIN
+    log_time: bool = None  # type: ignore
+
+    def __post_init__(self) -> None:
+        if self.log_time is False:
+            object.__setattr__(self, "time_scale", PLAIN_VALUE)
+        if isinstance(self.time_scale, PastThreshold) and len(self.held) == self.shapes.stop:
+            object.__setattr__(self, "time_scale", LOG_TIME)
+        object.__setattr__(self, "log_time", self.time_scale.is_lifetime)
+
+    def member(self, predictors: Sequence[Values]) -> Member:
+        threshold = predictors[-1] if self.has_threshold else 0.0
+        law, sigma = self.law_at(predictors[self.shapes]), np.exp(predictors[LOG_SIGMA])
+        return Member(law, self.is_lifetime, predictors[LOCATION], sigma, threshold)
+
+    def of_rows(self, rows: Rows, params: Array) -> Member:
+        return self.member(self.predictors_of_rows(rows, params))
+
+    # SHIM-END
 
     @cached_property
     def shapes(self) -> slice:
+        """The predictors that are the law's shapes."""
         return slice(SHAPE, SHAPE + len(self.law.shapes))
 
-    @property
-    def has_threshold(self) -> bool:
-        return len(self.held) > self.shapes.stop
+    @cached_property
+    def scale_shapes(self) -> slice:
+        """The predictors that are the time scale's."""
+        return slice(self.shapes.stop, self.shapes.stop + len(self.time_scale.shapes))
 
     @cached_property
-    def free_shapes(self) -> tuple[int, ...]:
-        return tuple(i for i in self.free if SHAPE <= i < self.shapes.stop)
-
-    @cached_property
-    def free_threshold(self) -> bool:
-        return self.has_threshold and self.held[-1] is None
-
-    @property
-    def is_location_scale(self) -> bool:
-        """Whether nothing but the location and sigma is estimated."""
-        return not (self.free_shapes or self.free_threshold)
-
-    @property
-    def has_level_shape(self) -> bool:
-        """Whether a shape is estimated whose score vanishes at 0, as a skew's does."""
-        return bool(self.law.level_at_zero and self.free_shapes)
+    def declared(self) -> dict[int, Shape]:
+        """The declaration of each predictor that belongs to a piece."""
+        return dict(enumerate(shapes_of(self.law, self.time_scale, self.wrappers), SHAPE))
 
     @cached_property
     def free(self) -> tuple[int, ...]:
         return tuple(i for i, value in enumerate(self.held) if value is None)
 
+    @cached_property
+    def threshold(self) -> int | None:
+        """The predictor that is a threshold, if there is one."""
+        return self.scale_shapes.start if isinstance(self.time_scale, PastThreshold) else None
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.threshold is not None
+
+    @cached_property
+    def free_threshold(self) -> bool:
+        return self.threshold in self.free
+
+    @cached_property
+    def free_shapes(self) -> tuple[int, ...]:
+        """The estimated shapes of all the pieces. A threshold has a search of its own."""
+        return tuple(i for i in self.free if i >= SHAPE and i != self.threshold)
+
+    @property
+    def is_lifetime(self) -> bool:
+        return self.time_scale.is_lifetime
+
+    @property
+    def known_start(self) -> float:
+        """The time up to which no unit fails, whatever the estimate; -inf if there is none."""
+        return -np.inf if self.free_threshold else float(self.held_scale.start)
+
+    @property
+    def start_is_estimated(self) -> bool:
+        return self.free_threshold
+
+    @cached_property
+    def is_composite(self) -> bool:
+        """Whether it has pieces that only the general ways can take."""
+        return bool(self.wrappers) or any(i >= self.shapes.stop for i in self.free_shapes)
+
+    @cached_property
+    def has_fixed_scale(self) -> bool:
+        """Whether the times can be transformed once, after which only the law matters."""
+        return not (self.is_composite or self.has_threshold)
+
+    @property
+    def is_location_scale(self) -> bool:
+        """Whether it is a law of which nothing but the location and sigma is estimated."""
+        return not (self.free_shapes or self.free_threshold or self.wrappers)
+
+    @property
+    def is_accelerated(self) -> bool:
+        """Whether a move of the location stretches every life by one factor."""
+        return self.time_scale.is_logarithmic and self.known_start == 0 and not self.wrappers
+
+    @property
+    def has_level_shape(self) -> bool:
+        """Whether a shape is estimated whose score vanishes at 0, as a skew's does."""
+        return self.law.level_at_zero and SHAPE in self.free
+
+    def without_threshold(self) -> "Spec":
+        """The same for the time beyond the threshold."""
+        held = tuple(value for i, value in enumerate(self.held) if i != self.threshold)
+        return replace(self, time_scale=LOG_TIME, held=held) if self.has_threshold else self
+
     def slices(self, widths: Mapping[int, int]) -> dict[int, slice]:
         """The place of each free predictor's coefficients, of which most have one."""
-        places, start = {}, 0
+        places = {}
+        start = 0
         for predictor in self.free:
-            places[predictor] = slice(start, start := start + widths.get(predictor, 1))
+            stop = start + widths.get(predictor, 1)
+            places[predictor] = slice(start, stop)
+            start = stop
         return places
 
-    def law_at(self, shapes: Sequence[Any] | None = None) -> Law:
+    def law_at(self, shapes: Sequence[Values] | None = None) -> Law:
         """The law at these linked shapes, by default the fixed ones."""
-        linked = zip(
-            self.law.shapes, self.held[self.shapes] if shapes is None else shapes, strict=True
-        )
-        return self.law.with_shapes(*(shape.value(x) for shape, x in linked))
+        linked = self.held[self.shapes] if shapes is None else shapes
+        pairs = zip(self.law.shapes, linked, strict=True)
+        return self.law.with_shapes(*(shape.value(value) for shape, value in pairs))
 
-    def member(self, predictors: Sequence[Any]) -> Member:
-        law, threshold = (
-            self.law_at(predictors[self.shapes]),
-            predictors[-1] if self.has_threshold else 0.0,
-        )
-        return Member(
-            law, self.log_time, predictors[LOCATION], np.exp(predictors[LOG_SIGMA]), threshold
-        )
+    @cached_property
+    def held_law(self) -> Law:
+        """The law, if none of its shapes is free. Lives that share it can take shortcuts."""
+        return self.law_at()
+
+    @cached_property
+    def held_scale(self) -> TimeScale:
+        """The time scale, with its fixed shapes and any others at their first start."""
+        linked = [
+            shape.linked_starts()[0] if value is None else value
+            for shape, value in zip(
+                self.time_scale.shapes, self.held[self.scale_shapes], strict=True
+            )
+        ]
+        return self.time_scale.at(linked, [0.0] * len(linked))
+
+    def life(self, predictors: Sequence[Values], moves: Sequence[Values] | None = None) -> Life:
+        """The life at these predictors, each moved by a small amount whose digits are kept."""
+        if moves is None:
+            moves = [0.0] * len(predictors)
+        moved = [value + move for value, move in zip(predictors, moves, strict=True)]
+        law = self.law_at(moved[self.shapes]) if None in self.held[self.shapes] else self.held_law
+        scale = self.held_scale
+        if None in self.held[self.scale_shapes]:
+            scale = self.time_scale.at(predictors[self.scale_shapes], moves[self.scale_shapes])
+        sigma = np.exp(moved[LOG_SIGMA])
+        life: Life = LawOnScale(law, scale, predictors[LOCATION], sigma, moves[LOCATION])
+        remaining = iter(moved[self.scale_shapes.stop :])
+        for wrapper in self.wrappers:
+            values = [shape.value(next(remaining)) for shape in wrapper.shapes]
+            life = wrapper(life, *values)
+        return life
+
+    def natural_steps(self, predictors: Sequence[Array]) -> list[Array]:
+        """For each predictor, a change that moves these lives noticeably, whatever their unit."""
+        steps = [np.ones(1)] * len(predictors)
+        steps[LOCATION] = np.exp(predictors[LOG_SIGMA])
+        if self.threshold is not None:
+            # The time that the first few failures take.
+            core = self.life(predictors).core
+            steps[self.threshold] = core.quantile(0.05, origin=predictors[self.threshold])
+        return steps
 
     def transform(self, time: Array) -> Array:
-        return np.log(time) if self.log_time else time
+        """y at these times, where the scale is fixed."""
+        return self.held_scale.value(time) if not self.has_threshold else np.log(time)
 
     def untransform(self, y: Array) -> Array:
-        return np.exp(y) if self.log_time else y
+        return self.held_scale.inverse(y) if not self.has_threshold else np.exp(y)
 
-    def predictors(self, params: Array) -> list[Any]:
+    def predictors(self, params: Array) -> list[Values]:
         """The predictors from parameters (..., free), without covariates."""
-        values: list[Any] = list(self.held)
-        for column, predictor in enumerate(self.free):
-            values[predictor] = params[..., column]
-        return values
+        estimates = {predictor: params[..., place] for place, predictor in enumerate(self.free)}
+        return self.with_held(estimates)
 
-    def pack(self, *predictors: Any) -> Array:
+    def with_held(self, estimates: Mapping[int, Values]) -> list[Values]:
+        """All the predictors, from the free ones."""
+        return [estimates[i] if value is None else value for i, value in enumerate(self.held)]
+
+    def pack(self, *predictors: Values | None) -> Array:
         """The inverse of `predictors`, as (samples, free)."""
-        n_samples = np.broadcast(*predictors).size
-        params = np.empty((n_samples, len(self.free)))
+        given = [value for value in predictors if value is not None]
+        params = np.empty((np.broadcast(*given).size, len(self.free)))
         for column, predictor in enumerate(self.free):
             params[:, column] = predictors[predictor]
         return params
 
-    def quantile(self, params: Array, p: Array) -> Array:
-        return self.member(self.predictors(params)).quantile(p)
+    def life_at(self, params: Array) -> Life:
+        """The life at parameters (..., free), without covariates."""
+        return self.life(self.predictors(params))
 
-    def of_rows(self, rows: Rows, params: Array) -> Member:
-        """The distribution of each row, for parameters (..., all of them)."""
-        designs, values = rows.designs, list[Any](self.held)
-        for i, part in self.slices({i: design.width for i, design in designs.items()}).items():
-            values[i] = (
-                params[..., part] @ designs[i].matrix.T if i in designs else params[..., part]
-            )
+    def quantile(self, params: Array, p: Array) -> Array:
+        return self.life_at(params).quantile(p)
+
+    def predictors_of_rows(self, rows: Rows, params: Array) -> list[Values]:
+        """The predictors of each row, for parameters (..., all of them)."""
+        designs = rows.designs
+        widths = {predictor: design.width for predictor, design in designs.items()}
+        estimates = {}
+        for predictor, part in self.slices(widths).items():
+            estimates[predictor] = params[..., part]
+            if predictor in designs:
+                estimates[predictor] = params[..., part] @ designs[predictor].matrix.T
+        values = self.with_held(estimates)
         if rows.offset is not None:
             values[LOCATION] = values[LOCATION] + rows.offset
-        return self.member(values)
+        return values
+
+    def life_of_rows(self, rows: Rows, params: Array) -> Life:
+        """The life of each row's units, as new."""
+        return self.life(self.predictors_of_rows(rows, params))
+
+    def life_as_sampled(self, rows: Rows, params: Array) -> Life:
+        """The same, given that the units are in the data: after any entry, by any cut-off."""
+        return truncated(self.life_of_rows(rows, params), rows.entry, rows.cutoff)
+
+
+def shapes_of(law: Law, time_scale: TimeScale, wrappers: Sequence[type[Wrapper]]) -> list[Shape]:
+    """The shapes of all the pieces, in the order of the predictors."""
+    of_wrappers = [shape for wrapper in wrappers for shape in wrapper.shapes]
+    return [*law.shapes, *time_scale.shapes, *of_wrappers]

@@ -1,160 +1,235 @@
-"""One row's log-likelihood with its derivatives, for each kind of censoring.
+"""Each row's log-likelihood and its derivatives: the general way, and two shortcuts."""
 
-A *jet* stacks a value, its gradient and its Hessian on the first axis. Its first two *slots*
-are derivatives in a shift of z and in the log of a stretch of z: that is, in -location / sigma
-and -log sigma. Each free shape, and then a free threshold, has one more.
-"""
-
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._numeric import LOG_2, Array, log1mexp
-from .._rows.rows import EXACT, LEFT, RIGHT
+from .._lives.life import Life
+from .._numeric import Array, Values, stencil
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
 from ..laws import Law
+from . import jets
+from .jets import VALUE, gradient_at, hessian_at
+from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 
-VALUE = 0
-
-_NODES, _NODE_WEIGHTS = special.roots_sh_legendre(3)
-
-
-def jet_size(slots: int) -> int:
-    return (slots + 1) * (slots + 2) // 2
+#: A threshold this close to the first failure, in units of the data's span, is at it.
+TOUCHING = 1e-7
 
 
-def gradient_at(slot: int) -> int:
-    return 1 + slot if slot < 2 else jet_size(slot)
+class Segment(NamedTuple):
+    """Rows of one kind at some points; each array broadcasts to (rows, points)."""
+
+    kind: int
+    #: As `Terms.position` gives it; for an interval, that of its lower end.
+    position: Array
+    #: The upper ends and the widths of intervals.
+    upper: Array
+    width: Array
+    predictors: list[Values]
+    #: 1 / sigma.
+    precision: Values
+
+
+class Terms(ABC):
+    """A way to find the jets of rows, and the form in which it wants their times."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        #: The law's free shapes, counted from 0.
+        self.shapes = [i - SHAPE for i in spec.free_shapes if i < spec.shapes.stop]
+
+    @abstractmethod
+    def position(self, time: Array, centre: Array | None) -> Array:
+        """What is kept of a time between evaluations."""
+
+    def width(self, lower: Array, upper: Array) -> Array:
+        """The distance between the positions of two times, without their rounding."""
+        return upper - lower
+
+    @abstractmethod
+    def fill(self, jet: Array, rows: Segment) -> None:
+        """Write the jets of these rows into `jet`."""
+
+    def law_of(self, rows: Segment) -> Law:
+        if self.shapes:
+            return self.spec.law_at(rows.predictors[self.spec.shapes])
+        return self.spec.held_law
+
+
+class FixedScaleTerms(Terms):
+    """The shortcut for a law on a known time scale: times are transformed once.
+
+    The slope of that scale is a constant of the likelihood, and is left out.
+    """
+
+    def position(self, time: Array, centre: Array | None) -> Array:
+        y = self.spec.held_scale.value(time)
+        return y if centre is None else y - centre
+
+    def width(self, lower: Array, upper: Array) -> Array:
+        return self.spec.held_scale.rise(lower, upper - lower)
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        law = self.law_of(rows)
+        location = rows.predictors[LOCATION]
+        z = (rows.position - location) * rows.precision
+        if rows.kind == INTERVAL:
+            z_upper = (rows.upper - location) * rows.precision
+            jet[:] = self._between(law, z, z_upper, rows.width * rows.precision)
+        else:
+            jets.fill_point(jet, law, rows.kind, z, self.shapes)
+        if rows.kind == EXACT:
+            _divide_by_sigma(jet, rows)
+
+    def _between(self, law: Law, low: Array, high: Array, width: Array) -> Array:
+        if not self.shapes:
+            return jets.interval_jet(law, low, high, width)
+        point = partial(jets.point_jet, law, shapes=self.shapes)
+        return jets.interval_jet_by(point, low, high, width, jets.is_narrow(law, low, high, width))
+
+
+class ThresholdTerms(Terms):
+    """The shortcut for a law on the log of the time past a threshold.
+
+    Positions, and a free threshold, are measured from the centre.
+    """
+
+    def __init__(self, spec: Spec, span: float) -> None:
+        super().__init__(spec)
+        self._span = span
+
+    def position(self, time: Array, centre: Array | None) -> Array:
+        return time - centre
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        law = self.law_of(rows)
+        is_free = self.spec.free_threshold
+        threshold = rows.predictors[self.spec.scale_shapes.start] if is_free else 0.0
+
+        def standardised(gap: Array) -> Array:
+            # A time before the threshold has no z. Its jet is overwritten, so any will do.
+            log_gap = np.log(np.where(gap > 0, gap, self._span))
+            return (log_gap - rows.predictors[LOCATION]) * rows.precision
+
+        def point(kind: int, gap: Array) -> Array:
+            of_law = jets.point_jet(law, kind, standardised(gap), self.shapes)
+            return jets.with_threshold(of_law, kind, gap, rows.precision, is_free)
+
+        gap = rows.position - threshold
+        if rows.kind == EXACT:
+            # A density may start abruptly, so a failure at the threshold lies just past it.
+            jet[:] = point(EXACT, np.where(gap == 0, TOUCHING * self._span, gap))
+            _divide_by_sigma(jet, rows)
+        elif rows.kind == INTERVAL:
+            upper_gap = rows.upper - threshold
+            z_width = rows.width / gap * rows.precision
+            narrow = jets.is_narrow(law, standardised(gap), standardised(upper_gap), z_width)
+            narrow &= rows.width < 0.02 * gap
+            jet[:] = jets.interval_jet_by(point, gap, upper_gap, rows.width, narrow)
+            # There the density is integrated over time, so it needs its factor 1 / sigma.
+            jet[VALUE] -= np.where(narrow, rows.predictors[LOG_SIGMA], 0.0)
+        else:
+            jet[:] = point(rows.kind, gap)
+
+
+def _divide_by_sigma(jet: Array, rows: Segment) -> None:
+    jet[VALUE] -= rows.predictors[LOG_SIGMA]
+    jet[gradient_at(LOG_SIGMA)] += 1
+
+
+class GeneralTerms(Terms):
+    """The general way, for any life: central differences of its log density and tails."""
+
+    def position(self, time: Array, centre: Array | None) -> Array:
+        return time
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        spec = self.spec
+        life = spec.life(rows.predictors)
+        log_term = _log_term(life, rows)
+        value = log_term(life)
+
+        jet[:] = 0.0
+        jet[VALUE] = value
+        if not spec.free:
+            return
+
+        def rise(moves: list[Values]) -> Array:
+            return log_term(spec.life(rows.predictors, moves)) - value
+
+        # A jet's first two slots are in -location / sigma and -log sigma.
+        predictors = [LOCATION, LOG_SIGMA, *(i for i in spec.free if i >= SHAPE)]
+        units = [-1 / rows.precision, -1.0, *[1.0] * (len(predictors) - 2)]
+        slots = [slot for slot, i in enumerate(predictors) if i in spec.free]
+        steps = [self._step(predictors[slot], rows, rise, value) for slot in slots]
+
+        offsets, first, second = _fine_stencil(len(slots))
+        moves: list[Values] = [0.0] * len(spec.held)
+        for slot, step, offset in zip(slots, steps, offsets.T, strict=True):
+            moves[predictors[slot]] = offset[:, None, None] * step * units[slot]
+        rises = rise(moves)
+        gradient = np.tensordot(first, rises, (0, 0))
+        hessian = np.tensordot(second, rises, (0, 0))
+        for i, slot in enumerate(slots):
+            jet[gradient_at(slot)] = gradient[i] / steps[i]
+            for j, other in enumerate(slots[: i + 1]):
+                jet[hessian_at(slot, other)] = hessian[i, j] / (steps[i] * steps[j])
+
+    def _step(
+        self, predictor: int, rows: Segment, rise: Callable[[list[Values]], Array], value: Array
+    ) -> Values:
+        """A step that changes each row's term by about a thousandth at most."""
+        usual = self.spec.law.step
+        if predictor < SHAPE:
+            return usual
+        if predictor == self.spec.threshold:
+            # A term bends over the distance from the threshold to the nearer of its ends.
+            threshold = rows.predictors[predictor]
+            gap = np.minimum(np.abs(rows.position - threshold), np.abs(rows.upper - threshold))
+            return usual * np.where(gap > 0, gap, TOUCHING / rows.precision)
+        probe: list[Values] = [0.0] * len(self.spec.held)
+        probe[predictor] = usual**2
+        slope = np.abs(rise(probe)) / usual**2 / (1 + np.abs(value))
+        return usual / np.fmax(slope.max(0), 1.0)
 
 
 @cache
-def hessian_at(i: int, j: int) -> int:
-    return 3 + i + j if max(i, j) < 2 else jet_size(max(i, j)) + 1 + min(i, j)
+def _fine_stencil(size: int) -> tuple[Array, Array, Array]:
+    """`stencil`, with half steps along the axes for Richardson's extrapolation of the gradient.
 
-
-def _slots(jet: Array) -> range:
-    return range(int(np.sqrt(2 * len(jet))) - 1)
-
-
-def fill_point(jet: Array, law: Law, kind: int, z: Array, shapes: Sequence[int] = ()) -> None:
-    """Write the jet of log f, log S or log F at z into `jet`, for these of the law's shapes."""
-    if kind == EXACT:
-        value = law.logpdf(z)
-        first, second = law.logpdf_derivatives(z)
-    elif kind == RIGHT:
-        value = law.logsf(z)
-        first, second = law.logsf_derivatives(z, value)
-    else:
-        value = law.logcdf(z)
-        first, second = law.logcdf_derivatives(z, value)
-    jet[0], jet[1], jet[3] = value, first, second
-    np.multiply(z, first, out=jet[2])
-    mixed = np.multiply(z, second, out=jet[4])
-    mixed += first
-    np.multiply(z, mixed, out=jet[5])
-    if shapes:
-        tail = {EXACT: 0, LEFT: 1, RIGHT: -1}[kind]
-        rise, turn, bend = law.shape_derivatives(z, tail, value, first)
-        for slot, shape in enumerate(shapes, 2):
-            jet[gradient_at(slot)], jet[hessian_at(0, slot)] = rise[shape], turn[shape]
-            jet[hessian_at(1, slot)] = z * turn[shape]
-            for other, earlier in enumerate(shapes[: slot - 1], 2):
-                jet[hessian_at(other, slot)] = bend[shape][earlier]
-
-
-def point_jet(law: Law, kind: int, z: Array, shapes: Sequence[int] = ()) -> Array:
-    jet = np.empty((jet_size(2 + len(shapes)), *z.shape))
-    fill_point(jet, law, kind, z, shapes)
-    return jet
-
-
-def with_threshold(jet: Array, kind: int, gap: Array, precision: Any, free: bool) -> Array:
-    """From the jet at z = (log(gap) - location) / sigma, that at a time `gap` past a threshold."""
-    if free:
-        pull = -precision / gap
-        mixed = [pull * jet[hessian_at(0, slot)] for slot in _slots(jet)]
-        first = pull * jet[gradient_at(0)] + (kind == EXACT) / gap
-        jet = np.concatenate([jet, [first, *mixed, pull * mixed[0] + first / gap]])
-    if kind == EXACT:
-        jet[VALUE] -= np.log(gap)
-    early = gap <= 0
-    jet[:, early], jet[VALUE, early] = 0.0, 0.0 if kind == RIGHT else -np.inf
-    return jet
-
-
-def add_outer(jet: Array, gradient_of: Array, factor: Array) -> None:
-    """Add `factor` times the outer square of a gradient to the Hessian in `jet`."""
-    for i in _slots(jet):
-        scaled = factor * gradient_of[gradient_at(i)]
-        for j in range(i + 1):
-            jet[hessian_at(i, j)] += scaled * gradient_of[gradient_at(j)]
-
-
-def is_narrow(law: Law, low: Array, high: Array, width: Array) -> Array:
-    """Whether the two tails cancel in an interval of z, but the density hardly changes."""
-    return width * (1 + law.roughness(low, high)) < 0.02
-
-
-def interval_jet(law: Law, low: Array, high: Array, width: Array) -> Array:
-    """The jet of log(F(high) - F(low)); `width` is high - low before rounding."""
-    jet = np.empty((jet_size(2), low.size))
-    shape, low, high, width = low.shape, low.ravel(), high.ravel(), width.ravel()
-    narrow, upper_half = is_narrow(law, low, high, width), low + width / 2 > law.median
-    if (part := np.flatnonzero(narrow)).size:
-        nodes = [point_jet(law, EXACT, low[part] + node * width[part]) for node in _NODES]
-        jet[:, part] = _quadrature(nodes, width[part])
-    for kind, half, ends in ((RIGHT, upper_half, (low, high)), (LEFT, ~upper_half, (high, low))):
-        if (part := np.flatnonzero(~narrow & half)).size:
-            jet[:, part] = _difference(*(point_jet(law, kind, end[part]) for end in ends))
-    return jet.reshape(-1, *shape)
-
-
-def interval_jet_by(
-    point: Callable[[int, Array], Array], low: Array, high: Array, width: Array, narrow: Array
-) -> Array:
-    """The same from any point jets, whose law may differ from one element to the next."""
-    below = point(LEFT, high)
-    upper_half = below[VALUE] > -LOG_2 / 8
-    jet = _difference(below, point(LEFT, low))
-    if upper_half.any():
-        jet = np.where(upper_half, _difference(point(RIGHT, low), point(RIGHT, high)), jet)
-    if narrow.any():
-        nodes = [point(EXACT, low + node * width) for node in _NODES]
-        jet = np.where(narrow, _quadrature(nodes, width), jet)
-    return jet
-
-
-def _difference(jet: Array, change: Array) -> Array:
-    """The jet of log(near - far) from those of two log tails, the far one the smaller."""
-    change -= jet
-    log_ratio = np.minimum(change[VALUE], 0.0)
-    odds = 1 / np.expm1(-log_ratio)
-    if not odds.all():
-        change[:, odds == 0] = 0.0
-    value = jet[VALUE] + log1mexp(log_ratio)
-    jet -= odds * change
-    add_outer(jet, change, -odds * (1 + odds))
-    jet[VALUE] = value
-    return jet
-
-
-def _quadrature(nodes: list[Array], width: Array) -> Array:
-    """The same jet by Gauss-Legendre quadrature of the density."""
-    centre = nodes[1][VALUE]
-    shares = np.array(
-        [
-            weight * np.exp(node[VALUE] - centre)
-            for weight, node in zip(_NODE_WEIGHTS, nodes, strict=True)
-        ]
+    A search can settle only as closely as the gradient agrees with the value.
+    """
+    offsets, first, second = stencil(size)
+    halves = np.vstack([np.eye(size), -np.eye(size)]) / 2
+    return (
+        np.vstack([offsets, halves]),
+        np.vstack([-first / 3, halves * 8 / 3]),
+        np.vstack([second, np.zeros((2 * size, size, size))]),
     )
-    total = shares.sum(0)
-    shares /= total
-    mean = (np.array(nodes) * shares[:, None]).sum(0)
-    jet = mean.copy()
-    for share, node in zip(shares, nodes, strict=True):
-        add_outer(jet, node - mean, share)
-    jet[VALUE] = centre + np.log(total * width)
-    jet[gradient_at(1)] += 1
-    return jet
+
+
+def _log_term(life: Life, rows: Segment) -> Callable[[Life], Array]:
+    """The log-likelihood of these rows, as a function of any life near this one."""
+    if rows.kind == EXACT:
+        return lambda near: near.logpdf(rows.position)
+    if rows.kind == RIGHT:
+        return lambda near: near.logsf(rows.position)
+    if rows.kind == LEFT:
+        return lambda near: near.logcdf(rows.position)
+    # Where the tails cancel, their rounding would swamp a difference; the density has none.
+    log_chance = life.log_chance_between(rows.position, rows.upper)
+    nearer_tail = np.minimum(life.logcdf(rows.upper), life.logsf(rows.position))
+    narrow = ~(log_chance > nearer_tail - 5)
+    # A tail that is level because few fail so late is no sign of a narrow interval.
+    narrow &= np.abs(life.logpdf(rows.upper) - life.logpdf(rows.position)) < 0.02
+
+    def log_chance_of(near: Life) -> Array:
+        by_tails = near.log_chance_between(rows.position, rows.upper)
+        if not narrow.any():
+            return by_tails
+        return np.where(narrow, jets.log_integral(near.logpdf, rows.position, rows.width), by_tails)
+
+    return log_chance_of

@@ -225,7 +225,7 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
 def _warn_of_rough_law(model: ModelRecord, params: Array, curvature: Curvature) -> None:
     """Numerical derivatives are sound only if a longer step gives the same."""
     spec, rows = model.spec, model.likelihood.rows
-    doubt = spec.law.doubt(spec.of_rows(rows, params).standardised(rows.time[0]))
+    doubt = spec.law.doubt(spec.life_of_rows(rows, params).core.standardised(rows.time[0]))
     if doubt is None:
         law = copy.copy(spec.law)
         law.step *= 4
@@ -257,9 +257,9 @@ def _warn_of_poor_estimate(
                 f"is unstable: the curvature at {at:.4g} is near zero, and the Newton step "
                 "overshoots to a lower likelihood"
             )
-    elif name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
-        member = spec.member(spec.predictors(params))
-        third_moment = member.law.log_mgf(3 * member.sigma)
+    elif name == "moments" and spec.is_lifetime and LOG_SIGMA in spec.free:
+        life = spec.life_at(params).core
+        third_moment = life.law.log_mgf(np.multiply(3, life.sigma))
         if np.isinf(third_moment):
             concern = "is unreliable: the fitted tail is too heavy for a sample variance"
     if concern := concern or doubt_of_settings(name, spec, model.likelihood.rows):

@@ -1,277 +1,381 @@
-"""Coefficients and predictions as quantities."""
+"""The kinds of prediction. To add one, write its class here and list it in `KINDS`.
 
-from __future__ import annotations
+`value` is the prediction. `linked` is the same on the scale of a link, where it keeps its digits
+far into a tail; `natural` and `slope` lead back from there. Every method of interval works
+through these.
+"""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
-from .. import laws
-from .._intervals.quantities import Quantity, ratio
-from .._likelihood.member import Member
-from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._likelihood.spec import LOG_SIGMA, Spec
+from .._lives import means
+from .._lives.life import Life
+from .._lives.wrappers import Clipped
 from .._numeric import Array
-from ..laws._base import rate_at_time
-from .ageing import log_added_hazard, log_remaining_life
-from .means import LimitedRule
-from .units import Setting
-
-OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
-_PROBABILITIES = ("sf", "cdf", "cumhazard")
-OF_LIMITS = ("observed_mean", "uncensored_mean", "uncensored_prob")
-WHICH = ("mean", "median", "quantile", *OF_TIME, "linear", "restricted_mean", *OF_LIMITS)
-
-
-def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
-    """`which` at times or probabilities `at`, for units that have survived to `given`."""
-    if which in (*OF_LIMITS, "restricted_mean") or (which == "mean" and given is not None):
-        return _limited(setting, which, at, given)
-    spec, predictors = setting.spec, setting.predictors()
-    member = spec.member(predictors)
-    if which == "median":
-        which, at = "quantile", np.array([0.5])
-    plain = _Rule(spec, which, conditional=given is not None)
-    at, given = np.zeros(1) if at is None else at, np.full(1, -np.inf) if given is None else given
-    rest, units = (
-        (member.location, member.sigma, *predictors[spec.shapes]),
-        {LOCATION: member.sigma},
-    )
-    rule: _Rule | _PastThreshold = plain
-    if spec.has_threshold and which != "linear":
-        unit = units[len(predictors) - 1] = _threshold_step(member)
-        rule, columns = _PastThreshold(plain), (member.threshold, unit, at, given, *rest)
-        certain = at == given
-    else:
-        columns = (plain.standardised(member, at), member.standardised(given), *rest)
-        certain = columns[0] == columns[1]
-    return Quantity(
-        setting.loadings(units),
-        rule.link,
-        rule.back,
-        rule.back_slope,
-        columns,
-        int(np.broadcast(*columns).size),
-        plain.pivotal,
-        certain & (which in _PROBABILITIES),
-        _distance if spec.law.vanishes_at_zero and which in ("pdf", "hazard") else None,
-    )
-
-
-def _threshold_step(member: Member) -> Array:
-    """A threshold moves in units of the time that the first few failures take."""
-    return member.quantile(np.array(0.05)) - member.threshold
-
-
-def _limited(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
-    spec, predictors, never = setting.spec, setting.predictors(), np.full(1, np.inf)
-    member, threshold = spec.member(predictors), predictors[-1] * spec.has_threshold
-    low, high = -never if given is None else given, never if at is None else at
-    if which in OF_LIMITS and setting.limits is not None:
-        low, high = setting.limits
-    if spec.log_time and not spec.free_threshold:
-        low = np.maximum(low, np.minimum(threshold, high))
-    clipped = which in ("observed_mean", "restricted_mean")
-    rule = LimitedRule(spec, (clipped and given is None, clipped), which == "uncensored_prob")
-    units, step = {LOCATION: member.sigma}, np.ones(1)
-    if spec.has_threshold:
-        step = units[len(predictors) - 1] = _threshold_step(member)
-    columns = (low, high, threshold, step, member.location, member.sigma, *predictors[spec.shapes])
-    certain = low == high
-    if rule.is_chance:
-        least = threshold if spec.log_time and not spec.free_threshold else -np.inf
-        certain = certain | ((low <= least) & (high == np.inf))
-    size = int(np.broadcast(*columns).size)
-    loadings = setting.loadings(units)
-    return Quantity(loadings, rule.link, rule.back, rule.back_slope, columns, size, False, certain)
-
-
-def relative_prediction(
-    setting: Setting, base: Setting, which: str, at: Array | None, given: Array | None
-) -> Quantity:
-    """A prediction divided by that for the units `base`."""
-    spec = setting.spec
-    top, bottom = (prediction(units, which, at, given) for units in (setting, base))
-    alike = zip(setting.covariates[LOG_SIGMA:], base.covariates[LOG_SIGMA:], strict=True)
-    accelerated = spec.log_time and not spec.has_threshold and all((a == b).all() for a, b in alike)
-    is_life = which in ("mean", "median", "quantile") and given is None
-    if accelerated and is_life and not np.isinf(top.centre).any():
-        # All of life is stretched by one factor, whose log is linear and so has pivots.
-        offsets = [0.0 if x.offset is None else x.offset for x in (setting, base)]
-        gap = setting.covariates[LOCATION] - base.covariates[LOCATION]
-        size, held = max(top.size, bottom.size), spec.held[LOCATION] is not None
-        known = np.zeros(size) + offsets[0] - offsets[1]
-        sigma, place = setting.member().sigma, setting.slices.get(LOCATION, slice(0))
-        centre = known if held else known + gap @ setting.params[place]
-        return Quantity(
-            [None if held else (place, gap / sigma[:, None]), *[None] * (len(spec.held) - 1)],
-            lambda moves, *_: moves[LOCATION] + np.zeros(1),
-            lambda value, centre, sigma: np.exp(centre + sigma * value),
-            lambda value, centre, sigma: sigma * np.exp(centre + sigma * value),
-            (centre, sigma),
-            size,
-            certain=np.asarray(~gap.any(1)),
-        )
-    signed = which == "linear" or not (spec.log_time or which in (*OF_TIME, "uncensored_prob"))
-    if which in OF_LIMITS and setting.limits is not None and (setting.limits[0] >= 0).all():
-        signed = False
-    negative = any((x.natural(x.centre) < 0).any() for x in (top, bottom))
-    return ratio(top, bottom, not (signed or negative))
-
-
-def _distance(moves: Sequence[Any], at: Array, *_: Array) -> Array:
-    """How far the time lies above the location, where a double Rayleigh's density is 0."""
-    return at - moves[LOCATION]
+from . import links
 
 
 @dataclass
-class _Rule:
-    """The link of one kind of prediction. `at` is a probability, or a time as z."""
+class Kind(ABC):
+    """One question, to be put to the fitted life of some units and to lives near it.
 
-    spec: Spec
-    which: str
-    conditional: bool
-
-    @property
-    def _on_z(self) -> bool:
-        """Whether a probability is linked by z itself, as reliability texts do."""
-        return not (self.conditional or self.spec.free_shapes)
-
-    @property
-    def pivotal(self) -> bool:
-        """Whether it moves as location + c sigma does, at any one value of the shapes."""
-        if self.which == "mean":
-            return not self.spec.log_time or LOG_SIGMA not in self.spec.free
-        return not self.conditional and self.which not in ("pdf", "hazard")
-
-    def standardised(self, member: Member, at: Array) -> Array:
-        return member.standardised(at) if self.which in OF_TIME else at
-
-    def link(self, moves: Sequence[Any], *columns: Array) -> Array:
-        (shift, log_stretch, *changes), (at, given, _, sigma, *shapes) = moves, columns
-        spec, which, stretch = self.spec, self.which, np.exp(log_stretch)
-        law = spec.law_at([x + change for x, change in zip(shapes, changes, strict=False)])
-        if which == "linear":
-            return shift + 0 * sigma
-        if which == "mean" and spec.log_time:
-            return shift + law.log_mgf(sigma * stretch) / sigma
-        if which == "mean":
-            return shift + stretch * law.moments()[0]
-        age, z = (given - shift) / stretch, (at - shift) / stretch
-        if which == "quantile":
-            if not self.conditional:
-                return shift + stretch * law.ppf(at)
-            # The remaining life is linked by its log, so that it cannot be negative.
-            remaining = log_stretch + log_remaining_life(law, age, at)
-            value = np.where(given > -np.inf, remaining, shift + stretch * law.ppf(at))
-            return np.where(given < law.upper_limit, value, np.nan)
-        if self.conditional:
-            worn = log_added_hazard(law, age, z, (at - given) / stretch)
-            worn = np.where(given < law.upper_limit, worn, np.nan)
-        if which in ("pdf", "hazard"):
-            log_rate = law.log_hazard if which == "hazard" or self.conditional else law.logpdf
-            if spec.log_time:
-                rate = rate_at_time(law, log_rate, z, sigma * stretch) - shift * sigma - log_stretch
-            else:
-                rate = log_rate(z) - log_stretch
-            if which == "pdf" and self.conditional:
-                return np.where(worn == np.inf, -np.inf, rate - np.exp(worn))
-            return rate
-        if self._on_z:
-            return z
-        return worn if self.conditional else law.logcdf(z) - law.logsf(z)
-
-    def back(self, value: Array, *columns: Array) -> Array:
-        _, given, location, sigma, *shapes = columns
-        spec, which = self.spec, self.which
-        if which == "linear":
-            return location + sigma * value
-        if which not in OF_TIME:
-            z = np.where(given > -np.inf, given + np.exp(value), value)
-            return spec.untransform(location + sigma * z)
-        if which in ("pdf", "hazard"):
-            return np.exp(value - spec.log_time * location) / sigma
-        logcdf, logsf, _ = self._probabilities(value, shapes)
-        if which == "cumhazard":
-            return 0.0 - logsf
-        return np.exp(logsf if which == "sf" else logcdf)
-
-    def back_slope(self, value: Array, *columns: Array) -> Array:
-        (_, given, _, sigma, *shapes), which = columns, self.which
-        if which in ("pdf", "hazard"):
-            return self.back(value, *columns)
-        if which not in OF_TIME:
-            on_log = self.spec.log_time and which != "linear"
-            slope = sigma * np.where(given > -np.inf, np.exp(value), 1.0)
-            return slope * self.back(value, *columns) if on_log else slope
-        _, logsf, log_slope = self._probabilities(value, shapes)
-        return np.exp(log_slope - logsf if which == "cumhazard" else log_slope)
-
-    def _probabilities(self, value: Array, shapes: list[Array]) -> tuple[Array, Array, Array]:
-        """log F, log S and the log of the slope of F, from the link value."""
-        if self._on_z:
-            law = self.spec.law_at(shapes)
-        else:
-            law = laws.SmallestExtremeValue() if self.conditional else laws.Logistic()
-        return law.logcdf(value), law.logsf(value), law.logpdf(value)
-
-
-@dataclass
-class _PastThreshold:
-    """A rule for the time beyond a threshold. `at` and `given` are as the user gave them.
-
-    A free threshold can move past a life or a time. So lives are then linked as they are,
-    and a probability by the time beyond the threshold at which the fit has it, which goes on
-    below 0.
+    Where an age is given, every life that a kind sees is already given that age.
     """
 
-    rule: _Rule
+    #: The argument of `predict` that gives `at`: "t", "q" or none.
+    takes: ClassVar[str | None] = None
+    takes_age: ClassVar[bool] = True
+    takes_limits: ClassVar[bool] = False
+    #: Whether it is a time, which a factor that stretches all of life stretches too.
+    is_time: ClassVar[bool] = False
+    #: Whether it is never negative, even for values of either sign.
+    is_positive: ClassVar[bool] = False
 
-    def _inner(self, threshold: Array, at: Array, given: Array, *rest: Array) -> tuple[Array, ...]:
-        member = Member(self.rule.spec.law, True, rest[0], rest[1], threshold)
-        return self.rule.standardised(member, at), member.standardised(given), *rest
+    spec: Spec
+    fitted: Life
+    at: Array
+    age: Array | None
+    left: Array
+    right: Array
+
+    @abstractmethod
+    def value(self, life: Life) -> Array:
+        """The prediction for this life."""
+
+    def link(self) -> links.Link:
+        """By default the log, which suits any positive prediction."""
+        return links.LogLink()
+
+    def linked(self, life: Life) -> Array:
+        return np.log(self.value(life))
+
+    def natural(self, value: Array) -> Array:
+        return self.link().natural(value)
+
+    def slope(self, value: Array) -> Array:
+        return self.link().slope(value)
+
+    def is_pivotal(self) -> bool:
+        """Whether it moves as location + c sigma does, at any one value of the shapes."""
+        return False
+
+    def is_defined(self) -> Array | bool:
+        """Nothing can be said of a unit whose age lies beyond the end of the fitted life."""
+        return self.age is None or self.age < self.fitted.support.end
+
+    def is_certain(self) -> Array | bool:
+        """Where it has the same value whatever the parameters."""
+        return False
+
+    def pole(self, life: Life) -> Array | None:
+        """Something that changes sign where the link falls to -inf, if it can."""
+        return None
 
     @property
-    def _is_life(self) -> bool:
-        return self.rule.which not in OF_TIME
+    def known_start(self) -> Array:
+        """The time up to which these units cannot fail, whatever the parameters."""
+        return np.maximum(self.spec.known_start, -np.inf if self.age is None else self.age)
 
     @property
-    def _is_extended(self) -> bool:
-        rule = self.rule
-        return rule.spec.free_threshold and rule.which in _PROBABILITIES and not rule.conditional
+    def is_of_bare_law(self) -> bool:
+        return self.age is None and not self.spec.is_composite
 
-    def link(self, moves: Sequence[Any], threshold: Array, unit: Array, *columns: Array) -> Array:
-        rule, (at, _, location, sigma, *shapes) = self.rule, columns
-        moved = threshold + moves[-1] * unit
-        inner = self._inner(moved, *columns)
-        value = rule.link(moves, *inner)
-        if self._is_life and rule.spec.free_threshold:
-            return (moves[-1] * unit + rule.back(value, *inner)) / (sigma * np.exp(location))
-        if self._is_extended:
-            if rule.spec.free_shapes:
-                law, tail = rule.spec.law_at(shapes), special.expit(-np.abs(value))
-                value = np.where(value < 0, law.ppf(tail), law.isf(tail))
-            return np.where(at > moved, np.exp(sigma * value), (at - moved) / np.exp(location))
-        return value if self._is_life else np.where(at < moved, -np.inf, value)
+    @property
+    def has_known_shape(self) -> bool:
+        """Whether no more than the location is estimated."""
+        return all(predictor < LOG_SIGMA for predictor in self.spec.free)
 
-    def back(self, value: Array, threshold: Array, _: Array, *columns: Array) -> Array:
-        rule, (location, sigma, *shapes) = self.rule, columns[2:]
-        if self._is_life and rule.spec.free_threshold:
-            return threshold + value * sigma * np.exp(location)
-        if self._is_extended:
-            member = Member(rule.spec.law_at(shapes), True, 0.0, sigma)
-            hazard = member.hazard(value)
-            return {"sf": np.exp(-hazard), "cdf": -np.expm1(-hazard)}.get(rule.which, hazard)
-        return self._is_life * threshold + rule.back(value, *self._inner(threshold, *columns))
 
-    def back_slope(self, value: Array, threshold: Array, _: Array, *columns: Array) -> Array:
-        rule, (location, sigma, *shapes) = self.rule, columns[2:]
-        if self._is_life and rule.spec.free_threshold:
-            return sigma * np.exp(location) + 0 * value
-        if self._is_extended:
-            law, z = rule.spec.law_at(shapes), np.log(value) / sigma
-            rate = law.log_hazard(z) if rule.which == "cumhazard" else law.logpdf(z)
-            return np.where(value > 0, np.exp(rate) / (sigma * value), 0.0)
-        return rule.back_slope(value, *self._inner(threshold, *columns))
+class Linear(Kind):
+    """The location."""
+
+    takes_age = False
+
+    def value(self, life: Life) -> Array:
+        return np.add(life.core.location, life.core.shift)
+
+    def link(self) -> links.Link:
+        return links.PlainLink(self.fitted.core.location, self.fitted.core.sigma)
+
+    def linked(self, life: Life) -> Array:
+        return np.divide(life.core.shift, self.fitted.core.sigma)
+
+    def is_pivotal(self) -> bool:
+        return True
+
+
+class Quantile(Kind):
+    """The time by which a share `q` has failed."""
+
+    takes: ClassVar[str | None] = "q"
+    is_time = True
+
+    @property
+    def share(self) -> Array:
+        return self.at
+
+    def value(self, life: Life) -> Array:
+        return life.quantile(self.share)
+
+    def link(self) -> links.TimeLink:
+        return links.time_link(self.spec, self.fitted, self.age)
+
+    def linked(self, life: Life) -> Array:
+        return self.link().of_quantile(life, self.share)
+
+    def natural(self, value: Array) -> Array:
+        return np.maximum(super().natural(value), self.known_start)
+
+    def is_pivotal(self) -> bool:
+        return self.is_of_bare_law
+
+
+class Median(Quantile):
+    takes = None
+
+    @property
+    def share(self) -> Array:
+        return np.array([0.5])
+
+
+class Mean(Kind):
+    """The mean life of a new unit; `MeanGivenAge` stands in for it where an age is given."""
+
+    is_time = True
+
+    def value(self, life: Life) -> Array:
+        return life.mean()
+
+    def link(self) -> links.TimeLink:
+        return links.time_link(self.spec, self.fitted, None)
+
+    def linked(self, life: Life) -> Array:
+        return self.link().of_mean(life)
+
+    def is_pivotal(self) -> bool:
+        """On log time, the mean's z changes with sigma."""
+        scale = self.spec.time_scale
+        known_z = scale.is_logarithmic and LOG_SIGMA not in self.spec.free
+        return self.is_of_bare_law and (known_z or not scale.is_lifetime)
+
+    def is_certain(self) -> Array | bool:
+        return self.has_known_shape and np.isinf(self.linked(self.fitted))
+
+
+class _Chance(Kind):
+    """A function of the chance to fail by the time `t`."""
+
+    takes = "t"
+    is_positive = True
+
+    @abstractmethod
+    def of(self, life: Life, time: Array) -> Array:
+        """The function itself."""
+
+    def log_rate(self, life: Life, time: Array) -> Array:
+        """The log of the size of its derivative in time."""
+        return life.logpdf(time)
+
+    def chance_link(self) -> links.ChanceLink:
+        return links.chance_link(self.spec, self.fitted, self.age)
+
+    def value(self, life: Life) -> Array:
+        return self.of(life, self.at)
+
+    def linked(self, life: Life) -> Array:
+        return self.chance_link().of_time(life, self.at)
+
+    def natural(self, value: Array) -> Array:
+        link = self.chance_link()
+        return self.of(link.reference, link.reference_time(value))
+
+    def slope(self, value: Array) -> Array:
+        link = self.chance_link()
+        rate = np.exp(self.log_rate(link.reference, link.reference_time(value)))
+        return rate * link.time_per_value()
+
+    def is_pivotal(self) -> bool:
+        return self.is_of_bare_law
+
+    def is_certain(self) -> Array:
+        return self.at <= self.known_start
+
+
+class Survival(_Chance):
+    def of(self, life: Life, time: Array) -> Array:
+        return np.exp(life.logsf(time))
+
+
+class ChanceToFail(_Chance):
+    def of(self, life: Life, time: Array) -> Array:
+        return np.exp(life.logcdf(time))
+
+
+class CumulativeHazard(_Chance):
+    def of(self, life: Life, time: Array) -> Array:
+        return life.cumulative_hazard(time)
+
+    def log_rate(self, life: Life, time: Array) -> Array:
+        return life.log_hazard(time)
+
+
+class _Rate(Kind):
+    """A rate at the time `t`, of which a life gives the log."""
+
+    takes = "t"
+    is_positive = True
+
+    def value(self, life: Life) -> Array:
+        return np.exp(self.linked(life))
+
+    def is_certain(self) -> Array:
+        """It is 0 before the start. At the start, the shape alone makes it 0 or infinite."""
+        start = self.spec.known_start
+        at_start = (self.at == start) & self.has_known_shape & np.isinf(self.linked(self.fitted))
+        return (self.at < start) | at_start
+
+    def pole(self, life: Life) -> Array | None:
+        return None if life.dip is None else self.at - life.dip
+
+
+class Density(_Rate):
+    def linked(self, life: Life) -> Array:
+        return life.logpdf(self.at)
+
+
+class Hazard(_Rate):
+    def linked(self, life: Life) -> Array:
+        return life.log_hazard(self.at)
+
+
+class _LimitedMean(Kind):
+    """A mean that lies between `low` and `high`."""
+
+    @property
+    def high(self) -> Array:
+        return self.right
+
+    @property
+    def low(self) -> Array:
+        return np.maximum(self.left, np.minimum(self.known_start, self.high))
+
+    @abstractmethod
+    def mean_of(self, life: Life, origin: Array | float) -> means.Mean: ...
+
+    def value(self, life: Life) -> Array:
+        return self.natural(self.linked(life))
+
+    def link(self) -> links.BetweenLink:
+        plain = links.plain_link(self.fitted)
+        return links.BetweenLink(self.low, self.high, plain, not self.spec.start_is_estimated)
+
+    def linked(self, life: Life) -> Array:
+        link = self.link()
+        return link.of_mean(self.mean_of(life, link.plain.origin))
+
+    def is_certain(self) -> Array:
+        return self.low == self.high
+
+
+class UncensoredMean(_LimitedMean):
+    """The mean of the values that lie between the limits."""
+
+    takes_age = False
+    takes_limits = True
+
+    def mean_of(self, life: Life, origin: Array | float) -> means.Mean:
+        return means.mean_between(life, self.low, self.high, origin)
+
+    def is_defined(self) -> Array:
+        return self.low < self.fitted.support.end
+
+
+class MeanGivenAge(UncensoredMean):
+    """The mean total life of the units that have reached an age, which is their lower limit."""
+
+    takes_age = True
+    takes_limits = False
+
+
+class ObservedMean(_LimitedMean):
+    """The mean of what is recorded, when a value beyond a limit counts as that limit."""
+
+    takes_age = False
+    takes_limits = True
+
+    def mean_of(self, life: Life, origin: Array | float) -> means.Mean:
+        return Clipped(life, self.low, self.high).mean_with_distances(origin)
+
+
+class RestrictedMean(ObservedMean):
+    """The mean of the lesser of life and the time `t`."""
+
+    takes = "t"
+    takes_age = True
+    takes_limits = False
+
+    @property
+    def high(self) -> Array:
+        return self.at
+
+
+class UncensoredChance(Kind):
+    """The chance that a value lies between the limits."""
+
+    takes_age = False
+    takes_limits = True
+    is_positive = True
+
+    def value(self, life: Life) -> Array:
+        return np.exp(life.log_chance_between(self.left, self.right))
+
+    def link(self) -> links.Link:
+        return links.LogitLink()
+
+    def linked(self, life: Life) -> Array:
+        log_outside = np.logaddexp(life.logcdf(self.left), life.logsf(self.right))
+        return life.log_chance_between(self.left, self.right) - log_outside
+
+    def is_certain(self) -> Array:
+        always = (self.left <= self.known_start) & (self.right == np.inf)
+        return always | (self.right <= self.known_start)
+
+
+KINDS: dict[str, type[Kind]] = {
+    "mean": Mean,
+    "median": Median,
+    "quantile": Quantile,
+    "sf": Survival,
+    "cdf": ChanceToFail,
+    "pdf": Density,
+    "hazard": Hazard,
+    "cumhazard": CumulativeHazard,
+    "linear": Linear,
+    "restricted_mean": RestrictedMean,
+    "observed_mean": ObservedMean,
+    "uncensored_mean": UncensoredMean,
+    "uncensored_prob": UncensoredChance,
+}
+
+
+def kind_of(which: str, has_age: bool) -> type[Kind]:
+    return MeanGivenAge if which == "mean" and has_age else KINDS[which]
+
+
+# SHIM-BEGIN
+OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
+OF_LIMITS = ("observed_mean", "uncensored_mean", "uncensored_prob")
+WHICH = tuple(KINDS)
+
+
+def prediction(setting, which, at, given):  # type: ignore  # noqa
+    from .quantities import prediction
+
+    return prediction(setting, which, at, given)
+
+
+# SHIM-END

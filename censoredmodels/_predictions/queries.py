@@ -12,7 +12,8 @@ from .._input.columns import as_array, index_of, plain_numbers
 from .._input.table import require_same_index
 from .._numeric import Array
 from .._records.model import ModelRecord
-from .kinds import OF_LIMITS, OF_TIME, WHICH, prediction, relative_prediction
+from .kinds import OF_LIMITS, OF_TIME, WHICH
+from .quantities import prediction, relative_prediction
 from .units import limits_for, setting_for
 
 _KEYWORDS = (
@@ -169,7 +170,7 @@ def checked_points(
             value is not None
             and (
                 np.isinf(value)
-                | ((model.spec.log_time and not model.spec.free_threshold) & (value < 0))
+                | ((model.spec.is_lifetime and not model.spec.start_is_estimated) & (value < 0))
             ).any()
         ):
             raise DataError(f"{name} must be finite, and not negative for a lifetime.")

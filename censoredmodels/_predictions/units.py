@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,21 @@ from .._errors import DataError
 from .._input.columns import as_array, as_pandas, index_of, matrix, plain_numbers
 from .._input.frames import as_frame
 from .._input.variables import column_of
+from .._intervals.quantities import Loading
 from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION, Spec
-from .._numeric import Array, Pair
+from .._lives.life import Life
+from .._numeric import Array
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._rows.rows import pick
+
+
+class Limits(NamedTuple):
+    """The values beyond which each unit is censored."""
+
+    left: Array
+    right: Array
 
 
 @dataclass
@@ -32,7 +41,7 @@ class Setting:
     covariates: list[Array]
     offset: Array | None = None
     #: The left and right limit of each unit, where a prediction is about them.
-    limits: Pair | None = None
+    limits: Limits | None = None
 
     def predictors(self, params: Array | None = None) -> list[Array]:
         """The predictors, as (..., units or 1)."""
@@ -47,20 +56,23 @@ class Setting:
     def of_units(self, which: Array) -> Setting:
         covariates = [pick(part, which) for part in self.covariates]
         offset = None if self.offset is None else pick(self.offset, which)
-        limits = self.limits and (pick(self.limits[0], which), pick(self.limits[1], which))
+        limits = self.limits and Limits(*(pick(limit, which) for limit in self.limits))
         return replace(self, covariates=covariates, offset=offset, limits=limits)
 
     def member(self) -> Member:
         return self.spec.member(self.predictors())
 
-    def loadings(self, units: dict[int, Array]) -> list[tuple[slice, Array] | None]:
-        """`units` are those in which some predictors' moves are measured."""
-        return [
-            (self.slices[i], part / units[i][:, None] if i in units else part)
-            if i in self.slices
-            else None
-            for i, part in enumerate(self.covariates)
-        ]
+    def life(self, params: Array | None = None) -> Life:
+        """The life of each unit, at the estimate or at other parameters (..., all of them)."""
+        return self.spec.life(self.predictors(params))
+
+    def loadings(self, steps: Sequence[Array]) -> list[Loading | None]:
+        """How the parameters move each predictor, when its moves are measured in `steps`."""
+        loadings: list[Loading | None] = [None] * len(self.covariates)
+        for predictor, place in self.slices.items():
+            per_step = self.covariates[predictor] / steps[predictor][:, None]
+            loadings[predictor] = Loading(place, per_step)
+        return loadings
 
 
 def fitted_units(fit: FitRecord, source: Array | None) -> Setting:
@@ -151,7 +163,7 @@ def _ready(model: ModelRecord, name: str, values: Any) -> Array:
     return ready
 
 
-def limits_for(model: ModelRecord, exog: Any, given: Mapping[str, Any]) -> Pair:
+def limits_for(model: ModelRecord, exog: Any, given: Mapping[str, Any]) -> Limits:
     """The left and right limits of the units asked about: those given, or else the model's."""
     outline, limits = model.outline, []
     if not outline.limits and any(outline.counts[1:]) and all(x is None for x in given.values()):
@@ -176,4 +188,4 @@ def limits_for(model: ModelRecord, exog: Any, given: Mapping[str, Any]) -> Pair:
         limits.append(plain_numbers(side, np.atleast_1d(as_array(side, values)), None))
     if len({len(limit) for limit in limits} - {1}) > 1 or (limits[0] >= limits[1]).any():
         raise DataError("left must be below right, with one value or one for each unit.")
-    return limits[0], limits[1]
+    return Limits(*limits)

@@ -1,6 +1,6 @@
 """The declaration of a family, and what follows from it without any data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 from .._as_scipy import LawDistribution, shifted
 from .._errors import DataError, listing, one_of
 from .._input.table import shape_side
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .._numeric import Array
+from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec, shapes_of
+from .._lives.as_scipy import LifeDistribution
+from .._lives.time_scales import LOG_TIME, PAST_THRESHOLD, PLAIN_VALUE, TimeScale
+from .._lives.wrappers import Wrapper
+from .._numeric import Values
 from ..laws import Law
 from .parameters import Natural, Parameter
 
@@ -21,22 +24,45 @@ class Family:
     def __init__(self, declared: Any, threshold: bool = False) -> None:
         #: The model class.
         self.declared = declared
-        self.name, self.log_time = declared.__name__, declared.log_time
-        self._distribution, law = declared.distribution, getattr(declared, "law", None)
+        self.name: str = declared.__name__
+        self.log_time: bool = declared.log_time
+        self.has_threshold = threshold
+        self._distribution = declared.distribution
+        law = getattr(declared, "law", None)
         if not isinstance(law, Law) or "location" not in [p.of for p in declared.parameters]:
             raise TypeError(
                 f"{self.name} is not a complete family: set `law` to an instance of "
                 "laws.Law, and `parameters` to a tuple with a Parameter of the location."
             )
-        self.law, self.has_threshold = law, threshold
+        self.law = law
+        self.time_scale = self._time_scale()
+        self.wrappers: tuple[type[Wrapper], ...] = getattr(declared, "wrappers", ())
+        self._shapes = dict(enumerate(shapes_of(law, self.time_scale, self.wrappers), SHAPE))
         self.parameters = [self._natural(parameter) for parameter in declared.parameters]
-        if threshold and not self.log_time:
+        self.parameters += self._parameters_of_pieces()
+        self.spellings = self.parameters + [self._natural(p) for p in declared.derived]
+
+    def _time_scale(self) -> TimeScale:
+        usual = LOG_TIME if self.log_time else PLAIN_VALUE
+        scale = getattr(self.declared, "time_scale", usual)
+        if not self.has_threshold:
+            return scale
+        if not scale.is_lifetime:
             raise DataError(
                 f"A threshold is for lifetimes; {self.name}'s location already shifts it."
             )
-        if threshold:
-            self.parameters.append(Natural("threshold", SHAPE + len(law.shapes), None, 1.0))
-        self.spellings = self.parameters + [self._natural(p) for p in declared.derived]
+        if not scale.is_logarithmic:
+            raise DataError(f"{self.name} has a time scale of its own, and so no threshold.")
+        return PAST_THRESHOLD
+
+    def _parameters_of_pieces(self) -> list[Natural]:
+        """The shapes of the time scale and of the wrappers, which keep their own names."""
+        parameters = []
+        for predictor, shape in list(self._shapes.items())[len(self.law.shapes) :]:
+            # A threshold has no link, and takes no covariates.
+            linked = None if shape in PAST_THRESHOLD.shapes else shape
+            parameters.append(Natural(shape.name, predictor, None, 1.0, linked))
+        return parameters
 
     def _natural(self, parameter: Parameter) -> Natural:
         shapes = self.law.shapes
@@ -56,7 +82,7 @@ class Family:
         """The name in `params` of a predictor other than the location."""
         if predictor == LOG_SIGMA:
             return "log_sigma"
-        shape = dict(enumerate(self.law.shapes, SHAPE)).get(predictor)
+        shape = self._shapes.get(predictor)
         return (shape.prefix if shape else "") + self.name_of(predictor)
 
     @cached_property
@@ -87,15 +113,16 @@ class Family:
         return given
 
     def spec(self, fixed: Any = None) -> Spec:
-        law = self.law
-        shapes = [float(s.linked(x)) for s, x in zip(law.shapes, law.shape_values(), strict=True)]
-        defaults = [0.0, 0.0, *shapes, *[0.0] * self.has_threshold]
-        held = [None if self.name_of(i) else value for i, value in enumerate(defaults)]
+        held: list[float | None] = [0.0] * (SHAPE + len(self._shapes))
+        for predictor, value in enumerate(self.law.shape_values(), SHAPE):
+            held[predictor] = float(self._shapes[predictor].linked(value))
+        for parameter in self.parameters:
+            held[parameter.predictor] = None
         if fixed is not None:
-            for i, value in self.regression_values("fixed", fixed).items():
-                held[i] = value
-        scale_only = self.log_time and not self.name_of(LOG_SIGMA)
-        return Spec(law, self.log_time, tuple(held), scale_only)
+            for predictor, value in self.regression_values("fixed", fixed).items():
+                held[predictor] = value
+        scale_only = self.time_scale.is_logarithmic and not self.name_of(LOG_SIGMA)
+        return Spec(self.law, self.time_scale, tuple(held), scale_only, self.wrappers)
 
     def regression_values(self, argument: str, given: Any) -> dict[int, float]:
         """Natural values, by name, as values of the predictors that they determine."""
@@ -119,24 +146,34 @@ class Family:
             values[parameter.predictor] = parameter.regression_value(argument, value)
         return values
 
-    def frozen(self, predictors: list[Array]) -> Any:
+    @property
+    def _is_bare_law(self) -> bool:
+        """Whether it is a law on the value or on log time, as scipy's distributions are."""
+        usual_scale = self.time_scale.is_logarithmic or self.time_scale is PLAIN_VALUE
+        return usual_scale and not self.wrappers
+
+    def frozen(self, predictors: Sequence[Values]) -> Any:
         """The scipy distribution at these values of the predictors."""
-        if self._distribution is None:
+        if self._distribution is None or not self._is_bare_law:
             return self.frozen_law(predictors)
-        own = self.parameters[: len(self.parameters) - self.has_threshold]
+        own = [p for p in self.parameters if p.predictor < SHAPE + len(self.law.shapes)]
         frozen = self._distribution(**{p.name: p.value(predictors[p.predictor]) for p in own})
         return shifted(frozen, predictors[-1]) if self.has_threshold else frozen
 
-    def frozen_law(self, predictors: list[Array]) -> Any:
+    def frozen_law(self, predictors: Sequence[Values]) -> Any:
         """The same distribution by the law's own functions, whose tails do not underflow."""
-        member = self.spec().member(predictors)
-        names, values = [shape.name for shape in self.law.shapes], member.law.shape_values()
-        if not self.log_time:
+        spec = self.spec()
+        if not self._is_bare_law:
+            names = ["location", "log_sigma", *(f"linked_{s.name}" for s in self._shapes.values())]
+            return LifeDistribution(spec.life, name=self.name, shapes=", ".join(names))(*predictors)
+        life = spec.life(predictors).core
+        names = [shape.name for shape in self.law.shapes]
+        values = life.law.shape_values()
+        if not spec.is_lifetime:
             family = LawDistribution(self.law, name=self.name, shapes=", ".join(names) or None)
-            return family(*values, member.location, member.sigma)
-        spread = "sigma" + "_" * ("sigma" in names)
-        family = LawDistribution(
-            self.law, True, a=0.0, name=self.name, shapes=", ".join([spread, *names])
-        )
-        frozen = family(member.sigma, *values, scale=np.exp(member.location))
-        return shifted(frozen, member.threshold) if self.has_threshold else frozen
+            return family(*values, life.location, life.sigma)
+        spread = "sigma_" if "sigma" in names else "sigma"
+        shapes = ", ".join([spread, *names])
+        family = LawDistribution(self.law, True, a=0.0, name=self.name, shapes=shapes)
+        frozen = family(life.sigma, *values, scale=np.exp(life.location))
+        return shifted(frozen, life.support.start) if self.has_threshold else frozen

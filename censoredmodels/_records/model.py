@@ -60,10 +60,10 @@ class ModelRecord:
         return {i: side for i, side in self.family.sides.items() if side in varying}
 
     def _read(self, table: Table) -> Outline:
-        expansion = expand(table, self.spec.log_time, self.scheme)
+        expansion = expand(table, self.spec.is_lifetime, self.scheme)
         outline = Outline.of(table, expansion)
         rows, self.source = informative_rows(
-            table, expansion, self.spec.log_time, outline.columns, self.varying(outline)
+            table, expansion, self.spec.is_lifetime, outline.columns, self.varying(outline)
         )
         self._check_threshold(rows)
         designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
@@ -116,7 +116,7 @@ class ModelRecord:
         return self.require_data()[1]
 
     def expansion(self) -> Expansion:
-        return expand(self.table, self.spec.log_time, self.scheme)
+        return expand(self.table, self.spec.is_lifetime, self.scheme)
 
     def row_labels(self) -> pd.Index:
         """The label, or else the place, of the table row behind each row of the expansion."""

@@ -51,6 +51,8 @@ class Rows:
     shape_designs: dict[int, Design] = field(default_factory=dict)
     #: The sampling weight of each row's units, which is a factor of `weight`.
     sampling: Array | None = None
+    #: Which rows are survivors, where right truncation has closed their upper ends.
+    still_running: Array | None = None
 
     @property
     def n_samples(self) -> int:
@@ -86,9 +88,7 @@ class Rows:
     def running(self) -> Array:
         """Whether each row's units had not failed when last seen."""
         running = self.kind == RIGHT
-        if self.cutoff is None or self.upper is None:
-            return running
-        return running | ((self.kind == INTERVAL) & (self.upper[0] >= self.cutoff))
+        return running if self.still_running is None else running | self.still_running
 
     @property
     def seen_kind(self) -> Array:
@@ -130,22 +130,21 @@ class Rows:
 
     def subset(self, which: Array | slice) -> Rows:
         """Some rows of every sample."""
-        upper, weight, entry, offset, cutoff, sampling = (
-            None if part is None else part[..., which]
-            for part in (
-                self.upper,
-                self.weight,
-                self.entry,
-                self.offset,
-                self.cutoff,
-                self.sampling,
-            )
+
+        def part_of(values: Array | None) -> Array | None:
+            return None if values is None else values[..., which]
+
+        return Rows(
+            kind=self.kind[which],
+            time=self.time[:, which],
+            upper=part_of(self.upper),
+            weight=part_of(self.weight),
+            entry=part_of(self.entry),
+            offset=part_of(self.offset),
+            design=self.design and self.design.subset(which),
+            scale_design=self.scale_design and self.scale_design.subset(which),
+            cutoff=part_of(self.cutoff),
+            shape_designs={i: design.subset(which) for i, design in self.shape_designs.items()},
+            sampling=part_of(self.sampling),
+            still_running=part_of(self.still_running),
         )
-        design, scale_design = (
-            None if part is None else part.subset(which)
-            for part in (self.design, self.scale_design)
-        )
-        kind, time = self.kind[which], self.time[:, which]
-        shapes = {i: part.subset(which) for i, part in self.shape_designs.items()}
-        covariates = (offset, design, scale_design)
-        return Rows(kind, time, upper, weight, entry, *covariates, False, cutoff, shapes, sampling)

@@ -1,6 +1,7 @@
 """Simulated units as the fewest rows that a batch can share."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,31 +9,41 @@ import pandas as pd
 from .._numeric import Array
 from .._rows.rows import INTERVAL, Rows
 
-#: The kind of some units, the row of the data that each column stands for, and their
-#: times, upper ends and counts as (samples, columns).
-Outcomes = tuple[int, Array, Array, Array, Array]
+
+class Outcomes(NamedTuple):
+    """Simulated units that were censored in one way; the tables are (samples, columns)."""
+
+    kind: int
+    #: The row of the data that each column stands for.
+    row: Array
+    time: Array
+    upper: Array
+    weight: Array
+    running: bool = False
 
 
 def packed(template: Rows, stratum: Array, outcomes: list[Outcomes]) -> Rows:
     """Rows for the outcomes; those of one `stratum` of `template` are interchangeable."""
-    kinds, parts = [], []
-    for code, row, time, upper, weight in outcomes:
-        if weight.any():
-            parts.append(_columns(stratum[row], row, time, upper, weight))
-            kinds.append(np.full(len(parts[-1][0]), code, dtype=np.int8))
-    row, time, upper, weight = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
-    kind = np.concatenate(kinds)
-    ends = upper if (kind == INTERVAL).any() else None
-    return replace(template.subset(row), kind=kind, time=time, upper=ends, weight=weight)
+    parts = [_closed_up(stratum[part.row], part) for part in outcomes if part.weight.any()]
+    widths = [len(part.row) for part in parts]
+    kind = np.repeat([part.kind for part in parts], widths).astype(np.int8)
+    running = np.repeat([part.running for part in parts], widths)
+    return replace(
+        template.subset(np.concatenate([part.row for part in parts])),
+        kind=kind,
+        time=np.hstack([part.time for part in parts]),
+        upper=np.hstack([part.upper for part in parts]) if (kind == INTERVAL).any() else None,
+        weight=np.hstack([part.weight for part in parts]),
+        still_running=running,
+    )
 
 
-def _columns(
-    stratum: Array, row: Array, time: Array, upper: Array, weight: Array
-) -> tuple[Array, Array, Array, Array]:
+def _closed_up(stratum: Array, outcomes: Outcomes) -> Outcomes:
     """Close up the units of each stratum, or count equal ones if that takes fewer columns."""
-    size, seen = len(weight), weight > 0
+    size = len(outcomes.weight)
+    seen = outcomes.weight > 0
     sample, slot = np.nonzero(seen)
-    time, upper, weight = time[seen], upper[seen], weight[seen]
+    time, upper, weight = outcomes.time[seen], outcomes.upper[seen], outcomes.weight[seen]
     group = np.diff(stratum, prepend=stratum[0]).astype(bool).cumsum()[slot]
     n_groups = group.max() + 1
     cell = sample * n_groups + group
@@ -49,7 +60,7 @@ def _columns(
         if len(distinct) < width:
             column, width = key, len(distinct)
     owner = np.empty(width, dtype=int)
-    owner[column] = row[slot]
+    owner[column] = outcomes.row[slot]
 
     def spread(values: Array) -> Array:
         # A column that a sample does not need has no weight, and another sample's time.
@@ -60,4 +71,5 @@ def _columns(
         return table
 
     total = np.bincount(sample * width + column, weight, size * width)
-    return owner, spread(time), spread(upper), total.reshape(size, width)
+    weight = total.reshape(size, width)
+    return Outcomes(outcomes.kind, owner, spread(time), spread(upper), weight, outcomes.running)

@@ -111,5 +111,5 @@ class CountReplayer:
         rises = rng.standard_exponential((size, self.row_count)) * self.spacing
         total = rises.cumsum(1)
         hazard = total - total[:, self._first] + rises[:, self._first]
-        life = self._spec.of_rows(self.rows, params).life(hazard)
+        life = self._spec.life_of_rows(self.rows, params).time_at(hazard)
         return replace(self.rows, time=life if self._rounding is None else self._rounding(life))

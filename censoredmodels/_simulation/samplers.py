@@ -53,7 +53,7 @@ class ReplayGivenStop:
         self, rows: Rows, stop: float, spec: Spec, params: Array, rounding: Rounding | None
     ) -> None:
         self._rows, self._spec, self._params, self._rounding = rows, spec, params, rounding
-        self._reached = -np.expm1(-spec.member(spec.predictors(params)).hazard(np.array(stop)))
+        self._reached = np.exp(spec.life_at(params).logcdf(stop))
         self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
         self.row_count = len(rows.kind)
 
@@ -75,10 +75,10 @@ class ReplayGivenOrder:
     """
 
     def __init__(self, rows: Rows, spec: Spec, params: Array, rounding: Rounding | None) -> None:
-        self._rows, self._member, self._rounding = rows, spec.of_rows(rows, params), rounding
+        self._rows, self._life, self._rounding = rows, spec.life_of_rows(rows, params), rounding
         self.row_count, exact = len(rows.kind), rows.kind == EXACT
         at_risk = rows.counts[0, ::-1].cumsum()[::-1]
-        exposure = at_risk * np.diff(self._member.hazard(rows.time[0]), prepend=0)
+        exposure = at_risk * np.diff(self._life.cumulative_hazard(rows.time[0]), prepend=0)
         self._stretch = exact.cumsum() - exact
         total = np.bincount(self._stretch, exposure)[self._stretch]
         share = np.where((total > 0) & (total < np.inf), exposure / total, exact)
@@ -86,7 +86,7 @@ class ReplayGivenOrder:
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         exposure = rng.standard_exponential((size, self._stretch[-1] + 1))[:, self._stretch]
-        time = self._member.life((exposure * self._spacing).cumsum(1))
+        time = self._life.time_at((exposure * self._spacing).cumsum(1))
         time = time if self._rounding is None else self._rounding(time)
         return replace(self._rows, time=time, weight=self._rows.counts.repeat(size, axis=0))
 

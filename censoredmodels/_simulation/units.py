@@ -8,7 +8,7 @@ from .._likelihood.spec import Spec
 from .._numeric import Array, quiet, row_codes
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .hidden_limits import HiddenLimits
-from .packing import packed
+from .packing import Outcomes, packed
 from .readings import Inspections, Rounding
 
 # Of a larger cohort, only as many lives are drawn as can end before it is censored.
@@ -48,7 +48,7 @@ class UnitReplayer:
         lower, upper, left, right, setting, entry = (
             part[first] for part in (lower, upper, left, right, setting, entry)
         )
-        self._least = 0.0 if spec.log_time and not spec.has_threshold else -np.inf
+        self._least = 0.0 if spec.is_lifetime and spec.known_start == 0 else -np.inf
         self._entry, self._cutoff = np.maximum(entry, self._least), cutoff[first]
         above = upper == np.inf
         below = ~above & (lower < upper) & (lower <= entry)
@@ -78,7 +78,7 @@ class UnitReplayer:
 
     def _lives_needed(self, params: Array, margin: float) -> Array:
         rows = self._rows
-        hazard = self._spec.of_rows(rows, params).hazard(self._end, rows.entry, rows.cutoff)
+        hazard = self._spec.life_as_sampled(rows, params).cumulative_hazard(self._end)
         failures = np.nan_to_num(-self._count * np.expm1(-hazard))
         enough = np.minimum(self._count, margin * (failures + 5 * np.sqrt(failures) + 4))
         return np.where(self._large, enough, self._count).astype(int)
@@ -132,7 +132,7 @@ class UnitReplayer:
 
     def _lives(self, params: Array, row: Array, hazard: Array) -> Array:
         rows = self._rows.subset(row)
-        return self._spec.of_rows(rows, params).life(hazard, rows.entry, rows.cutoff)
+        return self._spec.life_as_sampled(rows, params).time_at(hazard)
 
     def _as_rows(
         self, row: Array, drawn: Array, failed: Array, lower: Array, upper: Array, end: Array
@@ -144,11 +144,11 @@ class UnitReplayer:
         lower = np.maximum(lower, entry)
         from_new = lower <= self._least
         outcomes = [
-            (EXACT, row, upper, upper, failed & exact),
-            (RIGHT, row, end, end, survivors * (cutoff == np.inf)),
-            (INTERVAL, row, end, cutoff, survivors * (cutoff < np.inf)),
-            (LEFT, row, upper, upper, failed & ~exact & from_new),
-            (INTERVAL, row, lower, upper, failed & ~exact & ~from_new),
+            Outcomes(EXACT, row, upper, upper, failed & exact),
+            Outcomes(RIGHT, row, end, end, survivors * (cutoff == np.inf), running=True),
+            Outcomes(INTERVAL, row, end, cutoff, survivors * (cutoff < np.inf), running=True),
+            Outcomes(LEFT, row, upper, upper, failed & ~exact & from_new),
+            Outcomes(INTERVAL, row, lower, upper, failed & ~exact & ~from_new),
         ]
         return packed(self._rows, self._stratum, outcomes)
 

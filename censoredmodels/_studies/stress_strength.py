@@ -59,7 +59,7 @@ class _Side:
         """The values that it can take, whatever the parameters of a fit."""
         if self.fit is None:
             return self._given.support()
-        return 0.0 if self.fit.model.spec.log_time else -np.inf, np.inf
+        return 0.0 if self.fit.model.spec.is_lifetime else -np.inf, np.inf
 
 
 class StressStrength:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special, stats
 
 from .._errors import DataError, EstimationError, listing, probability, real_number, whole_number
-from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION
+from .._lives.life import Life
 from .._model.model import family_of
 from .._numeric import quiet
 from .._records.family import Family
@@ -70,7 +70,7 @@ def demonstration(
             f"fixed holds {family.name_of(LOCATION)!r}, which the reliability is to determine. "
             "Leave it out."
         )
-    earliest = (spec.held[-1] if spec.has_threshold else 0.0) if spec.log_time else -np.inf
+    earliest = spec.known_start
     for name, time in (("t", t), ("test_time", test_time)):
         if time is not None and real_number(name, time) <= (earliest or 0.0):
             raise DataError(f"{name} must be above {earliest:g}, before which no unit can fail.")
@@ -84,7 +84,7 @@ def demonstration(
     failing = 1 - reliability
     if test_time != t:
         product = _borderline(family, fixed, reliability, t)
-        failing = -np.expm1(-product.hazard(np.array(float(test_time))))
+        failing = -np.expm1(-product.cumulative_hazard(float(test_time)))
 
     def suffices(n: int) -> bool:
         return bool(stats.binom.cdf(failures, n, failing) <= risk * (1 + 1e-12))
@@ -97,7 +97,7 @@ def demonstration(
     return TypeI(bisect_left(range(MAX_UNITS), True, failures + 1, key=suffices), test_time)
 
 
-def _borderline(family: Family, fixed: Any, reliability: float, t: float) -> Member:
+def _borderline(family: Family, fixed: Any, reliability: float, t: float) -> Life:
     """The distribution that has exactly this reliability."""
     spec = family.spec(fixed)
     if others := [family.name_of(i) for i in spec.free if i != LOCATION]:
@@ -105,7 +105,8 @@ def _borderline(family: Family, fixed: Any, reliability: float, t: float) -> Mem
             f"Carrying a reliability from t to another time takes {listing(others)} as known, "
             f"from experience with like units. Give fixed={{{others[0]!r}: ...}}, or test_time=t."
         )
-    member = spec.member(spec.predictors(np.zeros(1)))
-    needed = member.law.isf(np.array(reliability))
-    member.location = member.sigma * (member.standardised(np.array(t)) - needed)
-    return member
+    at_zero = spec.life_at(np.zeros(1))
+    # The location that moves the time with this reliability, on its own scale, to t.
+    paper = at_zero.core
+    gap = paper.standardised(t) - at_zero.quantile_on(paper, 1 - reliability)
+    return spec.life_at(np.atleast_1d(paper.sigma * gap))

@@ -61,7 +61,7 @@ def _of_failures(lives: Population, stretches: list[Stretch]) -> tuple[Array, fl
 
 def _duration(lives: Population, stretches: list[Stretch]) -> float:
     def integrand(stretch: Stretch, hazard: Array) -> Array:
-        return (stretch.endings(hazard) * lives.member.life(hazard))[:, None]
+        return (stretch.endings(hazard) * lives.life.time_at(hazard))[:, None]
 
     total = lives.origin
     for this, following in zip(stretches, [*stretches[1:], None], strict=True):
@@ -106,7 +106,7 @@ def _simulated(lives: Population, plan: Plan, n_sim: int | None, rng: Any) -> Ex
     )
     n_sim = _replicates(n_sim, plan.typical_failures(lives.quantile))
     *counts, duration = run_chunks(counted, n_sim, width, seeded(rng)).mean(0)
-    bounds = np.append(0.0, lives.member.hazard(edges - lives.origin))
+    bounds = np.append(0.0, lives.life.cumulative_hazard(edges - lives.origin))
     if plan.count_driven and plan.r + plan.removals.sum() == plan.n:
         # The last unit runs until it fails, however late.
         bounds[-1] = np.inf

@@ -25,21 +25,23 @@ class Population:
         self.q = probability("q", q)
         self.family, spec, true = checked_truth(model, truth, fixed)
         self.names = [self.family.coefficient_name(i) if i else "const" for i in spec.free]
-        values, self.origin = [true.get(i, held) for i, held in enumerate(spec.held)], 0.0
-        if spec.has_threshold or not spec.log_time:
-            shifting = -1 if spec.log_time else LOCATION
-            self.origin, values[shifting] = true[shifting % len(values)], 0.0
+        values = [true.get(i, held or 0.0) for i, held in enumerate(spec.held)]
+        self.origin = 0.0
+        shifting = spec.threshold if spec.is_lifetime else LOCATION
+        if shifting is not None and not spec.is_composite:
+            self.origin, values[shifting] = true[shifting], 0.0
         held = tuple(None if i in spec.free else value for i, value in enumerate(values))
-        self.spec, self.member = replace(spec, held=held), spec.member(values)
+        self.spec = replace(spec, held=held)
+        self.life = self.spec.life(values)
         self.params = np.array([values[i] for i in spec.free])
         if LOCATION in spec.free and spec.law.vanishes_at_zero:
             raise self.not_finite([0])
         if spec.free_threshold:
             # F must rise from the threshold faster than the square of time.
-            law = self.member.law
-            power = law.logpdf_derivatives(law.ppf(np.array([1e-200])))[0] / self.member.sigma
+            law = self.life.core.law
+            power = law.logpdf_derivatives(law.ppf(np.array([1e-200])))[0] / self.life.core.sigma
             if power[0] < 2 + 1e-6:
-                raise self.not_finite([-1])
+                raise self.not_finite([spec.free.index(spec.scale_shapes.start)])
 
     def not_finite(self, columns: Any) -> EstimationError:
         names = [self.family.name_of(self.spec.free[i]) for i in columns]
@@ -50,10 +52,10 @@ class Population:
         )
 
     def hazard_at(self, time: float) -> float:
-        return float(self.member.hazard(np.array(time - self.origin)))
+        return float(self.life.cumulative_hazard(time - self.origin))
 
     def quantile(self, p: Array) -> Array:
-        return self.origin + self.member.quantile(p)
+        return self.origin + self.life.quantile(p)
 
     def _by_row(self, time: Array) -> Pair:
         kind = np.repeat(np.array([EXACT, RIGHT], dtype=np.int8), len(time))
@@ -63,8 +65,8 @@ class Population:
 
     def scores(self, hazard: Array) -> Array:
         """The scores of a failure and of a survivor, as (2, hazards, parameters)."""
-        time = self.member.life(hazard)
-        reached = np.isfinite(time) & (time > (1e-290 if self.spec.log_time else -np.inf))
+        time = self.life.time_at(hazard)
+        reached = np.isfinite(time) & (time > (1e-290 if self.spec.is_lifetime else -np.inf))
         scores = np.full((2, len(time), len(self.params)), np.nan)
         if reached.any():
             scores[:, reached] = self._by_row(time[reached])[1].reshape(2, -1, len(self.params))
@@ -81,10 +83,10 @@ class Population:
 
     def quantile_gradient(self) -> Array:
         """That of the q quantile, or of its log for a life, from S(quantile) = 1 - q."""
-        time = self.member.quantile(np.array([self.q]))
+        time = self.life.quantile(np.array([self.q]))
         (log_density, log_survival), (_, survivor) = self._by_row(time)
         gradient = survivor * np.exp(log_survival - log_density)
-        return gradient / (self.origin + time) if self.spec.log_time else gradient
+        return gradient / (self.origin + time) if self.spec.is_lifetime else gradient
 
     def checked(self, information: Array) -> Array:
         """Flattened matrices of information as square ones, if they are finite."""

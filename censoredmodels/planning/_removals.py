@@ -92,7 +92,7 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
     """A plan's figures are those of each rank among n lives, times its chance to be seen."""
 
     def integrand(ranks: Array, hazard: Array) -> Array:
-        each = np.column_stack([lives.failure_information(hazard), lives.member.life(hazard)])
+        each = np.column_stack([lives.failure_information(hazard), lives.life.time_at(hazard)])
         density = order_density(hazard, n, ranks)
         return (density[:, :, None] * each[:, None]).reshape(len(hazard), -1)
 
