@@ -1,9 +1,8 @@
 """Exact intervals, from pivots whose distribution does not depend on the parameters."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from hashlib import sha256
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,10 +10,11 @@ from scipy import special
 from .. import laws
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
-from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .._numeric import Array, Pair, find_root
+from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._numeric import Array, Pair, Seed, Values, find_root
 from .._records import needs
 from .._records.fit import FitRecord
+from .._rows.rows import EXACT
 from .._simulation.chunks import seeded, successes
 from .._simulation.replay import CountReplayer, PlanReplayer, ReplayAt, Replayer
 from .._simulation.samplers import simulate_estimates
@@ -34,14 +34,17 @@ class NotExactError(EstimationError):
 
 
 def why_not_exact(fit: FitRecord) -> str | None:
-    spec, rows, conditions = fit.spec, fit.likelihood.rows, fit.model.conditions
-    if rows.scale_design is not None:
+    """The circumstance that leaves this fit without pivots; None if it has them."""
+    spec = fit.spec
+    conditions = fit.model.conditions
+    plan = conditions.plan
+    if fit.likelihood.rows.scale_design is not None:
         return "with covariates on sigma"
     if fit.n_clusters:
         return "for clustered units"
     if fit.is_weighted:
         return "with sampling_weights"
-    if (plan := conditions.plan) is not None and not conditions.count_driven:
+    if plan is not None and not conditions.count_driven:
         if not plan.is_progressive:
             return "when a clock can stop the test"
         # The total time on test keeps its law however the withdrawals adapt.
@@ -60,7 +63,7 @@ def why_not_exact(fit: FitRecord) -> str | None:
 
 def _without_pivots(fit: FitRecord) -> str | None:
     reason = why_not_exact(fit)
-    return reason and f"none exists {reason}"
+    return None if reason is None else f"none exists {reason}"
 
 
 PIVOT = needs.Need("a pivot", of_fit=_without_pivots)
@@ -72,19 +75,22 @@ def has_closed_form(fit: FitRecord) -> bool:
 
 
 def closed_form_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> Array:
+    """The link limits, (2, quantities), of a fit that `has_closed_form`."""
     if total_hazard(fit) is None:
         return _normal_limits(fit, quantity, probabilities)
-    check = quantity.linked(location_changes(fit, np.linspace(1e-4, 1 - 1e-4, 101)))
-    require_pivotal(quantity, check)
-    falling, rising = (
-        quantity.linked(location_changes(fit, p)) for p in (1 - probabilities, probabilities)
-    )
-    return np.where(check[0] > check[-1], falling, rising)
+    # The location falls as the total hazard's quantile rises.
+    along = quantity.linked(location_changes(fit, np.linspace(1e-4, 1 - 1e-4, 101)))
+    require_pivotal(quantity, along)
+    rises_with_location = along[0] > along[-1]
+    if_rising = quantity.linked(location_changes(fit, 1 - probabilities))
+    if_falling = quantity.linked(location_changes(fit, probabilities))
+    return np.where(rises_with_location, if_rising, if_falling)
 
 
 def _is_least_squares(fit: FitRecord) -> bool:
     normal = type(fit.spec.law) is laws.Normal
-    return normal and fit.estimator.name == "mle" and not fit.likelihood.rows.kind.any()
+    uncensored = (fit.likelihood.rows.kind == EXACT).all()
+    return bool(normal and fit.estimator.name == "mle" and uncensored)
 
 
 def _normal_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> Array:
@@ -93,50 +99,76 @@ def _normal_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> 
     Given sigma, the true location is normal about the estimate, and a pivotal link is
     linear in it.
     """
-    likelihood, units = fit.likelihood, fit.failures
-    part = likelihood.slices.get(LOCATION, slice(0, 0))
-    spread = np.zeros(quantity.size)
-    if (loading := quantity.loadings[LOCATION]) is not None:
-        working = likelihood.to_working(fit.params[None])
-        # At least squares, the information is the cross-product over sigma squared.
-        information = -likelihood(working)[2][0, part, part]
-        contrast = loading[1] @ likelihood.basis[loading[0], part]
-        spread += np.sqrt((contrast * np.linalg.solve(information, contrast.T).T).sum(1))
+    location_error = _error_in_sigmas(fit, quantity)
 
-    def log_stretch(scores: Array) -> Array:
-        freedom = (units - part.stop) / 2
-        low, high = special.gammaincinv, special.gammainccinv
-        tail = special.ndtr(-np.abs(scores))
-        square = 2 * np.where(scores < 0, high(freedom, tail), low(freedom, tail))
-        return np.log(units / square)[:, None] / 2 * (LOG_SIGMA in likelihood.slices)
+    def link(location_score: Values, sigma_scores: Array) -> Array:
+        """The link, (scores, quantities), with the two pivots at these normal scores."""
+        stretch = _log_stretch(fit, sigma_scores)
+        shift = location_score * location_error * np.exp(stretch)
+        value = quantity.link([shift, stretch, 0.0], *quantity.columns)
+        return np.broadcast_to(value, shift.shape)
 
-    def link(deviate: Any, stretch: Array) -> Array:
-        shift = deviate * spread * np.exp(stretch)
-        return quantity.link([shift, stretch, 0.0], *quantity.columns) + 0 * shift
-
-    deviates = special.ndtri(probabilities)
+    along = None
     if len(fit.params) == 1:
-        require_pivotal(quantity, link(_SCORES[100:-100, None], log_stretch(_SCORES[100:-100])))
-    else:
-        require_pivotal(quantity, None)
-    # These are the limits of a quantity that moves with only one of location and sigma.
-    limits = np.sort(link(deviates[:, None], log_stretch(deviates)), axis=0)
-    limits = limits[probabilities.argsort()]
-    stretches = log_stretch(_SCORES)
-    middle = link(0.0, stretches)
-    error = np.abs(link(1.0, stretches) - middle)
-    both = (error > 0).all(0) & (np.ptp(stretches) > 0)
-    middle, error = middle[:, both], error[:, both]
-    origin, unit = quantity.centre[both], error[len(_SCORES) // 2]
+        central = _SCORES[np.abs(_SCORES) < 3.01]
+        along = link(central[:, None], central)
+    require_pivotal(quantity, along)
 
-    def excess(value: Array, p: float) -> Pair:
-        z = (origin + value * unit - middle) / error
-        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * unit / error
+    # These are the limits of a quantity that moves with only one of location and sigma.
+    deviates = special.ndtri(probabilities)
+    limits = np.sort(link(deviates[:, None], deviates), axis=0)[probabilities.argsort()]
+    # Any other is a mixture of normals, one for each sigma.
+    means = link(0.0, _SCORES)
+    errors = np.abs(link(1.0, _SCORES) - means)
+    is_mixed = (errors > 0).all(0) & (LOG_SIGMA in fit.spec.free)
+    for limit, p in zip(limits, probabilities, strict=True):
+        limit[is_mixed] = _quantile_of_mixture(
+            means[:, is_mixed], errors[:, is_mixed], p, quantity.centre[is_mixed]
+        )
+    return limits
+
+
+def _error_in_sigmas(fit: FitRecord, quantity: Quantity) -> Array:
+    """The standard error of each quantity's location, if sigma were its estimate."""
+    loading = quantity.loadings[LOCATION]
+    if loading is None:
+        return np.zeros(quantity.size)
+    place, multipliers = loading
+    likelihood = fit.likelihood
+    part = likelihood.slices[LOCATION]
+    # At least squares, the information is the cross-product over sigma squared.
+    _, _, hessian = likelihood(likelihood.to_working(fit.params[None]))
+    information = -hessian[0, part, part]
+    contrast = multipliers @ likelihood.basis[place, part]
+    variance = (contrast * np.linalg.solve(information, contrast.T).T).sum(1)
+    return np.broadcast_to(np.sqrt(variance), quantity.size)
+
+
+def _log_stretch(fit: FitRecord, scores: Array) -> Array:
+    """The log of the true sigma over its estimate at these normal scores, as a column."""
+    slices = fit.likelihood.slices
+    if LOG_SIGMA not in slices:
+        return np.zeros((len(scores), 1))
+    coefficients = slices[LOCATION].stop if LOCATION in slices else 0
+    half_freedom = (fit.failures - coefficients) / 2
+    # Each quantile comes from its own tail, so that the far ones keep their digits.
+    tail = special.ndtr(-np.abs(scores))
+    high = 2 * special.gammainccinv(half_freedom, tail)
+    low = 2 * special.gammaincinv(half_freedom, tail)
+    chi_square = np.where(scores < 0, high, low)
+    return np.log(fit.failures / chi_square)[:, None] / 2
+
+
+def _quantile_of_mixture(means: Array, errors: Array, p: float, start: Array) -> Array:
+    """For each column, the quantile of the normals that `_SCORE_WEIGHTS` mix."""
+    unit = errors[len(_SCORES) // 2]
+
+    def excess(steps: Array) -> Pair:
+        z = (start + steps * unit - means) / errors
+        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * unit / errors
         return _SCORE_WEIGHTS @ special.ndtr(z) - p, _SCORE_WEIGHTS @ density
 
-    for row, p in zip(limits, probabilities, strict=True):
-        row[both] = origin + unit * find_root(partial(excess, p=p), np.zeros(both.sum()))
-    return limits
+    return start + unit * find_root(excess, np.zeros(len(start)))
 
 
 def require_pivotal(quantity: Quantity, ordered_values: Array | None) -> None:
@@ -145,7 +177,8 @@ def require_pivotal(quantity: Quantity, ordered_values: Array | None) -> None:
         return
     if ordered_values is not None:
         rise = np.diff(ordered_values, axis=0)
-        if (~(rise < -1e-12).any(0) | ~(rise > 1e-12).any(0)).all():
+        turns = (rise < -1e-12).any(0) & (rise > 1e-12).any(0)
+        if not turns.any():
             return
     raise NotExactError("for this prediction, which is not a quantile or a reliability")
 
@@ -156,7 +189,8 @@ class _StandardTest:
 
     spec: Spec
     estimator: Estimator
-    layout: Any
+    #: The scheme's label, or a digest of the rows.
+    layout: str | bytes
     replayer: Replayer = field(compare=False)
     size: int = field(compare=False)
 
@@ -169,37 +203,51 @@ def implied_changes(spec: Spec, errors: Array) -> Array:
     return changes
 
 
-def pivotal_changes(fit: FitRecord, n_sim: int, rng: Any) -> Array:
+def pivotal_changes(fit: FitRecord, n_sim: int, rng: Seed) -> Array:
     """Draws of (true - estimated) parameters that the pivots imply; NaN rows failed."""
-    spec, rows, plan = fit.spec, fit.likelihood.rows, fit.model.conditions.plan
-    location, log_sigma = spec.held[:SHAPE]
-    # The pivots are free of the location and of sigma, so all fits share one simulation.
-    keeps_sigma = spec.log_time and log_sigma is not None
-    held = (
-        location and 0.0,
-        log_sigma if keeps_sigma else log_sigma and 0.0,
-        *spec.held[spec.shapes],
-    )
-    standard, size = replace(spec, held=held), len(fit.params)
-    replayer: Replayer
-    if plan is not None:
-        layout: Any = plan.label
-        replayer = PlanReplayer(standard, plan, np.zeros(size))
-    else:
-        replayer = counts = CountReplayer(standard, rows)
-        counts.rows.offset, design = None, counts.rows.design
-        parts = [counts.spacing, counts.rows.counts, *([design.matrix] if design else [])]
-        layout = sha256(b"".join(part.tobytes() for part in parts)).digest()
+    spec = fit.spec
+    test = _standard_test(fit)
     rng = seeded(rng)
-    simulate = _cached_pivots if isinstance(rng, (int, np.integer)) else _pivots
-    test = _StandardTest(standard, fit.estimator, layout, replayer, size)
-    changes = simulate(test, n_sim, rng).copy()
-    if LOCATION in spec.free and not keeps_sigma:
-        changes[:, fit.likelihood.slices[LOCATION]] *= spec.of_rows(rows, fit.params).sigma
+    if isinstance(rng, (int, np.integer)):
+        changes = _cached_pivots(test, n_sim, int(rng)).copy()
+    else:
+        changes = _pivots(test, n_sim, rng)
+    if LOCATION in spec.free and not _keeps_sigma(spec):
+        changes[:, fit.likelihood.slices[LOCATION]] *= spec.of_rows(
+            fit.likelihood.rows, fit.params
+        ).sigma
     return changes
 
 
-def _pivots(test: _StandardTest, n_sim: int, rng: Any) -> Array:
+def _keeps_sigma(spec: Spec) -> bool:
+    """Whether sigma is a known shape, as on log time, and so no mere unit to divide by."""
+    return spec.log_time and LOG_SIGMA not in spec.free
+
+
+def _standard_test(fit: FitRecord) -> _StandardTest:
+    """The pivots are free of the location and of sigma, so all fits share one simulation."""
+    spec = fit.spec
+    held = list(spec.held[: spec.shapes.stop])
+    if LOCATION not in spec.free:
+        held[LOCATION] = 0.0
+    if LOG_SIGMA not in spec.free and not _keeps_sigma(spec):
+        held[LOG_SIGMA] = 0.0
+    standard = replace(spec, held=tuple(held))
+    size = len(fit.params)
+    plan = fit.model.conditions.plan
+    if plan is not None:
+        by_plan = PlanReplayer(standard, plan, np.zeros(size))
+        return _StandardTest(standard, fit.estimator, plan.label, by_plan, size)
+    by_counts = CountReplayer(standard, fit.likelihood.rows)
+    by_counts.rows.offset = None
+    parts = [by_counts.spacing, by_counts.rows.counts]
+    if by_counts.rows.design is not None:
+        parts.append(by_counts.rows.design.matrix)
+    digest = sha256(b"".join(part.tobytes() for part in parts)).digest()
+    return _StandardTest(standard, fit.estimator, digest, by_counts, size)
+
+
+def _pivots(test: _StandardTest, n_sim: int, rng: Seed) -> Array:
     sampler = ReplayAt(test.replayer, np.zeros(test.size))
     estimates = simulate_estimates(sampler, test.spec, [test.estimator], n_sim, rng)
     successes(estimates, "an exact interval")

@@ -42,19 +42,22 @@ class Request:
 
     def wanted(self, natural: Callable[[Array], Array], size: int) -> Array:
         """Which link limits, (2, quantities), the bounds are made from."""
-        falling = np.greater(*_ends(natural, size))
         if self.side == "two-sided":
             return np.ones((2, size), dtype=bool)
-        return np.array([~falling, falling]) == (self.side == "lower")
+        ends = _ends(natural, size)
+        falling = ends[0] > ends[1]
+        for_lower_bound = np.array([~falling, falling])
+        return for_lower_bound if self.side == "lower" else ~for_lower_bound
 
     def bounds(self, natural: Callable[[Array], Array], limits: Array) -> Array:
         """(quantities, 2) from link limits; a one-sided bound ends where the range does."""
         ends = _ends(natural, limits.shape[1])
         falling = ends[0] > ends[1]
         bounds = natural(limits)
-        bounds, ends = (np.where(falling, part[::-1], part) for part in (bounds, ends))
+        bounds = np.where(falling, bounds[::-1], bounds)
+        ends = np.where(falling, ends[::-1], ends)
         if self.side != "two-sided":
-            open_end = int(self.side == "lower")
+            open_end = 1 if self.side == "lower" else 0
             bounds[open_end] = np.where(np.isnan(bounds[open_end]), np.nan, ends[open_end])
         return bounds.T
 
@@ -68,7 +71,8 @@ class Request:
 
     def note_failures(self, draws: Array, what: str) -> Array:
         kept = successes(draws, what)
-        if concern := lost_samples(len(kept), len(draws), what):
+        concern = lost_samples(len(kept), len(draws), what)
+        if concern:
             self.note(concern)
         return kept
 
@@ -82,4 +86,5 @@ class Request:
 
 
 def _ends(natural: Callable[[Array], Array], size: int) -> Array:
+    """The natural values, (2, quantities), at the two ends of the link scale."""
     return natural(np.array([[-np.inf], [np.inf]]) + np.zeros(size))
