@@ -36,7 +36,9 @@ class Column:
     def at(self, setting: Setting, values: Values) -> Setting:
         covariates = list(setting.covariates)
         for predictor, place in self.places.items():
-            covariates[predictor] = covariates[predictor].copy()
+            n_rows = max(len(covariates[predictor]), np.size(values))
+            width = covariates[predictor].shape[1]
+            covariates[predictor] = np.broadcast_to(covariates[predictor], (n_rows, width)).copy()
             covariates[predictor][:, place] = values
         return replace(setting, covariates=covariates)
 

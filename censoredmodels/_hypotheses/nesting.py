@@ -78,7 +78,7 @@ def _translate(small: FitRecord, large: FitRecord) -> _Translation | Nesting:
         if likeness is not Likeness.SAME:
             return Nesting.LIMIT if likeness is Likeness.LIMIT else Nesting.NOT_NESTED
         found.append(predictors)
-        wider = wider._replace(start=found[0])
+        wider = Wider(wider.spec, wider.movable, start=found[0])
     steps = probes.natural_steps(large.spec, found[0])
     rises = np.array(found[1:]).reshape(-1, len(steps)) - found[0]
     rises[np.abs(rises) < _TOLERANCE * steps] = 0.0

@@ -6,7 +6,7 @@ span is still spanned afterwards. One that they do not span almost surely is sti
 """
 
 import zlib
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _BUCKETS = 256
 _SPARE = 3
 
 
-class Sketch(NamedTuple):
+@dataclass
+class Sketch:
     n_rows: int
     #: Tells the order of the rows.
     checksum: int
@@ -50,7 +51,7 @@ def sketch_of(fit: FitRecord, buckets: int = _BUCKETS) -> Sketch | None:
     if buckets > _BUCKETS and fit.model.has_data:
         return _new_sketch(fit, buckets)
     if "sketch" not in fit.kept and fit.model.has_data:
-        fit.kept["sketch"] = _new_sketch(fit, _BUCKETS)._asdict()
+        fit.kept["sketch"] = asdict(_new_sketch(fit, _BUCKETS))
     return Sketch(**fit.kept["sketch"]) if "sketch" in fit.kept else None
 
 

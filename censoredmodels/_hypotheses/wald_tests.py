@@ -26,8 +26,6 @@ class Hypothesis(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """The fields are the columns of statsmodels' table."""
-
     statistic: float
     pvalue: float
     df_constraint: int
@@ -100,7 +98,8 @@ def test_terms(
         tests.append((part, _selector(fit, names)))
     tests += extra_constraints or ()
     outcomes = [_test_term(fit, results, name, constraint) for name, constraint in tests]
-    table = pd.DataFrame(outcomes, [name for name, _ in tests], _Outcome._fields)
+    columns = ["statistic", "pvalue", "df_constraint"]
+    table = pd.DataFrame(outcomes, [name for name, _ in tests], columns)
     if not fit.use_t:
         return WaldTestResults(None, "chi2", None, table=table)
     return WaldTestResults(None, "F", None, table=table.assign(df_denom=fit.df_inference))
