@@ -67,6 +67,8 @@ def _looks_like_kelvins(temperatures: Any) -> bool:
     if _CELSIUS.intersection(words):
         return False
     ends = np.array([values.min(), values.max()], dtype=float)
+    if np.isinf(ends[1]):
+        return False
     if np.allclose(ends % 1, 0.85, atol=1e-3):
         return False  # Whole kelvins, less 273.15.
     if ends[1] > _HOTTEST_IN_KELVINS:

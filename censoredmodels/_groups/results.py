@@ -147,6 +147,13 @@ class GroupFits:
 
     def _require_one_setting(self, exog: Any) -> None:
         """Check `exog` against the model of all rows, which has the levels of every group."""
+        offset = self._recipe.arguments.get("offset")
+        unnamed_offset = self._common.outline.has_offset and not isinstance(offset, str)
+        if unnamed_offset or self._sample.ancillary or "exog_scale" in self._sample.arguments:
+            raise DataError(
+                "exog cannot set an offset or covariates that were given as numbers. Fit with a "
+                "column's name or a formula in their place, or use fits[key].predict."
+            )
         if exog is not None:
             with collected():
                 whole = read_whole(self._recipe, self._sample, self._grouping)

@@ -66,7 +66,8 @@ def read_status(values: Any, index: Labels) -> Array:
     if column.dtype.kind in "fiub":
         censored = column == 0
         if (censored | (column == 1)).all():
-            return np.where(censored, np.int8(RIGHT), np.int8(EXACT))
+            # EXACT is 0 and RIGHT is 1, and a cast is many times faster than np.where.
+            return censored.astype(np.int8)
     codes, cells = distinct("status", column)
     kinds = _kinds_of([_normal_form(cell) for cell in cells])
     # A blank has the code -1, and so takes the last entry.

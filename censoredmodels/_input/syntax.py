@@ -79,8 +79,9 @@ def refuse_foreign_operators(side: str) -> None:
     python = _python_spans(side) if "|" in text else []
     for bar in re.finditer(r"\|+", text):
         if not any(span.start <= bar.start() < span.stop for span in python):
-            group = re.match(r"[^()+]*", side[bar.end() :])[0].strip()  # type: ignore[index]
-            group = group.strip("`") if group.isidentifier() or "`" in group else "column"
+            # Of nested groups, as in (1|lot/batch), the first is the one to cluster by.
+            name = re.match(r"\s*(?:`([^`]*)`|(\w+)\b(?!\())", side[bar.end() :])
+            group = "column" if name is None else name[1] or name[2]
             raise DataError(
                 f"The | in {side.strip()!r} reads as a random term. "
                 f"{_no_random_terms(literal(group))} For a logical or, put it inside I(...)."

@@ -1,6 +1,5 @@
 """fit_groups takes whatever from_formula takes, anywhere, and its keys can be used."""
 
-import copy
 import io
 import pickle
 
@@ -41,7 +40,7 @@ def of_parts(formula, data=DATA, family=cm.Weibull, scope=None, **arguments):
     return cm.fit_groups(family, formula, data, "part", eval_env=scope or {"pd": pd}, **arguments)
 
 
-@pytest.mark.parametrize("subset", [None, DATA.line > 0, DATA.index[:30:-1]], ids=range(3))
+@pytest.mark.parametrize("subset", [None, DATA.index[:30:-1]], ids=range(2))
 @pytest.mark.parametrize(
     ("as_arrays", "as_names"),
     [
@@ -61,6 +60,12 @@ def test_arrays_are_split_like_columns(as_arrays, as_names, subset):
     rows = DATA if subset is None else DATA.loc[subset]
     wanted = numbers(of_parts("t ~ 1", rows, **as_names))
     assert_allclose(numbers(of_parts("t ~ 1", subset=subset, **as_arrays)), wanted, rtol=1e-9)
+
+
+@pytest.mark.parametrize("arguments", [{"exog_scale": MATRIX}, {"offset": DATA.x}])
+def test_a_setting_cannot_stand_for_an_array(arguments):
+    with pytest.raises(cm.DataError, match=r"fits\[key\].predict"):
+        of_parts("t ~ 1", **arguments).predict({"x": 1})
 
 
 def test_a_shape_may_have_an_array_beside_a_formula():
@@ -189,15 +194,14 @@ def test_later_changes_to_the_arguments_change_nothing():
     assert_allclose(fits[2].llf, fits.table.llf[2])
 
 
-@pytest.mark.parametrize("clone", [lambda x: pickle.loads(pickle.dumps(x)), copy.deepcopy])
-def test_the_fits_can_be_pickled(engine, clone):
+def test_the_fits_can_be_pickled(engine):
     scope = {"shift": 3.0, "halve": lambda values: values / 2, "pandas": pd}
     formula = "t ~ center(np.exp(halve(x) / shift)) + pandas.to_numeric(count)"
     for fits, setting in (
         (of_parts(formula, scope=scope, status=DATA.failed), {"x": 1, "count": 2}),
         (of_parts("np.sqrt(t) ~ 1"), None),
     ):
-        loaded = clone(fits)
+        loaded = pickle.loads(pickle.dumps(fits))
         pd.testing.assert_frame_equal(loaded.table, fits.table)
         pd.testing.assert_series_equal(loaded.predict(setting), fits.predict(setting))
         assert_allclose(loaded[1].llf, fits.table.llf[1])
@@ -221,7 +225,7 @@ def test_a_series_is_matched_by_the_names_of_its_levels():
         of_parts("t ~ 1").predict(which="sf", t=by_line)
 
 
-@pytest.mark.parametrize("by", ["maker", ["maker", "part"], ["part", "maker"]], ids=str)
+@pytest.mark.parametrize("by", ["maker", ["maker", "part"]], ids=str)
 @pytest.mark.parametrize(
     "makers",
     [

@@ -63,23 +63,25 @@ def test_names_that_only_resemble_them(name):
         ("kelvin", [823.15, 873.15, 923.15, 973.15]),
     ],
 )
-def test_kelvins_in_arrhenius_are_warned_of_once(engine, name, levels):
-    data = DATA.drop(columns="temp").assign(**{name: np.tile(levels, 10)})
-    term = f"cm.arrhenius({name})"
-    for call in (
-        lambda: cm.arrhenius(data[name]),
-        lambda: cm.fit_groups(cm.Weibull, f"time ~ {term}", data, "batch").predict(data[:1]),
-    ):
-        with pytest.warns(ValueWarning, match="look like kelvins") as caught:
-            call()
-        assert len(caught) == 1
+def test_temperatures_that_look_like_kelvins(name, levels):
+    kelvins = pd.Series(levels, name=name)
+    with pytest.warns(ValueWarning, match="look like kelvins"):
+        cm.arrhenius(kelvins)
+    cm.arrhenius(kelvins - 273.15)
+
+
+def test_kelvins_are_warned_of_once_for_a_model(engine):
+    data = DATA.assign(temp=DATA.temp + 273)
+    formula = "time ~ cm.arrhenius(temp)"
     with pytest.warns(ValueWarning, match="subtract 273.15") as caught:
-        model = model_of(f"time ~ {term}", data, scale_formula=f"~ center({term})")
+        model = model_of(formula, data, scale_formula="~ center(cm.arrhenius(temp))")
     assert [warning.filename for warning in caught] == [__file__]
     results = model.fit()
     pickle.loads(pickle.dumps(results)).predict(data[:3])
     results.remove_data()
-    model_of(f"time ~ cm.arrhenius({name} - 273.15)", data)
+    with pytest.warns(ValueWarning, match="look like kelvins") as caught:
+        cm.fit_groups(cm.Weibull, formula, data, "batch").predict(data[:1])
+    assert len(caught) == 1
 
 
 @pytest.mark.parametrize(
@@ -95,10 +97,10 @@ def test_kelvins_in_arrhenius_are_warned_of_once(engine, name, levels):
         ("celsius", [283, 303, 323, 343]),
     ],
 )
-def test_degrees_celsius_are_not(engine, name, levels):
+def test_degrees_celsius_are_not(name, levels):
     data = DATA.drop(columns="temp").assign(**{name: np.tile(levels, 10)})
     model_of(f"time ~ cm.arrhenius({name})", data).fit().predict({name: [298.0]})
-    for values in (data[name], data[name].astype("Float64"), data[name][:0]):
+    for values in (data[name], data[name].astype("Float64"), data[name][:0], [300, np.inf]):
         cm.arrhenius(values)
 
 

@@ -243,7 +243,7 @@ def test_in_place_of_surv(engine, left_side, formula, wanted):
 @pytest.mark.parametrize(
     "term",
     ["cluster(lot)", "(1|lot)", "(1 | lot)", "(1 + x | lot)", "(x || lot)", "1|lot", "frailty(lot)",
-     "frailty.gaussian(lot)", "frailty(lot, distribution='gamma')"],
+     "(1|lot/site)", "frailty.gaussian(lot)", "frailty(lot, distribution='gamma')"],
 )  # fmt: skip
 def test_cluster_errors_in_place_of_a_random_term(engine, term):
     message = message_of(f"t ~ x + {term} + k")
