@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._errors import DataError, EstimationError, one_of
 from .._numeric import Array, quiet
-from .._predictions.kinds import OF_TIME, prediction
+from .._predictions.kinds import KINDS
+from .._predictions.quantities import predicted
 from .._predictions.queries import checked_points
 from .._predictions.units import Setting, setting_for
 from .._records.model import ModelRecord
@@ -18,7 +19,7 @@ from .keys import Grouping, for_each_key, place_of
 from .recipe import Recipe, Sample
 from .whole import read_whole
 
-_WHICH = ("mean", "median", "quantile", *OF_TIME, "linear", "restricted_mean")
+_WHICH = tuple(name for name, kind in KINDS.items() if not kind.takes_limits)
 
 
 class GroupFits:
@@ -117,15 +118,19 @@ class GroupFits:
                 own = {name: point[place] for name, point in points.items() if point is not None}
                 values[place] = self._with_covariates(place, exog, which, own)
         elif known.size:
-            spec, slices, params = self._common.spec, self._common.slices, self._params[known]
-            # Each group is a unit whose covariates are its estimates, with coefficients of 1.
-            columns = [params[:, slices.get(i, slice(0))] for i in range(len(spec.held))]
-            setting = Setting(spec, slices, np.ones(params.shape[1]), columns)
-            quantity = prediction(
-                setting, which, *(x if x is None else x[known] for x in (at, age))
-            )
-            values[known] = quantity.natural(quantity.centre)
+            at = None if at is None else at[known]
+            age = None if age is None else age[known]
+            values[known] = predicted(self._as_units(known), which, at, age)
         return pd.Series(values, self._keys, name=which)
+
+    def _as_units(self, places: Array) -> Setting:
+        """Each group as one unit, whose covariates are its estimates, with coefficients of 1."""
+        spec = self._common.spec
+        slices = self._common.slices
+        params = self._params[places]
+        # A predictor that is held has no columns.
+        covariates = [params[:, slices.get(i, slice(0))] for i in range(len(spec.held))]
+        return Setting(spec, slices, np.ones(params.shape[1]), covariates)
 
     def _with_estimates(self) -> Array:
         """The places of the groups that have some estimate, or that need none."""

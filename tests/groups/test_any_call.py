@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 import censoredmodels as cm
 
+from ..lives.pieces import BentWeibull, WeibullWithAccidents
 from .test_fit_groups import assert_like_own_fits
 
 
@@ -99,6 +100,17 @@ def test_the_callers_arrays_are_split_too(engine, formula, same):
     found = of_parts(formula, scope=scope, subset=DATA.line > 0)
     assert_allclose(numbers(found), numbers(of_parts(same, DATA[DATA.line > 0])), rtol=1e-9)
     assert_allclose(found[1].llf, found.table.llf[1])
+
+
+@pytest.mark.parametrize(
+    ("family", "fixed"),
+    [(BentWeibull, {"bend": 0.002}), (WeibullWithAccidents, {"accidents": 0.002})],
+    ids=["time scale", "wrapper"],
+)
+def test_a_life_of_new_pieces(family, fixed):
+    fits = assert_like_own_fits(family, "t ~ 1", DATA, fixed=fixed)
+    wanted = [np.ravel(fits[key].predict(which="median", given=5))[0] for key in fits]
+    assert_allclose(fits.predict(which="median", given=5), wanted, rtol=1e-4)
 
 
 def test_columns_can_be_dropped(engine):
