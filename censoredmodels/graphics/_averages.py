@@ -7,7 +7,7 @@ from scipy import special
 
 from .._effects.effects import distinct_units
 from .._intervals.quantities import Quantity, of_parameters
-from .._likelihood.member import Member
+from .._lives.life import Life
 from .._numeric import Array
 from .._predictions.units import Setting
 from .._records.fit import FitRecord
@@ -37,22 +37,18 @@ class Average:
 
     def _linked(self, which: str, params: Array, at: Array) -> Array:
         """The linked values, as (rows of `params`, times)."""
-        life = self._setting.spec.member(self._setting.predictors(params))
+        life = self._setting.life(params)
         linked = self._log_odds if which == "sf" else self._log_hazard
         size = len(at) * len(params) * len(self._shares)
         batches = np.array_split(at, min(len(at), 1 + size // _BATCH))
         return np.vstack([linked(life, times[:, None, None]) for times in batches]).T
 
-    def _log_odds(self, life: Member, time: Array) -> Array:
-        logsf = -life.hazard(time)
+    def _log_odds(self, life: Life, time: Array) -> Array:
+        logsf = life.logsf(time)
         return np.log(-np.expm1(logsf) @ self._shares) - self._log_mean(logsf)
 
-    def _log_hazard(self, life: Member, time: Array) -> Array:
-        z = life.standardised(time)
-        logpdf = life.law.logpdf(z) - np.log(life.sigma)
-        if life.log_time:
-            logpdf = np.where(z > -np.inf, logpdf - np.log(time - life.threshold), -np.inf)
-        return self._log_mean(logpdf) - self._log_mean(-life.hazard(time))
+    def _log_hazard(self, life: Life, time: Array) -> Array:
+        return self._log_mean(life.logpdf(time)) - self._log_mean(life.logsf(time))
 
     def _log_mean(self, logs: Array) -> Array:
         return special.logsumexp(logs, axis=-1, b=self._shares)

@@ -60,7 +60,7 @@ def band_of(fit: FitRecord, curve: Curve, alpha: float, method: str | None) -> B
     # A bootstrap refuses very sparse data.
     with suppress(EstimationError):
         return _quick_band(fit, curve, alpha)
-    return _by_request(fit, curve, Request(alpha, "wald"))
+    return _wald_band(fit, curve, alpha)
 
 
 def band_of_group(
@@ -93,10 +93,10 @@ def fill(
 
 def _quick_band(fit: FitRecord, curve: Curve, alpha: float) -> Band:
     """The band by the best method that takes no more than a moment."""
-    if _wald_will_do(fit):
-        return _by_request(fit, curve, Request(alpha, "wald"))
-    is_pivotal = curve.at(np.array([curve.size // 2])).pivotal
-    if is_pivotal and advice.candidates(fit, Request(alpha, "auto"))[0] == "exact":
+    middle = curve.at(np.array([curve.size // 2]))
+    if _wald_will_do(fit, middle):
+        return _wald_band(fit, curve, alpha)
+    if middle.pivotal and advice.prefers_exact(fit):
         return _by_request(fit, curve, Request(alpha, "exact", n_sim=_QUICK_PIVOTS))
     if not fit.is_maximum:
         return _by_request(fit, curve, Request(alpha, "bootstrap"))
@@ -106,12 +106,23 @@ def _quick_band(fit: FitRecord, curve: Curve, alpha: float) -> Band:
     return _along_the_rim(fit, curve, Request(alpha, "profile"))
 
 
-def _wald_will_do(fit: FitRecord) -> bool:
-    """Whether Wald's intervals hold, or are the only ones to be had."""
-    n_params = len(fit.params)
-    if fit.is_weighted or fit.n_clusters or not fit.converged or not n_params:
+def _wald_will_do(fit: FitRecord, quantity: Quantity) -> bool:
+    """Whether Wald's intervals hold, or are the only quick ones to be had."""
+    if fit.is_weighted or fit.n_clusters or not fit.converged or not fit.params.size:
         return True
-    return not (advice.too_few_for_wald(fit.failures, n_params) or advice.irregularity(fit.spec))
+    return not (advice.irregularity(fit.spec) or advice.wald_shortfall(fit, [quantity]))
+
+
+def _wald_band(fit: FitRecord, curve: Curve, alpha: float) -> Band:
+    """It has a gap where there is no Wald interval, as for a hazard that is estimated as 0."""
+    request = Request(alpha, "wald")
+    knots = _knots(curve, _POINTS["wald"])
+    quantity = curve.at(knots)
+    has_interval = np.flatnonzero(np.isfinite(quantity.centre) | quantity.certain)
+    limits = np.full((len(knots), 2), np.nan)
+    if has_interval.size:
+        limits[has_interval] = intervals(fit, [quantity.part(has_interval)], request)
+    return _through(curve, knots, limits, request)
 
 
 def _by_request(fit: FitRecord, curve: Curve, request: Request) -> Band:
@@ -134,8 +145,8 @@ def _knots(curve: Curve, count: int) -> Array:
 
 
 def _through(curve: Curve, knots: Array, limits: Array, request: Request) -> Band:
-    """The band through the limits at the knots. By now `request` names the method chosen."""
-    name = "Wald" if request.method == "wald" else request.method
+    """The band through the limits at the knots. By now `request` names the methods chosen."""
+    name = " or ".join(request.chosen or [request.method]).replace("wald", "Wald")
     return Band(
         lower=_interpolated(knots, limits[:, 0], curve.on_log),
         upper=_interpolated(knots, limits[:, 1], curve.on_log),

@@ -11,8 +11,12 @@ from .._checks.residuals import standardised_rows
 from .._errors import DataError
 from .._input.expand import Expansion
 from .._intervals.quantities import Quantity
+from .._likelihood.spec import Spec
+from .._lives.life import Life
+from .._lives.time_scales import PLAIN_VALUE
+from .._lives.wrappers import truncated
 from .._numeric import ROUNDING, Array, quiet, rough_row_codes
-from .._predictions.kinds import prediction
+from .._predictions.quantities import predicted, prediction
 from .._predictions.units import Setting, fitted_units
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
@@ -50,22 +54,30 @@ class Group:
         if rows.cutoff is None:
             return np.zeros(len(rows.kind))
         # Each unit that was seen stands for the odds of outliving its cut-off.
-        return rows.counts[0] / np.expm1(self.setting.member().hazard(rows.cutoff, rows.entry))
+        entered = truncated(self.setting.life(), rows.entry, None)
+        hidden = rows.counts[0] / np.expm1(entered.cumulative_hazard(rows.cutoff))
+        return np.where(rows.cutoff < np.inf, hidden, 0.0)
+
+    @cached_property
+    @quiet
+    def _life(self) -> Life:
+        """That of the first unit."""
+        return self.setting.of_units(np.zeros(1, dtype=int)).life()
 
     @property
     def is_positive(self) -> bool:
-        return self.setting.spec.log_time
+        return self.setting.spec.is_lifetime
 
     @property
     def origin(self) -> float:
-        """The time from which a positive life is measured; 0 for any other."""
-        return float(np.ravel(self.setting.member().threshold)[0])
+        """The time at which a life can first end; 0 for a value of either sign."""
+        return float(np.ravel(self._life.support.start)[0]) if self.is_positive else 0.0
 
     @property
     def law(self) -> Law:
-        """The law of the first unit, on whose paper its line is straight."""
-        spec = self.setting.spec
-        return spec.law_at([values[0] for values in self.setting.predictors()[spec.shapes]])
+        """The law whose probability paper suits the group."""
+        law = self._life.core.law
+        return law.with_shapes(*(np.ravel(value)[0] for value in law.shape_values()))
 
     def times(self) -> Array:
         """The times at which units were seen."""
@@ -83,8 +95,7 @@ class Group:
         """A prediction at some times or probabilities."""
         if self.is_mixed:
             return self._average.curve(which, at)
-        quantity = prediction(self.setting, which, at, None)
-        return quantity.natural(quantity.centre)
+        return predicted(self.setting, which, at, None)
 
     @quiet
     def quantity(self, fit: FitRecord, which: str, at: Array) -> Quantity:
@@ -114,7 +125,7 @@ def residual_group(fit: FitRecord) -> Group:
     own = fit.likelihood.rows
     rows = replace(standardised_rows(setting, own), sampling=own.sampling)
     shapes = [values[0] for values in setting.predictors()[setting.spec.shapes]]
-    spec = replace(setting.spec, log_time=False, held=(0.0, 0.0, *shapes))
+    spec = Spec(setting.spec.law, PLAIN_VALUE, held=(0.0, 0.0, *shapes))
     return Group("", rows, Setting(spec, {}, np.empty(0), [np.ones((1, 1))] * len(spec.held)))
 
 

@@ -11,7 +11,7 @@ from .._errors import probability, real_number
 from .._intervals.quantities import Quantity
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
-from .._predictions.kinds import prediction
+from .._predictions.quantities import predicted, prediction
 from .._predictions.units import Setting
 from .._records import needs
 from .._records.fit import FitRecord
@@ -179,8 +179,8 @@ def _lives(stress: Stress, levels: Array, share: float) -> Array:
     """The time by which a share has failed, at each level of the stress."""
     if not levels.size:
         return np.empty(0)
-    quantity = prediction(stress.setting_at(levels), "quantile", np.array([share]), None)
-    return np.broadcast_to(quantity.natural(quantity.centre), levels.shape)
+    lives = predicted(stress.setting_at(levels), "quantile", np.array([share]), None)
+    return np.broadcast_to(lives, levels.shape)
 
 
 def _band(fit: FitRecord, setting: Setting, share: float, alpha: float, method: str | None) -> Band:
@@ -217,8 +217,9 @@ def _draw_quantile(
     name = f"{100 * quantile.share:g}% {'failed' if is_of_lives(fit) else 'below'}"
     canvas.enter(line, name, tally="" if is_seen else " (off the scale)")
     for level, life in zip(use_level, quantile.at_use, strict=True):
-        canvas.cross(level, life, colour)
-        canvas.write(number(life), level, life, colour)
+        if np.isfinite(life):
+            canvas.cross(level, life, colour)
+            canvas.write(number(life), level, life, colour)
     return colour
 
 

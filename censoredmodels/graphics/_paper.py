@@ -30,8 +30,9 @@ class Trace(NamedTuple):
 
     group: Group
     points: Points
-    #: The fitted times, at the paper's percentages and at that of any B-life.
-    line: Array
+    #: The fitted line.
+    times: Array
+    percents: Array
     b_life: float | None
     parameters: str
 
@@ -46,7 +47,6 @@ class Paper:
     fit: FitRecord
     #: What is taken from every time.
     origin: float
-    percents: Array
     b_percent: float | None
     #: With several groups, the legend is a table with a row for each.
     has_table: bool
@@ -62,7 +62,7 @@ class Paper:
         return colour
 
     def _draw_line(self, trace: Trace, colour: ColorType | None) -> ColorType:
-        line = self.canvas.curve(trace.line - self.origin, self.percents, colour)
+        line = self.canvas.curve(trace.times - self.origin, trace.percents, colour)
         if trace.is_untested:
             line.set_linestyle("--")
         own_name = self.canvas.drawing.label
@@ -84,7 +84,7 @@ class Paper:
         return line.get_color()
 
     def _mark_b_life(self, trace: Trace, colour: ColorType) -> None:
-        if self.b_percent is None or trace.b_life is None:
+        if self.b_percent is None or trace.b_life is None or not np.isfinite(trace.b_life):
             return
         ax = self.canvas.ax
         place = (trace.b_life - self.origin, self.b_percent)

@@ -74,9 +74,9 @@ def plot_probability(
         One minus the level of the pointwise band; None for no band.
     method : {"wald", "auto", "calibrated", "profile", "bootstrap", "exact"}, optional
         The band's intervals; all but Wald's are interpolated between 12 or 30 points. By
-        default they are Wald's with sampling weights or clusters, or with many failures in a
-        family for which Wald theory holds. Otherwise they are exact where they can be, or else
-        the MLE's profile or another estimator's bootstrap.
+        default they are Wald's with sampling weights or clusters, or with many failures behind
+        the line, in a family for which Wald theory holds. Otherwise they are exact where they
+        can be, or else the MLE's profile or another estimator's bootstrap.
     unit : str, optional
         The unit of time, for the axis label.
     use : dict, DataFrame or float, optional
@@ -109,15 +109,7 @@ def plot_probability(
     band_alpha = None if is_pooled else alpha
     bands = [band_of_group(fit, x, "quantile", percents / 100, band_alpha, method) for x in groups]
     traces = [
-        Trace(
-            group,
-            points=estimate.points.merged(),
-            line=group.curve("quantile", percents / 100),
-            b_life=None if b_life is None else group.curve("quantile", np.array([b_life / 100]))[0],
-            parameters=(
-                common_parameters_label(fit) if is_pooled else parameters_label(fit, group.setting)
-            ),
-        )
+        _trace(fit, group, estimate, percents, b_life, is_pooled)
         for group, estimate in zip(groups, estimates, strict=True)
     ]
 
@@ -125,14 +117,14 @@ def plot_probability(
     canvas = Canvas.of_fit(ax, fit, label, legend_rows=len(groups) + 2 if has_table else 0)
     origin = groups[0].origin
     on_log = groups[0].is_positive
-    paper = Paper(canvas, fit, origin, percents, b_life, has_table)
+    paper = Paper(canvas, fit, origin, b_life, has_table)
     for place, (trace, band) in enumerate(zip(traces, bands, strict=True)):
         colour = paper.draw(trace, place, color)
         if band is not None:
             fill(canvas, percents, band.less(origin), colour, on_log=on_log, across=True)
 
     wanted = np.concatenate([_times_to_show(trace, fit) for trace in traces])
-    lines = np.concatenate([trace.line for trace in traces])
+    lines = np.concatenate([trace.times for trace in traces])
     canvas.show("x", *time_range(wanted - origin, lines - origin, on_log, 0.08), log=on_log)
     shown_on = canvas.show_percents(scale, low, high)
     notes = [RESTART_NOTE] if any(estimate.restarts for estimate in estimates) else []
@@ -188,16 +180,39 @@ def _percent_range(estimates: list[Estimate], b_life: float | None) -> tuple[flo
     return 100 * low, 100 * high
 
 
+def _trace(
+    fit: FitRecord,
+    group: Group,
+    estimate: Estimate,
+    percents: Array,
+    b_life: float | None,
+    is_pooled: bool,
+) -> Trace:
+    times = group.curve("quantile", percents / 100)
+    reached = times < np.inf
+    if reached.any() and not reached.all() and group.is_positive:
+        # The line levels off, so its end is drawn by time and not by percent.
+        last = times[reached].max()
+        later = np.geomspace(last, 10 * group.times().max(initial=last), _POINTS)
+        times = np.append(times[reached], later)
+        percents = np.append(percents[reached], 100 * group.curve("cdf", later))
+    life = None
+    if b_life is not None:
+        (life,) = group.curve("quantile", np.array([b_life / 100]))
+    parameters = common_parameters_label(fit) if is_pooled else parameters_label(fit, group.setting)
+    return Trace(group, estimate.points.merged(), times, percents, life, parameters)
+
+
 def _times_to_show(trace: Trace, fit: FitRecord) -> Array:
     """The times that must be in view: the data, any B-life, and some of a line without points."""
     times = [trace.group.times()]
     if trace.b_life is not None:
         times.append(np.array([trace.b_life]))
     if trace.is_untested:
-        times.append(trace.line[[0, _POINTS // 2]])
+        times.append(trace.times[[0, _POINTS // 2]])
     elif not len(trace.points.time) and fit.converged:
         # Had the search not converged, this line could be at any distance.
-        times.append(trace.line[:1])
+        times.append(trace.times[:1])
     return np.concatenate(times)
 
 

@@ -71,7 +71,7 @@ def plot_profile(
     canvas = Canvas.of_fit(ax, fit)
     line = canvas.curve(quantity.natural(grid), height)
     canvas.enter(line, "Profile", after_name=" profile")
-    estimate = quantity.natural(quantity.centre)
+    estimate = quantity.estimate
     dot = canvas.line(estimate, np.zeros(1), marker="o", linestyle="", color=line.get_color())
     canvas.enter(dot, "Estimate", after_name=" estimate")
     label = canvas.once(f"{100 * (1 - alpha):g}% cutoff")

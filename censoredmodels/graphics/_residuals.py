@@ -16,7 +16,7 @@ from .._results.results import record_of
 from ._canvas import Canvas
 from ._groups import residual_group, units_by_row
 from ._nonparametric import Estimate
-from ._wording import RESTART_NOTE, SIZE_NOTE, has_non_detects
+from ._wording import RESTART_NOTE, SIZE_NOTE, has_non_detects, is_of_lives
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,6 +98,8 @@ def _plot_against_location(fit: FitRecord, kind: str, ax: Axes | None) -> Figure
     if len(x) == 1:
         x = np.arange(len(table))
         x_label = "Row"
+    elif fit.spec.time_scale.is_logarithmic:
+        x_label += " (log time)" if is_of_lives(fit) else " (log scale)"
 
     canvas = Canvas.of_fit(ax, fit)
     exact_name = "Observed" if has_non_detects(fit) else "Failed"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._effects.effects import columns_of, held_at, units_of
+from .._effects.effects import columns_of, held_at, typical, units_of
 from .._errors import DataError, one_of
 from .._input.formula import Formula
 from .._numeric import Array
@@ -42,11 +42,11 @@ def _of_formula(fit: FitRecord, formula: Formula, name: str, given: dict[str, An
     held = {}
     on_lines = np.ones(len(frame), dtype=bool)
     for other, column in frame.drop(columns=name).items():
-        held[other] = given[other] if other in given else _typical(column, weight)
+        held[other] = given[other] if other in given else _usual_value(column, weight)
         on_lines &= (column == held[other]).to_numpy(bool)
     offset = None
     if model.outline.has_offset:
-        offset = _median(model.table.columns["offset"], weight)
+        offset = typical(model.table.columns["offset"], weight, "median")
 
     def setting_at(levels: Array) -> Setting:
         return setting_for(model, fit.params, held | {name: levels}, offset=offset)[0]
@@ -59,16 +59,16 @@ def _of_columns(fit: FitRecord, name: str, given: dict[str, Any]) -> Stress:
     units, weight = units_of(fit, "quantile")
     columns = {column.name: column for column in columns_of(fit, units)}
     moving = columns[one_of("stress", name, columns)]
-    typical = held_at(units, list(columns.values()), weight, "median", given)
+    held_units = held_at(units, list(columns.values()), weight, "median", given)
     held: dict[str, object] = {}
     on_lines = np.ones(len(weight), dtype=bool)
     for other, column in columns.items():
         if column is not moving:
-            held[other] = column.within(typical)[0]
+            held[other] = column.within(held_units)[0]
             on_lines &= column.values == held[other]
 
     def setting_at(levels: Array) -> Setting:
-        return moving.at(typical.of_units(np.zeros(len(levels), dtype=int)), levels)
+        return moving.at(held_units.of_units(np.zeros(len(levels), dtype=int)), levels)
 
     return Stress(moving.values, on_lines, held, setting_at)
 
@@ -77,16 +77,8 @@ def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def _typical(column: pd.Series, weight: Array) -> object:
+def _usual_value(column: pd.Series, weight: Array) -> object:
     if _is_numeric(column):
-        return _median(column.to_numpy(float), weight)
+        return typical(column.to_numpy(float), weight, "median")
     totals = pd.Series(weight, index=column.index).groupby(column, observed=True).sum()
     return totals.idxmax()
-
-
-def _median(values: Array, weight: Array) -> float:
-    """Where two values divide the weight in half, their mean."""
-    order = values.argsort()
-    below = weight[order].cumsum() / weight.sum()
-    middle = np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])
-    return float(values[order[middle]].mean())

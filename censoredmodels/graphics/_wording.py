@@ -33,7 +33,7 @@ def has_non_detects(fit: FitRecord) -> bool:
 
 def is_positive(fit: FitRecord) -> bool:
     """Whether the family is one of positive values, and not of the whole real line."""
-    return fit.model.spec.log_time
+    return fit.spec.is_lifetime
 
 
 def is_of_lives(fit: FitRecord) -> bool:
