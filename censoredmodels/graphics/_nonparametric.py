@@ -32,11 +32,14 @@ class Points(NamedTuple):
 
     def merged(self) -> "Points":
         """One point for tied rows, in the middle of theirs."""
-        keys = np.column_stack([self.time, self.is_exact])
-        distinct, which = np.unique(keys, axis=0, return_inverse=True)
-        units = np.bincount(which.ravel(), self.units)
-        share = np.bincount(which.ravel(), self.units * self.share) / units
-        return Points(distinct[:, 0], share, distinct[:, 1] > 0, units)
+        order = np.lexsort((self.is_exact, self.time))
+        time, share, is_exact, units = self.where(order)
+        is_first = np.ones(len(time), dtype=bool)
+        is_first[1:] = (time[1:] != time[:-1]) | (is_exact[1:] != is_exact[:-1])
+        which = is_first.cumsum() - 1
+        total = np.bincount(which, units)
+        middle = np.bincount(which, units * share) / total
+        return Points(time[is_first], middle, is_exact[is_first], total)
 
 
 class Steps(NamedTuple):
