@@ -94,7 +94,10 @@ class _Ray:
             top, at_edge, outside = self._at(np.column_stack([0 * edge, edge, beyond])).T
             # An underflow spoils only the last stretch, but a cancellation sets in slowly.
             last = last - spacing * np.where(at_edge < -300, 0.5, 4.0)
-            truly_ends = (outside == -np.inf) & (at_edge > top - 30)
+            # A density that stops while it is still high has met the end of its support,
+            # unless its formula has broken down near time 0.
+            broken = self.of.log_time & (self.side < 0) & (outside != -np.inf)
+            truly_ends = (at_edge > top - 30) & ~broken
             last = np.where(truly_ends, np.nan, last)
         w = last[:, None] + spacing[:, None] * np.arange(-3, 1)
         return last, spacing, self._at(w if self.of.log_time else np.exp(w))

@@ -31,12 +31,13 @@ class ScipyLaw(Law):
         self._declared = declared
         self.shapes = shapes_of(declared)
         trials = trial_shapes(declared, self.shapes)
-        #: Whether z is the log of the distribution's variable.
-        self.log_time = is_lifetime(declared, trials)
         #: Whether the distribution is one of scipy's, and not a user's own.
         self.is_scipys = declared.is_scipys
         if not self.is_scipys:
             declared.learn_how_to_call(trials)
+        #: Whether z is the log of the distribution's variable.
+        self.log_time = is_lifetime(declared, trials)
+        if not self.is_scipys:
             some = trials[:: 1 + len(trials) // 8]
             refuse_unless_sound(declared, self.log_time, some)
 

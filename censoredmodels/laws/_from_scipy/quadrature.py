@@ -1,7 +1,7 @@
 """The integral of a density from z outwards, by the exp-sinh rule.
 
-`scipy.integrate.tanhsinh` does the same job, but takes several times as long on the small
-arrays of a fit.
+`scipy.integrate.tanhsinh` does the same job, but takes over ten times as long on arrays
+of a fit's size.
 """
 
 import numpy as np

@@ -3,12 +3,11 @@
 from itertools import islice, product
 
 import numpy as np
-from scipy import stats
 
 from ..._errors import DataError
 from ..._numeric import Array
 from .._shape import Shape
-from .declared import Declared
+from .declared import Declared, Shapes
 
 # Where allowed shapes are sought, the likeliest first. None is a round number, since
 # `_argcheck` may leave out single values such as 0 or 1.
@@ -134,24 +133,28 @@ def is_lifetime(declared: Declared, trials: Array) -> bool:
     ((low, high),) = supports
     if low not in (0, -np.inf) or high < np.inf:
         raise _wrong_support(declared, f"its support is ({low:g}, {high:g})")
-    if low < 0 and declared.is_scipys:
+    if low < 0:
         _check_whole_line(declared, trials)
     return bool(low == 0)
 
 
 def _check_whole_line(declared: Declared, trials: Array) -> None:
-    """Some of scipy's distributions claim the whole line, but repeat themselves or end."""
-    here, ten_turns_on = declared.dist.pdf([0.3, 0.3 + 20 * np.pi], *trials[0])
+    """Some distributions claim the whole line, but repeat themselves or end."""
+    if not declared.has("_pdf"):
+        return
+    here, ten_turns_on = declared.call("_pdf", np.array([0.3, 0.3 + 20 * np.pi]), list(trials[0]))
     if abs(here - ten_turns_on) < 1e-12 < here:
         raise _wrong_support(declared, "it lives on a circle")
-    if declared.has("_ppf") and any(_ends_below(declared.dist(*row)) for row in trials[:5]):
+    if declared.has("_ppf") and any(_ends_below(declared, list(row)) for row in trials[:5]):
         raise _wrong_support(declared, "its support moves with its shapes")
 
 
-def _ends_below(frozen: stats.distributions.rv_frozen) -> bool:
-    near, far = frozen.ppf([1e-100, 1e-200])
+def _ends_below(declared: Declared, shapes: Shapes) -> bool:
+    """Whether its lowest quantiles stand still, with no density beyond them."""
+    near, far = declared.call("_ppf", np.array([1e-100, 1e-200]), shapes)
     stands_still = abs(near - far) <= 1e-9 * abs(far) < 1e-3
-    return bool(stands_still and frozen.pdf(2 * far - 1) == 0 < frozen.pdf(0.99 * far))
+    outside, inside = declared.call("_pdf", np.array([2 * far - 1, 0.99 * far]), shapes)
+    return bool(stands_still and inside > 0 and not outside > 0)
 
 
 def _wrong_support(declared: Declared, reason: str) -> DataError:
