@@ -174,8 +174,11 @@ class Law(ABC):
     def _nodes(self) -> Nodes:
         values = [np.asarray(value)[..., None] for value in self.shape_values()]
         law = self.with_shapes(*values)
-        few_laws = all(value.size <= 64 for value in values)
-        return Nodes.of(law.ppf, law.isf, spacing=1 / 64 if few_laws else 1 / 12)
+        # Where quantiles are many or costly, there are fewer nodes.
+        spacing = 1 / 32 if self.is_numerical else 1 / 64
+        if any(value.size > 64 for value in values):
+            spacing = 1 / 12
+        return Nodes.of(law.ppf, law.isf, spacing)
 
     def shape_values(self) -> list[Values]:
         """The values of its `shapes`; one that has not been set has its first start."""

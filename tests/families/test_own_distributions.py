@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
 
@@ -41,7 +42,9 @@ def held(family, **parameters):
     return family([1.0], fixed=parameters).fit()
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    "way", [w if w in ("_pdf", "_cdf") else pytest.param(w, marks=pytest.mark.slow) for w in WAYS]
+)
 def test_every_declaration_gives_the_same_fit_and_predictions(way):
     found, right = (f(LIVES, left=1, right=4).fit() for f in (weibull_by(way), cm.Weibull))
     assert_allclose(found.llf, right.llf, rtol=1e-9)
@@ -219,3 +222,14 @@ class Lindley(stats.rv_continuous):
 def test_a_fitted_distribution_can_be_pickled():
     fitted = cm.family(Lindley(a=0))(LIVES).fit().get_distribution()
     assert_allclose(pickle.loads(pickle.dumps(fitted)).isf(1e-6), fitted.isf(1e-6))
+
+
+def test_a_row_beyond_the_digits_of_a_cdf_gets_a_warning():
+    with pytest.warns(EstimationWarning, match="no digits left"):
+        cm.family(Lindley(a=0))([1.0, 2, 3, 90], freq_weights=[300, 300, 300, 1]).fit()
+
+
+def test_how_far_a_continued_tail_holds():
+    x = np.array([24.0, 30, 50])
+    found = held(cm.family(Lindley(a=0)), scale=1).get_distribution().sf(x)
+    assert (np.abs(found / ((1 + x / 2) * np.exp(-x)) - 1) < [1e-5, 0.005, 0.05]).all()

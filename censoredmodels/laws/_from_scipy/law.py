@@ -171,6 +171,10 @@ class ScipyLaw(Law):
             shapes = np.array([[np.ravel(value)[0] for value in self.shape_values()]])
             if refuse_unless_sound(self._declared, self.log_time, shapes).rough:
                 return "its density could not be integrated accurately; give it a _cdf method"
+        # Until its shapes are set, it does not know how far out the rows stand.
+        has_its_shapes = all(hasattr(self, shape.name) for shape in self.shapes)
+        if has_its_shapes and self._tails.is_continued(z, self.shape_values()).any():
+            return "a row lies so far out that its _cdf has no digits left; give it a _pdf method"
         if not self.log_time and not np.isfinite(self.logpdf(np.zeros(1))).all():
             return (
                 "its density is 0 or infinite at its centre, which gives the likelihood many peaks"

@@ -71,15 +71,21 @@ def _refined(density: OwnDensity, z: Array, shapes: list[Array], stride: Array) 
         return values + log_distance + np.log(np.pi / 2 * np.cosh(t))
 
     # A power tail falls exponentially on log time, but needs far more room on the whole line.
-    first, last = -3.5, (3.0 if density.log_time else 5.0)
-    spacing = _FIRST_SPACING
     rows = np.arange(len(z))
+    first, last = -3.5, 3.0
+    if not density.log_time:
+        points = z[:, None] + stride[:, None] * np.array([1.0, 1e7])
+        near, far = density.known(points, as_columns(shapes)).T
+        if (far > near - 50).any():
+            last = 5.0
+    spacing = _FIRST_SPACING
     terms = log_terms(rows, np.arange(first, last, spacing))
     value = _log_sum(terms) + np.log(spacing)
     previous = _log_sum(terms[:, ::2]) + np.log(2 * spacing)
     for _ in range(_REFINEMENTS):
         change = np.abs(value[rows] - previous)
-        rows = rows[change > _SETTLED + 1e-12 * np.abs(previous)]
+        # In a tail this small, what does not settle is the noise of the formula.
+        rows = rows[(change > _SETTLED) & (previous > -50)]
         if not rows.size:
             break
         previous = value[rows]

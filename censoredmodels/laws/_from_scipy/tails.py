@@ -101,6 +101,15 @@ class Tails:
             value[suspect] = np.where(sharp, here, np.nan)
         return value
 
+    def is_continued(self, z: Array, shapes: Shapes) -> Array:
+        """Where the smaller tail is not computed, but only continued."""
+        if self._density is not None:
+            return np.zeros(z.shape, dtype=bool)
+        z = spread_over(z, shapes)
+        lower = self._trusted(z, shapes, LOWER)
+        upper = self._trusted(z, shapes, UPPER)
+        return np.isfinite(z) & (np.isnan(lower) | np.isnan(upper))
+
     def _resolves(self, z: Array, shapes: Shapes, side: int, here: Array) -> Array:
         """Whether the tail falls evenly over two tiny moves of z.
 
