@@ -73,7 +73,10 @@ class Question:
 
 @dataclass
 class Effects:
-    """The effects of changes on some units' prediction."""
+    """The effects of changes on some units' prediction.
+
+    For `of_units`, the setting may have several rows of parameters.
+    """
 
     setting: Setting
     question: Question
@@ -119,12 +122,12 @@ class Effects:
         return gradient
 
     def _coefficients(self, predictor: int) -> Array:
-        return self.setting.params[self.setting.slices[predictor]]
+        return self.setting.params[..., self.setting.slices[predictor]]
 
     def _speeds(self, slope: Slope) -> dict[int, Array]:
         """How fast each predictor moves."""
         return {
-            predictor: rates @ self._coefficients(predictor)[places]
+            predictor: self._coefficients(predictor)[..., places] @ rates.T
             for predictor, (places, rates) in slope.rates.items()
         }
 
@@ -146,13 +149,21 @@ class Effects:
         for predictor, (places, values) in edit.items():
             coefficients = self._coefficients(predictor)
             of_others = coefficients.copy()
-            of_others[places] = 0.0
-            rest = self.setting.covariates[predictor] @ of_others
+            of_others[..., places] = 0.0
+            rest = of_others @ self.setting.covariates[predictor].T
             if predictor == LOCATION and self.setting.offset is not None:
                 rest = rest + self.setting.offset
-            predictors[predictor] = rest + values @ coefficients[places]
+            predictors[predictor] = rest + coefficients[..., places] @ values.T
         question = self.question
-        return Surface(self.setting, predictors, question.which, question.point, question.of_log_y)
+        return Surface(
+            self.setting,
+            predictors,
+            question.which,
+            question.point,
+            on_log=question.of_log_y,
+            # Each unit's own effect keeps its digits, however small it is beside the others'.
+            may_interpolate=question.at != "all" and self.setting.params.ndim == 1,
+        )
 
 
 def _total(weights: Array, matrix: Array) -> Array:

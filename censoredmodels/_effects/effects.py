@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import DataError, listing, real_number
 from .._numeric import Array, Values
-from .._predictions.kinds import OF_LIMITS
+from .._predictions.kinds import KINDS
 from .._predictions.units import Setting, fitted_units, limits_for
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
@@ -91,7 +91,7 @@ def units_of(fit: FitRecord, which: str) -> tuple[Setting, Array]:
     """The rows of the table, and the weight of the units that each stands for."""
     model = fit.model
     setting = fitted_units(fit, None)
-    if which in OF_LIMITS:
+    if KINDS[which].takes_limits:
         setting = replace(setting, limits=limits_for(model, None, {"left": None, "right": None}))
     expansion = model.expansion()
     table_rows = expansion.of_rows(np.arange(len(model.table.time)))

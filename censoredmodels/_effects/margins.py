@@ -15,14 +15,14 @@ from .._intervals.methods import intervals
 from .._intervals.quantities import Quantity, of_parameters
 from .._intervals.request import Request
 from .._numeric import Array, quiet
-from .._predictions.kinds import WHICH
+from .._predictions.kinds import KINDS
 from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .by_column import ByColumn
 from .by_variable import ByVariable
-from .changes import Change, Effects, Question
+from .changes import Effects, Question
 from .effects import units_of
 
 _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
@@ -86,15 +86,12 @@ class MarginalEffects:
         estimates = []
         sizes = []
         for index in range(len(self._names)):
-            each = self._of_units(effects, self._changes.change(index))
+            each = np.broadcast_to(effects.of_units(self._changes.change(index)), len(self._shares))
             estimates.append(each if self._question.at == "all" else self._shares @ each)
             sizes.append(self._shares @ np.abs(each) or 1.0)
         self.margeff = np.stack(estimates, axis=-1)
         #: The size of a unit's effect, which makes the search for a limit free of units.
         self._sizes = np.array(sizes)
-
-    def _of_units(self, effects: Effects, change: Change) -> Array:
-        return np.broadcast_to(effects.of_units(change), self._shares.shape)
 
     def _quantity(self) -> Quantity:
         """The effects as functions of all the parameters, for any method of interval."""
@@ -104,13 +101,12 @@ class MarginalEffects:
         change_at = lru_cache(maxsize=1)(changes.change)
 
         def averages(points: Array, wanted: Array) -> Array:
-            wanted_changes = [change_at(index) for index in wanted]
-            rows = []
-            for params in points:
-                setting = replace(changes.setting, params=changes.from_fitted @ params)
-                effects = Effects(setting, self._question)
-                rows.append([self._shares @ self._of_units(effects, x) for x in wanted_changes])
-            return np.array(rows) / sizes[wanted]
+            setting = replace(changes.setting, params=points @ changes.from_fitted.T)
+            effects = Effects(setting, self._question)
+            means = np.zeros((len(points), len(wanted)))
+            for column, index in enumerate(wanted):
+                means[:, column] = (effects.of_units(change_at(index)) * self._shares).sum(-1)
+            return means / sizes[wanted]
 
         return replace(
             of_parameters(averages, len(sizes), self._fit.likelihood, self._fit.params),
@@ -220,7 +216,7 @@ def _prediction_asked_for(model: ModelRecord, which: str | None) -> str:
         return "observed_mean" if model.table.has_limits else "mean"
     if isinstance(which, str) and which in _TITLES:
         raise DataError(f"which names a prediction; did you mean method={which!r}?")
-    return one_of("which", which, WHICH)
+    return one_of("which", which, KINDS)
 
 
 def _point(model: ModelRecord, which: str, t: Any, q: Any) -> Array | None:

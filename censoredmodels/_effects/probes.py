@@ -1,15 +1,11 @@
-"""A family's distributions at chosen predictors, to find out numerically how it behaves."""
-
-from collections.abc import Sequence
-from dataclasses import replace
+"""Predictors at which to try a fitted family, to find out numerically how it behaves."""
 
 import numpy as np
 
 from .._likelihood.spec import LOCATION, Spec
-from .._numeric import Array, Values
-from .._predictions.units import Setting, fitted_units
+from .._numeric import Array
+from .._predictions.units import fitted_units
 from .._records.fit import FitRecord
-from .surface import Surface
 
 
 def typical_predictors(fit: FitRecord) -> Array:
@@ -50,17 +46,4 @@ def varying_predictors(fit: FitRecord) -> list[int]:
 
 def natural_steps(spec: Spec, predictors: Array) -> Array:
     """For each predictor, a change that moves the distribution noticeably."""
-    everything = dict.fromkeys(range(len(predictors)), slice(0))
-    unheld = Setting(replace(spec, held=(None,) * len(predictors)), everything, predictors, [])
-    surface = Surface(unheld, list(predictors[:, None]), "median", None)
-    return np.array([surface.natural_step(i)[0] for i in everything])
-
-
-def quantile(spec: Spec, predictors: Sequence[Values], probability: Array) -> Array:
-    return spec.member(predictors).quantile(probability)
-
-
-def log_hazard(spec: Spec, predictors: Sequence[Values], time: Array) -> Array:
-    member = spec.member(predictors)
-    rate = member.law.log_hazard(member.standardised(time)) - np.log(member.sigma)
-    return rate - np.log(time - member.threshold) if spec.log_time else rate
+    return np.concatenate(spec.natural_steps(list(predictors[:, None])))

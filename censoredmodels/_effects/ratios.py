@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import EstimationError, one_of
 from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
-from .._intervals.quantities import Quantity
+from .._intervals.quantities import Loading, Quantity
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, Values, quiet
@@ -46,7 +46,7 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
             raise _not_constant(kind, f"for {row.name!r}, which acts on another parameter too")
     steps = np.array([linear.slope()[0] for linear in coefficients(fit)])
     quantities = [_ratio(fit, row, multipliers, steps) for row in rows]
-    estimates = [quantity.natural(quantity.centre)[0] for quantity in quantities]
+    estimates = [quantity.estimate[0] for quantity in quantities]
     values = np.column_stack([estimates, intervals(fit, quantities, request)])
     return pd.DataFrame(values, [row.name for row in rows], ["ratio", "ci_lower", "ci_upper"])
 
@@ -72,13 +72,14 @@ class _Rate:
 
     def at(self, predictors: Sequence[Values], age: Array) -> Array:
         shift = 0.5 if self.kind == "time" else 0.5 * self.steps[self.predictor]
-        shifted = list(predictors)
-        shifted[self.predictor] = shifted[self.predictor] + shift
-        time = probes.quantile(self.spec, predictors, age)
+        moves = np.zeros(len(predictors))
+        moves[self.predictor] = shift
+        life = self.spec.life(predictors)
+        shifted = self.spec.life(predictors, list(moves))
+        time = life.quantile(age)
         if self.kind == "time":
-            return np.log(probes.quantile(self.spec, shifted, age) / time) / shift
-        before = probes.log_hazard(self.spec, predictors, time)
-        return (probes.log_hazard(self.spec, shifted, time) - before) / shift
+            return np.log(shifted.quantile(age) / time) / shift
+        return (shifted.log_hazard(time) - life.log_hazard(time)) / shift
 
     @cached_property
     def _generic(self) -> Array:
@@ -144,7 +145,7 @@ def _ratio(
     fit: FitRecord, comparison: Comparison, multipliers: dict[int, _Rate], steps: Array
 ) -> Quantity:
     """`steps` are the natural steps of the parameters, which make the link free of units."""
-    loadings: list[tuple[slice, Array] | None] = [None] * len(fit.spec.held)
+    loadings: list[Loading | None] = [None] * len(fit.spec.held)
     shifts = {}
     units = {}
     for predictor, contrast in comparison.shifts.items():
@@ -152,11 +153,11 @@ def _ratio(
         shifts[predictor] = row @ fit.params
         units[predictor] = np.linalg.norm(row * steps)
         place = fit.model.slices[predictor]
-        loadings[predictor] = (place, row[None, place] / units[predictor])
+        loadings[predictor] = Loading(place, row[None, place] / units[predictor])
     rates = {i: multipliers[i] for i in shifts}
     for rate in rates.values():
         for i in rate.parameters:
-            loadings[i] = (fit.model.slices[i], np.array([[1 / rate.steps[i]]]))
+            loadings[i] = Loading(fit.model.slices[i], np.array([[1 / rate.steps[i]]]))
     # The link is the change in the log ratio, in moves of the first predictor that it shifts.
     first = min(shifts)
     scale = rates[first].estimate * units[first]

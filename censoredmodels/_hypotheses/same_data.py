@@ -63,7 +63,7 @@ def require_same_data(fit: FitRecord, other: FitRecord) -> None:
 
 
 def _can_be_negative(fit: FitRecord) -> bool:
-    return not fit.spec.log_time
+    return not fit.spec.is_lifetime
 
 
 def _agree_at_zero(fit: FitRecord, other: FitRecord) -> bool:

@@ -43,12 +43,12 @@ class Wider(NamedTuple):
 
 def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
     """The member of `wider` that is most like that of `narrow` at these predictors."""
-    wanted = probes.quantile(narrow, list(predictors), _PROBABILITIES)
+    wanted = narrow.life(list(predictors)).quantile(_PROBABILITIES)
     # Quantiles far from 0 have lost some digits of their gaps.
     gaps = np.gradient(wanted) + 1e-8 * np.abs(wanted)
 
     def misses(point: Array) -> Array:
-        found = probes.quantile(wider.spec, list(point), _PROBABILITIES)
+        found = wider.spec.life(list(point)).quantile(_PROBABILITIES)
         # arcsinh tames the misses of a poor start, which grow exponentially on log time.
         return np.nan_to_num(np.arcsinh((found - wanted) / gaps), nan=1e3, posinf=1e3, neginf=-1e3)
 
@@ -74,7 +74,7 @@ def _declared(wider: Wider, narrow: Spec, predictors: Array) -> Array | None:
     of_law = wider.spec.law.embed(narrow.law, list(predictors[: narrow.shapes.stop]))
     if of_law is None or None in of_law:
         return None
-    # Those that follow the law's, such as a threshold, are 0 in a model that lacks them.
+    # A guess at those of the other pieces, which is right for the same pieces, or no threshold.
     named = [*of_law, *predictors[narrow.shapes.stop :], *np.zeros(len(wider.start))]
     point = wider.start.copy()
     point[wider.movable] = np.array(named, dtype=float)[wider.movable]

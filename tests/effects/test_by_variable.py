@@ -40,6 +40,7 @@ def test_a_square_a_log_and_an_interaction_in_closed_form(engine):
     assert_allclose(results.get_margeff("all", by="variable").margeff, slopes(params), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coding", CODINGS)
 def test_a_factor_in_an_interaction_however_it_is_coded(coding):
     data = units()
@@ -100,6 +101,7 @@ def test_typical_values_are_those_of_the_variables():
     assert_allclose(found[-1], b["x"] + b["g[T.c]:x"] + 2 * b.iloc[-2] * data.x.median(), 1e-6)
 
 
+@pytest.mark.slow
 def test_a_profile_interval():
     results = tobit("I(2 * x)", units()[:60], fixed={"scale": 1.3})
     found = results.get_margeff("mean", "mean", by="variable").conf_int(method="profile")

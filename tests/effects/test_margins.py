@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import censoredmodels as cm
+from censoredmodels._effects import surface
 
 from ..predictions.test_means import CASES, limited_fit
 from ..support import motors, weibull_of_motors
-from .support import differences
+from .support import differences, units
 
 
 @pytest.mark.parametrize(("family", "threshold"), CASES)
@@ -82,3 +83,29 @@ def test_effects_follow_a_covariate_into_sigma_and_step_through_factors():
     assert_allclose(elasticity, 130 * plain.params["temp"], rtol=1e-6)
     step = plain.get_margeff(method="eydx", count=True).margeff
     assert_allclose(step, plain.params["temp"])
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        (cm.Normal, {}),
+        (cm.Normal, {"method": "eydx", "which": "uncensored_prob"}),
+        # Its chances have a kink where the location passes the limit, so it is not interpolated.
+        (cm.DoubleRayleigh, {"which": "pdf", "t": 0.5}),
+    ],
+)
+def test_interpolating_between_many_units_changes_no_effect(monkeypatch, family, options):
+    results = family.from_formula("y ~ x + g", units()[:100], left=0).fit()
+    exact = results.get_margeff(dummy=True, **options).summary_frame()
+    monkeypatch.setattr(surface, "_MANY_UNITS", 10)
+    found = results.get_margeff(dummy=True, **options).summary_frame()
+    assert_allclose(found.iloc[:, 0], exact.iloc[:, 0], 1e-8)
+    assert_allclose(found.iloc[:, 1], exact.iloc[:, 1], 1e-6)
+
+
+def test_a_narrow_peak_is_not_lost_between_many_units():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(-1e4, 1e4, 1200), rng.uniform(-1, 0, 100))
+    results = cm.Normal(x + rng.normal(size=1300), np.column_stack([np.ones(1300), x])).fit()
+    each = results.get_margeff("all", "pdf", t=0).margeff
+    assert_allclose(results.get_margeff(which="pdf", t=0).margeff, each.mean(0))

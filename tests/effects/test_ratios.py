@@ -11,7 +11,7 @@ from scipy import stats
 import censoredmodels as cm
 
 from ..support import weibull_of_motors
-from .support import CODINGS, as_an_earlier_release_saved, units, without_data
+from .support import as_an_earlier_release_saved, units, without_data
 
 KINDS = ("time", "hazard")
 
@@ -25,7 +25,7 @@ def weibull_ratios(kind, shape=None, method="wald"):
     return fit(fixed=shape and {"shape": shape}).ratios(kind, method)
 
 
-@pytest.mark.parametrize("coding", [x for x in CODINGS if "Treatment" not in x])
+@pytest.mark.parametrize("coding", ["C(g, Sum)", "C(g, Helmert)", "0 + C(g)"])
 def test_no_coding_changes_a_ratio_with_or_without_the_data(engine, coding):
     results = fit(terms=f"{coding} + x")
     for copy in (results, without_data(results), as_an_earlier_release_saved(results)):
@@ -41,6 +41,7 @@ def test_a_chosen_reference_is_kept():
     assert_allclose(found, [1 / b, c / b, x], 1e-6)
 
 
+@pytest.mark.slow
 def test_a_recoded_ratio_has_the_same_profile_and_exact_intervals():
     found = fit(terms="0 + g + x").ratios("hazard", "profile")
     assert_allclose(found, weibull_ratios("hazard", None, "profile"), 1e-5)

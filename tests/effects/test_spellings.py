@@ -52,6 +52,7 @@ def test_the_steps_of_a_factor_against_the_tobit_mean():
     assert_allclose(found.margeff_se[:2], delta_errors(results, steps), 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", range(len(CODINGS)))
 def test_no_coding_changes_an_effect(engine, shift):
     results = tobit(CODINGS[shift], CODINGS[shift - 1])
@@ -60,6 +61,12 @@ def test_no_coding_changes_an_effect(engine, shift):
             assert_allclose(table(results, at=at, dummy=dummy), plain_table(at, dummy), 1e-5)
 
 
+def test_two_codings_on_two_predictors(engine):
+    found = table(tobit("C(g, Sum)", "C(g, Treatment('b'))"), at="mean", dummy=True)
+    assert_allclose(found, plain_table("mean", True), 1e-5)
+
+
+@pytest.mark.slow
 def test_ready_matrices_whose_factor_can_be_told():
     data = units()
     levels = pd.get_dummies(data.g, dtype=float)
