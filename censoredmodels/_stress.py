@@ -58,9 +58,11 @@ def arrhenius(celsius: Any) -> Any:
 
 def _looks_like_kelvins(temperatures: Any) -> bool:
     """Ovens are set to round degrees Celsius, so 300 is likely one, and 358 or 373.15 is not."""
+    if np.any(np.less(temperatures, 273)):
+        return False
     values = np.ravel(temperatures)
     values = values[pd.notna(values)]
-    if not values.size or values.min() < 273:
+    if not values.size:
         return False
     name = str(getattr(temperatures, "name", ""))
     words = re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])", " ", name).lower().split()
