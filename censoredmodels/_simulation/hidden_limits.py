@@ -1,8 +1,11 @@
 """When a unit would have been censored, had it not failed first."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._numeric import Array, Pair
+from .limit_trend import Trend, Watch, trend_of
 
 # Stands in for no unit staying, so that cumulative hazards can be added and subtracted.
 _NEGLIGIBLE = 1e-20
@@ -11,49 +14,89 @@ _NEGLIGIBLE = 1e-20
 class HiddenLimits:
     """Draws from the Kaplan-Meier estimate of the censoring, beyond each row's own time.
 
-    A row follows the units at its own setting for as long as any of them was watched,
-    and all units after that: the ovens of an accelerated test stop at different times.
+    A row follows the units at its own setting for as long as any of them was watched: the ovens
+    of an accelerated test stop at different times. After that it follows all units, along any
+    trend that their censoring has in the covariates.
     """
 
-    def __init__(
-        self, time: Array, censored: Array, weight: Array, setting: Array, entry: Array | None
-    ) -> None:
-        values, rank = np.unique(time, return_inverse=True)
-        entered = np.zeros_like(rank) if entry is None else np.searchsorted(values, entry, "right")
-        span = len(values) + 1
+    def __init__(self, watch: Watch, setting: Array, covariates: Array) -> None:
+        """`covariates` are (rows, columns), with any offset among them."""
+        self._own = _Censoring(watch, setting, watch.time)
+        last = np.full(setting.max() + 1, -np.inf)
+        np.maximum.at(last, setting, watch.time)
+        alone_until = last[setting]
 
-        def table(group: Array) -> Pair:
-            return _hazards(span, group * span + rank, group * span + entered, censored, weight)
-
-        (own, own_hazard), (pooled, pooled_hazard) = table(setting), table(0 * setting)
-        last = np.zeros(setting.max() + 1, dtype=int)
-        np.maximum.at(last, setting, rank)
-        self._times = np.append(values[np.append(own % span, pooled)], np.inf)
-        self._hazard = np.concatenate([[0.0], own_hazard, pooled_hazard]).cumsum()
-        self._own_start = np.searchsorted(own, setting * span + rank)
-        self._own_end = np.searchsorted(own, (setting + 1) * span)
-        self._pooled_start = len(own) + np.searchsorted(pooled, last[setting])
+        # A clock that stopped everything is no part of a trend in the earlier withdrawals.
+        self._clock = _common_clock(watch, setting)
+        withdrawals = replace(watch, censored=watch.censored & (watch.time < self._clock))
+        self._trend: Trend | None = trend_of(withdrawals, covariates)
+        if self._trend is not None:
+            watch = self._trend.levelled(withdrawals)
+            alone_until = self._trend.removed(alone_until)
+        self._pooled = _Censoring(watch, np.zeros_like(setting), alone_until)
 
     def draw(self, row: Array, exponential: Array) -> Array:
         """A time for each of these rows from standard exponentials; inf for never."""
-        hazard = self._hazard
-        target = hazard[self._own_start[row]] + exponential
-        beyond = target - hazard[self._own_end[row]]
-        target = np.where(beyond < 0, target, hazard[self._pooled_start[row]] + beyond)
-        return self._times[np.searchsorted(hazard, target, "right") - 1]
+        own, unspent = self._own.draw(row, exponential)
+        pooled, _ = self._pooled.draw(row, np.maximum(unspent, 0.0))
+        if self._trend is not None:
+            pooled = np.minimum(self._trend.restored(pooled, row), self._clock)
+        return np.where(unspent < 0, own, pooled)
 
 
-def _hazards(span: int, key: Array, entered: Array, censored: Array, weight: Array) -> Pair:
-    """The keys (group and rank of time) at which units were censored, and the hazards."""
-    events, which = np.unique(key[censored], return_inverse=True)
-    leaving = np.bincount(which, weight[censored], len(events))
+def _common_clock(watch: Watch, setting: Array) -> float:
+    """The last time of all, if units of several settings were censored then; else inf."""
+    end = watch.time.max()
+    stopped = setting[watch.censored & (watch.time == end)]
+    return float(end) if len(np.unique(stopped)) > 1 else np.inf
 
-    def later(keys: Array) -> Array:
+
+class _Censoring:
+    """The Kaplan-Meier estimate of the censoring in each group, from each row's `start` on.
+
+    All groups share one table. Its keys are group * span + the rank of a time, so that they
+    sort by group and then by time, and its cumulative hazard runs on from group to group.
+    """
+
+    def __init__(self, watch: Watch, group: Array, start: Array) -> None:
+        times, rank = np.unique(watch.time, return_inverse=True)
+        span = len(times) + 1
+        origin = group * span
+        entered = origin
+        if watch.entry is not None:
+            entered = origin + np.searchsorted(times, watch.entry, "right")
+        events, hazards = _hazards(watch, span, origin + rank, entered)
+        self._times = np.append(times[events % span], np.inf)
+        self._cumulative = np.append(0.0, hazards.cumsum())
+        first = np.searchsorted(events, origin + np.searchsorted(times, start))
+        self._at_start = self._cumulative[first]
+        self._at_end = self._cumulative[np.searchsorted(events, origin + span)]
+
+    def draw(self, row: Array, exponential: Array) -> Pair:
+        """When each row has met so much hazard, and how much is unspent at its group's end.
+
+        The time is the row's own only where the unspent hazard is negative.
+        """
+        target = self._at_start[row] + exponential
+        place = np.searchsorted(self._cumulative, target, "right") - 1
+        return self._times[place], target - self._at_end[row]
+
+
+def _hazards(watch: Watch, span: int, left: Array, entered: Array) -> Pair:
+    """The keys at which units were censored, and the hazard of it at each.
+
+    `left` and `entered` are the keys at which each row's watch ended and began.
+    """
+    events, which = np.unique(left[watch.censored], return_inverse=True)
+    leaving = np.bincount(which, watch.count[watch.censored], len(events))
+    group_ends = events // span * span + span - 1
+
+    def units_after_each_event(keys: Array) -> Array:
         order = keys.argsort()
-        total = np.append(0.0, weight[order].cumsum())
-        ends = (events // span * span + span - 1, events)
-        group_end, here = (total[np.searchsorted(keys[order], end, "right")] for end in ends)
-        return group_end - here
+        total = np.append(0.0, watch.count[order].cumsum())
+        to_group_end = total[np.searchsorted(keys[order], group_ends, "right")]
+        to_event = total[np.searchsorted(keys[order], events, "right")]
+        return to_group_end - to_event
 
-    staying = np.maximum(later(key) - later(entered), leaving * _NEGLIGIBLE)
-    return events, np.log1p(leaving / staying)
+    staying = units_after_each_event(left) - units_after_each_event(entered)
+    return events, np.log1p(leaving / np.maximum(staying, leaving * _NEGLIGIBLE))

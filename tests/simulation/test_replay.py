@@ -9,7 +9,8 @@ import censoredmodels as cm
 from censoredmodels._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
 from censoredmodels._simulation.readings import Rounding
 
-from ..studies.designs import DESIGNS, between_inspections
+from ..studies.designs import DESIGNS, TRENDS, between_inspections
+from ..studies.level import pvalues
 from ..support import motors, weibull_of_motors
 
 
@@ -37,11 +38,11 @@ def features(rows):
     "name",
     [
         "timed", "hybrid", "field, 160", "regression", "all failed", "tobit", "non-detects, 60",
-        "late entry, 60", "inspections, 80", "inspected once",
+        "late entry, 60", "inspections, 80", "inspected once", *TRENDS,
     ],
 )  # fmt: skip
 def test_replays_from_the_truth_are_like_new_samples(name):
-    design, rng = DESIGNS[name], np.random.default_rng(1)
+    design, rng = (DESIGNS | TRENDS)[name], np.random.default_rng(1)
     models = [design.draw(rng) for _ in range(200)]
     real = np.vstack([features(model._record.likelihood.rows) for model in models])
     replayed = np.vstack(
@@ -60,6 +61,61 @@ def test_each_oven_keeps_its_own_stop():
         assert (here.counts.sum(1) == 10).all()
         assert set(values(here, RIGHT)) == {stop}
         assert values(here, EXACT).max() <= stop
+
+
+X = np.random.default_rng(5).normal(size=60)
+LIFE = np.exp(X) * np.random.default_rng(6).weibull(2, 60)
+
+
+def watched_until(end, **covariates):
+    """Replays in which no unit fails, so that each shows its own censoring time."""
+    covariates = covariates or {"exog": np.column_stack([np.ones(60), X])}
+    model = cm.Weibull(np.minimum(LIFE, end), status=end >= LIFE, **covariates)
+    rows = replays(model, np.r_[50.0, np.zeros(len(model.exog_names) - 1)], size=20)
+    x = rows.design.matrix[:, 1] if rows.offset is None else rows.offset
+    sample, row = np.nonzero(rows.counts > 0)
+    return x[row], rows.time[sample, row]
+
+
+@pytest.mark.parametrize(
+    "end",
+    [
+        lambda x: 0.7 * np.exp(x),
+        lambda x: 2 - 0.5 * x,
+        lambda x: np.minimum(0.7 * np.exp(x), 1.0),
+        lambda x: 0.8 + 0 * x,
+    ],
+    ids=["in proportion", "by the calendar", "up to a common clock", "a common clock"],
+)
+def test_hidden_limits_follow_a_covariate_or_an_offset_as_the_datas_do(end):
+    for covariates in ({}, {"offset": X}):
+        x, time = watched_until(end(X), **covariates)
+        assert_allclose(time, end(x), rtol=1e-9)
+
+
+def test_hidden_limits_that_follow_nothing_are_those_of_the_data():
+    # Long lives are censored later, so these times rise with x although the stops do not.
+    end = np.random.default_rng(7).uniform(0.1, 3, 60)
+    _, time = watched_until(end)
+    assert np.isin(time[time < 1e9], end).all()
+
+
+def test_hidden_detection_limits_follow_the_dilution():
+    model = cm.LogNormal(
+        np.maximum(LIFE, 0.7 * np.exp(X)),
+        status=np.where(0.7 * np.exp(X) > LIFE, "left", "exact"),
+        offset=X,
+    )
+    rows = replays(model, [-50, 0], size=20)
+    assert (rows.kind == LEFT).all()
+    assert_allclose(rows.time / np.exp(rows.offset), 0.7, rtol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["offset, 80", "offset, scattered stops", "covariate, one clock"])
+def test_the_test_of_fit_is_uniform_whatever_the_censoring_follows(name):
+    found = pvalues(TRENDS[name], ["cvm"], 200, seed=1, n_sim=39)
+    assert_allclose((found > 0.5).mean(), 0.5, atol=3.5 * np.sqrt(0.25 / 200))
 
 
 def test_a_failure_is_censored_by_kaplan_meier_beyond_its_own_time():
