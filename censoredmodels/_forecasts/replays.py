@@ -12,22 +12,28 @@ import numpy as np
 
 from .._errors import generator
 from .._intervals import advice
+from .._intervals.backing import Backing, backing_of
 from .._intervals.pivots import why_not_exact
+from .._intervals.quantities import Quantity
 from .._intervals.request import Request
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._lives.life import Life
 from .._lives.wrappers import truncated
-from .._numeric import Array, Pair, find_root, weighted_sum
+from .._numeric import Array, Pair, Values, find_root, weighted_sum
 from .._records import needs
 from .._records.fit import FitRecord
 from .._rows.rows import Rows
 from .._simulation.chunks import replicate_count, run_chunks, seeded, successes
 from .._simulation.replay import CountReplayer, Replayer
 
-_REPLAYS, _SMALL_PIVOTS = 2000, 10_000
+_REPLAYS = 2000
+_SMALL_PIVOTS = 10_000
 # Up to this many values a replay, pivots are cheap enough to draw more of, or to draw at all.
-_SMALL, _AFFORDABLE = 100, 1000
+_SMALL = 100
+_AFFORDABLE = 1000
+# Up to this many, a large sample is replayed for the sake of a group with few failures.
+_WORTH_REPLAYING = 5000
 
 
 _REPLAYS_OF_THE_TEST = needs.Analysis(
@@ -51,24 +57,81 @@ class Replays:
         return replace(self, estimates=np.tile(self.estimates, (times, 1)), withdrawals=ages)
 
 
-def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None) -> Replays:
-    """`withdrawn` are rows of the expansion whose times, if failures set them, are wanted."""
-    rng, outline = generator(seeded(request.rng)), fit.model.outline
+def replays_of(
+    fit: FitRecord,
+    request: Request,
+    withdrawn: Array | None = None,
+    about: Array | None = None,
+) -> Replays:
+    """Estimates that scatter about the fit as the fit does about the truth.
+
+    `withdrawn` are rows of the expansion whose times, if failures set them, are wanted. `about`
+    is what the bounds are for, from `about_new_units` or `about_survivors`; by default they must
+    serve any unit of the data.
+    """
+    rng = generator(seeded(request.rng))
     if not fit.params.size:
         return Replays(np.empty((1, 0)), rng)
-    many = advice.is_large_sample(fit.model.spec, outline.failures, len(fit.params))
     if not _REPLAYS_OF_THE_TEST.allows(fit):
+        why = "clusters, weights that are not counts, or remove_data() rule out replays of the test"
+        _note_if_not_normal(fit, request, _backing(fit, about), why)
         return _from_covariance(fit, request, rng)
+
     exact = not why_not_exact(fit)
-    if many and not (exact and outline.failures <= _AFFORDABLE):
-        return _from_covariance(fit, request, rng)
-    replayer, places = fit.replayer(), np.zeros(0, dtype=int)
+    is_large = advice.is_large_sample(fit.spec, fit.failures, len(fit.params))
+    if is_large and not (exact and fit.failures <= _AFFORDABLE):
+        backing = _backing(fit, about)
+        if not advice.WALD.unmet(fit, backing).any():
+            return _from_covariance(fit, request, rng)
+        if fit.failures > _WORTH_REPLAYING or fit.replayer().row_count > _WORTH_REPLAYING:
+            _note_if_not_normal(fit, request, backing, "the data are too large to replay")
+            return _from_covariance(fit, request, rng)
+    return _from_replays(fit, request, rng, withdrawn, exact)
+
+
+def about_new_units(fit: FitRecord, quantity: Quantity) -> Array:
+    """For each unit of a prediction, the gradient of the sum of its predictors' moves."""
+    gradient = np.zeros((quantity.size, len(fit.params)))
+    for loading in quantity.loadings:
+        if loading is not None:
+            gradient[:, loading.place] += loading.multipliers
+    return gradient
+
+
+def about_survivors(fit: FitRecord) -> Array:
+    """The same for the mean survivor, on which the number of future failures depends."""
+    rows = fit.likelihood.rows
+    survivors = np.where(rows.running, rows.counts, 0.0)
+    return survivors @ _about_each_row(fit) / max(survivors.sum(), 1.0)
+
+
+def _about_each_row(fit: FitRecord) -> Array:
+    likelihood = fit.likelihood
+    steps = likelihood.unit(likelihood.to_working(fit.params[None]))[0]
+    gradient = np.ones((len(likelihood.rows.kind), len(fit.params)))
+    for predictor, design in likelihood.designs.items():
+        gradient[:, likelihood.slices[predictor]] = design.matrix
+    return gradient / steps
+
+
+def _backing(fit: FitRecord, about: Array | None) -> Backing:
+    if about is None:
+        rows_differ = fit.model.has_data and fit.model.outline.varying
+        about = _about_each_row(fit) if rows_differ else np.ones((1, len(fit.params)))
+    return backing_of(fit, about)
+
+
+def _from_replays(
+    fit: FitRecord, request: Request, rng: np.random.Generator, withdrawn: Array | None, exact: bool
+) -> Replays:
+    replayer = fit.replayer()
+    n_params = len(fit.params)
+    places = np.zeros(0, dtype=int)
     if withdrawn is not None and fit.model.conditions.count_driven:
         used = np.cumsum(fit.model.expansion().rows.counts[0] > 0) - 1
         places = _places(fit.likelihood.rows, replayer, used[withdrawn])
-    n_sim = request.replicates(
-        _SMALL_PIVOTS if exact and replayer.row_count <= _SMALL else _REPLAYS
-    )
+    is_cheap = exact and replayer.row_count <= _SMALL
+    n_sim = request.replicates(_SMALL_PIVOTS if is_cheap else _REPLAYS)
     draws = run_chunks(partial(_replay, fit, replayer, places), n_sim, replayer.row_count, rng)
     kept = successes(draws, "a prediction bound")
     if not exact and len(kept) < 0.9 * len(draws):
@@ -77,13 +140,13 @@ def replays_of(fit: FitRecord, request: Request, withdrawn: Array | None = None)
             "these bounds are only a rough guide. Hold a shape or threshold with fixed=, or "
             "use fewer covariates."
         )
-    elif not exact and outline.varying and outline.failures < 2.5 * len(fit.params):
+    elif not exact and fit.model.outline.varying and fit.failures < 2.5 * n_params:
         request.note(
-            f"With {advice.shortage(outline.failures, len(fit.params))}, these bounds can miss "
+            f"With {advice.shortage(fit.failures, n_params)}, these bounds can miss "
             "twice as often as they should. Hold the spread with fixed=, or use fewer covariates."
         )
     request.note_resolution(len(kept))
-    estimates, withdrawals = np.hsplit(kept, [len(fit.params)])
+    estimates, withdrawals = np.hsplit(kept, [n_params])
     return Replays(estimates, rng, withdrawals if places.size else None)
 
 
@@ -103,33 +166,31 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     Under a clock, failures are a Poisson count whose mean is that total, so its error is nearly
     a pivot on the root scale. Left alone, replays with very few failures would inflate it.
     """
-    spec, rows = fit.spec, fit.likelihood.rows
+    spec = fit.spec
+    rows = fit.likelihood.rows
     has_level = LOCATION in spec.free and (rows.design is None or rows.design.spans_constant)
     if not has_level or rows.cutoff is not None or not rows.running.any():
         return estimates
 
-    def root_total(life: Life, of: Rows, time: Array, entry: Array | None) -> Array:
-        return np.sqrt(
-            weighted_sum(of.counts, truncated(life, entry, None).cumulative_hazard(time))
-        )
-
     estimated = np.where(np.isnan(estimates), fit.params, estimates)
-    true, seen = (
-        root_total(spec.life_of_rows(replays, x), replays, replays.time, replays.entry)
-        for x in (fit.params, estimated)
-    )
-    fitted, replayed = (spec.life_of_rows(rows, x) for x in (fit.params, estimated))
-    own = root_total(fitted, rows, rows.time, rows.entry)
-    target = np.maximum(own + true - seen, own / 10)
-    time = matched(rows.time, fitted, replayed)
+    fitted = spec.life_of_rows(rows, fit.params)
+    replayed = spec.life_of_rows(rows, estimated)
+    in_truth = _root_total(spec.life_of_rows(replays, fit.params), replays)
+    as_estimated = _root_total(spec.life_of_rows(replays, estimated), replays)
+    in_the_data = _root_total(fitted, rows)
+    target = np.maximum(in_the_data + in_truth - as_estimated, in_the_data / 10)
+
     entry = None if rows.entry is None else matched(rows.entry, fitted, replayed)
+    matching = replace(rows, time=matched(rows.time, fitted, replayed), entry=entry)
     predictors = spec.predictors_of_rows(rows, fit.params)
     unit = np.mean(np.exp(predictors[LOG_SIGMA]))
 
     def excess(shift: Array) -> Pair:
-        moves = unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
-        moved = spec.life(predictors, [-moves, *[0.0] * (len(predictors) - 1)])
-        here, beyond = np.log(np.nan_to_num(root_total(moved, rows, time, entry), nan=np.inf))
+        """The log of the root total over its target, and its slope by a finite difference."""
+        moves: list[Values] = [0.0] * len(predictors)
+        moves[LOCATION] = -unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
+        totals = _root_total(spec.life(predictors, moves), matching)
+        here, beyond = np.log(np.nan_to_num(totals, nan=np.inf))
         return (here - np.log(target)).round(6), (beyond - here) / 1e-6
 
     shift = np.nan_to_num(find_root(excess, np.zeros(len(estimates)), 100))
@@ -138,28 +199,45 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     return estimates
 
 
+def _root_total(life: Life, rows: Rows) -> Array:
+    """The square root of the hazard that all the units have met while they were watched."""
+    hazard = truncated(life, rows.entry, None).cumulative_hazard(rows.time)
+    return np.sqrt(weighted_sum(rows.counts, hazard))
+
+
 def _places(rows: Rows, replayer: Replayer, wanted: Array) -> Array:
     """Where these rows of the data stand in a replay."""
     if not isinstance(replayer, CountReplayer):
         return wanted
-    ours, theirs = (zip(x.time[0], x.settings(), strict=True) for x in (rows, replayer.rows))
-    keys, places = list(ours), {key: place for place, key in enumerate(theirs)}
-    return np.array([places[keys[row]] for row in wanted], dtype=int)
+
+    def keys(of: Rows) -> list[tuple[float, int]]:
+        return list(zip(of.time[0], of.settings(), strict=True))
+
+    places = {key: place for place, key in enumerate(keys(replayer.rows))}
+    own = keys(rows)
+    return np.array([places[own[row]] for row in wanted], dtype=int)
+
+
+def _note_if_not_normal(fit: FitRecord, request: Request, backing: Backing, why: str) -> None:
+    """`why` says what rules out replays."""
+    lack = advice.WALD.shortfall(fit, backing)
+    if lack is None and fit.n_clusters >= advice.FEW_CLUSTERS:
+        # Student's t allows for few clusters, but not for few of them failing.
+        lack = advice.too_few_clusters(fit, backing)
+    if lack or advice.irregularity(fit.spec):
+        cause = f"with {lack}" if lack else "for this family"
+        request.note(
+            f"These bounds take the estimates as normal, because {why}. They can be too short "
+            f"{cause}."
+        )
 
 
 def _from_covariance(fit: FitRecord, request: Request, rng: np.random.Generator) -> Replays:
-    failures, size = fit.model.outline.failures, len(fit.params)
-    few = advice.too_few_for_wald(failures, size)
-    if few or advice.irregularity(fit.model.spec):
-        request.note(
-            "These bounds take the estimates as normal, because clusters, weights that are not "
-            "counts, or remove_data() rule out replays of the test. They can be too short "
-            + (f"with {advice.shortage(failures, size)}." if few else "for this family.")
-        )
+    """Normal draws, or Student's with clusters, in pairs of opposite signs."""
     root = fit.covariance.root
-    half = (replicate_count(request.replicates(_REPLAYS), size) + 1) // 2
+    half = (replicate_count(request.replicates(_REPLAYS), len(fit.params)) + 1) // 2
     errors = rng.standard_normal((half, root.shape[1])) @ root.T
-    if fit.choice.n_groups:
+    if fit.n_clusters:
         errors /= np.sqrt(rng.chisquare(fit.df_inference, (half, 1)) / fit.df_inference)
     request.note_resolution(2 * half)
     return Replays(fit.params + np.vstack([errors, -errors]), rng)

@@ -7,6 +7,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
+from censoredmodels._forecasts import replays
 from censoredmodels._intervals import advice, backing
 from censoredmodels._intervals.methods import intervals
 from censoredmodels._intervals.request import Request
@@ -116,6 +117,28 @@ def test_a_small_group_in_data_too_large_to_replay_is_warned_of():
         small.conf_int(method="auto")
     doubt = advice.bootstrap_doubt(results._fit, [small._query.quantity])
     assert "only 5 failures behind" in doubt
+
+
+def test_a_new_unit_of_a_small_group_gets_students_prediction_bound():
+    results, own = small_group(800)
+    unit = {"exog": [[1, 1]], "exog_scale": [[1, 1]]}
+    ends = results.prediction_interval(**unit, alpha=0.1, n_sim=999).to_numpy()[0]
+    below = stats.t(4, own.mean(), own.std(ddof=1) * np.sqrt(1 + 1 / 5)).cdf(ends)
+    assert_allclose(below, [0.05, 0.95], atol=3.5 * np.sqrt(0.05 * 0.95 / 1000))
+    with pytest.warns(EstimationWarning, match="too large to replay.*only 5 failures behind"):
+        small_group(6000)[0].prediction_interval(**unit)
+
+
+def test_prediction_bounds_go_by_the_units_that_they_are_for():
+    life, exog = lives(303), two_groups(300, 3)
+    results = cm.Weibull(life.clip(max=1.5), exog, status=life < 1.5).fit()
+    fit, new = results._fit, results.get_prediction([[1, 0], [1, 1]])._query.quantity
+    common, rare = backing.backing_of(fit, replays.about_new_units(fit, new)).failures
+    assert rare < 4 < 250 < common
+    assert backing.backing_of(fit, replays.about_survivors(fit)).failures > 250
+    (weighted,) = fits_of(LEVELS["uneven weights"], 1, np.random.default_rng(0))
+    with pytest.warns(EstimationWarning, match="too short with in effect only"):
+        weighted.prediction_interval()
 
 
 def test_the_summary_names_each_method_that_auto_chose():
