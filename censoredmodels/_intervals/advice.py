@@ -81,7 +81,7 @@ def _has_own_spreads(fit: FitRecord) -> bool:
 
 def irregularity(spec: Spec) -> str | None:
     """The parameter for which large-sample theory fails, if there is one."""
-    if spec.free_threshold:
+    if spec.start_is_estimated:
         return "a threshold, unless the density starts level, as with a Weibull shape above 2"
     return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
@@ -129,9 +129,11 @@ def bootstrap_doubt(fit: FitRecord, quantities: list[Quantity]) -> str | None:
     if fit.bootstrap_is_pivotal and not why_not_exact(fit):
         return None
     spec = fit.spec
-    # A skew is regular once its square stands several standard errors clear of 0.
-    if spec.has_level_shape and fit.params[-1] ** 2 * fit.failures**0.5 > 8:
-        spec = replace(spec, held=(*spec.held[:SHAPE], fit.params[-1]))
+    if spec.has_level_shape:
+        skew = fit.params[fit.model.slices[SHAPE].stop - 1]
+        # A skew is regular once its square stands several standard errors clear of 0.
+        if skew**2 * fit.failures**0.5 > 8:
+            spec = replace(spec, held=(*spec.held[:SHAPE], skew, *spec.held[SHAPE + 1 :]))
     reason = irregularity(spec)
     if reason:
         return f"for {reason}"
@@ -191,7 +193,7 @@ def profile_doubt(fit: FitRecord, backing: Backing) -> str | None:
 
 def _starts_steeply(fit: FitRecord) -> bool:
     """Whether a free threshold rests on the first few failures, however many follow."""
-    if not fit.spec.free_threshold:
+    if not fit.spec.start_is_estimated:
         return False
     working = fit.likelihood.to_working(fit.params[None])
     return bool(rise_of_density(fit.likelihood, working)[0] < _REGULAR_RISE)

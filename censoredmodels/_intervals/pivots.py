@@ -54,9 +54,11 @@ def why_not_exact(fit: FitRecord) -> str | None:
             "unless failure counts alone drive the censoring: if the test stopped at a planned "
             "failure, give scheme=, or with covariates removals="
         )
+    if spec.wrappers:
+        return "for a life that is more than a law with a location and a sigma"
     if not spec.is_location_scale:
         return "with a free shape or threshold"
-    if fit.estimator.name == "moments" and spec.log_time and LOG_SIGMA in spec.free:
+    if fit.estimator.name == "moments" and spec.is_lifetime and LOG_SIGMA in spec.free:
         return "for moments of the times, which are not equivariant on log time"
     return None
 
@@ -88,7 +90,7 @@ def closed_form_limits(fit: FitRecord, quantity: Quantity, probabilities: Array)
 
 
 def _is_least_squares(fit: FitRecord) -> bool:
-    normal = type(fit.spec.law) is laws.Normal
+    normal = type(fit.spec.law) is laws.Normal and not fit.spec.is_composite
     uncensored = (fit.likelihood.rows.kind == EXACT).all()
     return bool(normal and fit.estimator.name == "mle" and uncensored)
 
@@ -100,12 +102,13 @@ def _normal_limits(fit: FitRecord, quantity: Quantity, probabilities: Array) -> 
     linear in it.
     """
     location_error = _error_in_sigmas(fit, quantity)
+    others = [0.0] * (len(fit.spec.held) - 2)
 
     def link(location_score: Values, sigma_scores: Array) -> Array:
         """The link, (scores, quantities), with the two pivots at these normal scores."""
         stretch = _log_stretch(fit, sigma_scores)
         shift = location_score * location_error * np.exp(stretch)
-        value = quantity.link([shift, stretch, 0.0], *quantity.columns)
+        value = quantity.link([shift, stretch, *others], *quantity.columns)
         return np.broadcast_to(value, shift.shape)
 
     along = None
@@ -213,21 +216,21 @@ def pivotal_changes(fit: FitRecord, n_sim: int, rng: Seed) -> Array:
     else:
         changes = _pivots(test, n_sim, rng)
     if LOCATION in spec.free and not _keeps_sigma(spec):
-        changes[:, fit.likelihood.slices[LOCATION]] *= spec.of_rows(
-            fit.likelihood.rows, fit.params
-        ).sigma
+        log_sigma = spec.predictors_of_rows(fit.likelihood.rows, fit.params)[LOG_SIGMA]
+        changes[:, fit.likelihood.slices[LOCATION]] *= np.exp(log_sigma)
     return changes
 
 
 def _keeps_sigma(spec: Spec) -> bool:
     """Whether sigma is a known shape, as on log time, and so no mere unit to divide by."""
-    return spec.log_time and LOG_SIGMA not in spec.free
+    return spec.is_lifetime and LOG_SIGMA not in spec.free
 
 
 def _standard_test(fit: FitRecord) -> _StandardTest:
     """The pivots are free of the location and of sigma, so all fits share one simulation."""
-    spec = fit.spec
-    held = list(spec.held[: spec.shapes.stop])
+    # A threshold is known here, and moves all times alike.
+    spec = fit.spec.without_threshold()
+    held = list(spec.held)
     if LOCATION not in spec.free:
         held[LOCATION] = 0.0
     if LOG_SIGMA not in spec.free and not _keeps_sigma(spec):

@@ -10,14 +10,21 @@ from .._rows.rows import EXACT, LEFT, Rows
 from .._simulation.replay import Conditions
 
 
+def _has_proportional_hazards(spec: Spec) -> bool:
+    """Whether a move of the location multiplies the hazard at all times by one factor."""
+    return spec.law.hazard_exponent is not None and not spec.is_composite
+
+
 def total_hazard(fit: FitRecord) -> float | None:
     """The total time on test on the hazard's scale, if its gamma law gives the limits."""
-    spec, rows, plan = fit.spec, fit.likelihood.rows, fit.model.conditions.plan
-    if spec.law.hazard_exponent is None or spec.free != (LOCATION,):
+    spec = fit.spec
+    rows = fit.likelihood.rows
+    plan = fit.model.conditions.plan
+    if not _has_proportional_hazards(spec) or spec.free != (LOCATION,):
         return None
     if rows.design is not None or (plan is not None and not plan.is_progressive):
         return None
-    total = rows.counts[0] @ spec.of_rows(rows, fit.params).hazard(rows.time[0])
+    total = rows.counts[0] @ spec.life_of_rows(rows, fit.params).cumulative_hazard(rows.time[0])
     # The MLE sets the total to m and the inverse estimator to m - 1; no other uses it.
     miss = min(abs(total - fit.failures), abs(total - fit.failures + 1))
     return total if miss <= 1e-8 * fit.failures else None
@@ -40,19 +47,24 @@ def location_by_total_time(
     any law; with some, it is the best use of the data only where hazards are proportional.
     """
     failures = rows.failures[0]
-    if rows.cutoff is not None or (
-        failures and (spec.law.hazard_exponent is None or (rows.kind >= LEFT).any())
-    ):
+    if rows.cutoff is not None:
+        return None
+    if failures and (not _has_proportional_hazards(spec) or (rows.kind >= LEFT).any()):
         return None
     time = rows.time[0]
     last_is_failure = (time[rows.kind == EXACT] == time.max()).any()
     at_failure = conditions.count_driven or (conditions.plan is not None and last_is_failure)
-    total = special.gammainccinv(failures + (not at_failure), alpha)
-    origin = spec.member(spec.predictors(np.zeros(1)))
-    latest, sigma = origin.sigma * origin.standardised(time.max()), origin.sigma
+    # A test that a clock stopped might have had one more failure at that very moment.
+    events = failures if at_failure else failures + 1
+    total = special.gammainccinv(events, alpha)
+    # The search is in sigmas, from the location that has the last time at z = 0.
+    at_zero = spec.life_at(np.zeros(1)).core
+    sigma = at_zero.sigma
+    latest = sigma * at_zero.standardised(time.max())
 
     def excess(shift: Array) -> Pair:
-        hazard = spec.of_rows(rows, latest + sigma * shift).hazard(time, rows.entry)
-        return np.log(total / np.nan_to_num(rows.counts @ hazard, nan=np.inf)), np.full(1, np.nan)
+        hazard = spec.life_as_sampled(rows, latest + sigma * shift).cumulative_hazard(time)
+        met = np.nan_to_num(rows.counts @ hazard, nan=np.inf)
+        return np.log(total / met), np.full(1, np.nan)
 
     return float(latest + sigma * find_root(excess, np.zeros(1))[0])

@@ -164,7 +164,7 @@ class Report:
             cautions.append("This estimate makes an observed time impossible; use the MLE.")
         if has_many_peaks(model.spec) and LOCATION in model.spec.free and model.outline.varying:
             cautions.append("This is the highest peak found from many starts, with no guarantee.")
-        if model.spec.free_threshold and results.params[-1] < 0:
+        if model.spec.start_is_estimated and self._fit.natural_values()["threshold"] < 0:
             cautions.append(
                 "The threshold is negative, so the fit gives some units negative lives."
             )
