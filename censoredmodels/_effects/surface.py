@@ -50,18 +50,18 @@ class Surface:
 
     @cached_property
     def value(self) -> Array:
-        return self._of_units(_Points.value, 1e-13)
+        return self._of_units(_Points.value, 1e-10, any_origin=True)
 
     def slope(self, predictor: int) -> Array:
         if predictor not in self._slopes:
-            self._slopes[predictor] = self._of_units(lambda at: at.slope(predictor), 1e-10)
+            self._slopes[predictor] = self._of_units(lambda at: at.slope(predictor), 1e-8)
         return self._slopes[predictor]
 
     def bend(self, predictor: int, other: int) -> Array:
         """The derivative of the slope in one predictor with respect to another."""
         pair = (min(predictor, other), max(predictor, other))
         if pair not in self._bends:
-            self._bends[pair] = self._of_units(lambda at: at.bend(*pair), 1e-7)
+            self._bends[pair] = self._of_units(lambda at: at.bend(*pair), 1e-6)
         return self._bends[pair]
 
     def _suits_interpolation(self) -> bool:
@@ -74,12 +74,18 @@ class Surface:
         quartiles = core.sigma * core.law.ppf(np.array([0.25, 0.75]))
         return bool(np.ptp(location) < 20 * np.ptp(quartiles))
 
-    def _of_units(self, result: Callable[["_Points"], Array], tolerance: float) -> Array:
-        """`tolerance` is a little above the result's own rounding, as a share of its size."""
+    def _of_units(
+        self, result: Callable[["_Points"], Array], tolerance: float, any_origin: bool = False
+    ) -> Array:
+        """`tolerance` is a little above the result's own rounding, as a share of its size.
+
+        The size of a result that has `any_origin` is how much it varies.
+        """
         if self._interpolates:
             series = _TO_SERIES @ np.broadcast_to(result(self._at_nodes), _NODES.shape)
             sizes = np.abs(series)
-            needed = np.flatnonzero(sizes > tolerance * sizes.max())
+            size = sizes[1:].max() if any_origin else sizes.max()
+            needed = np.flatnonzero(sizes > tolerance * size)
             n_terms = 1 + needed.max(initial=0)
             # The series of a smooth function dies out; that of one with a kink does not.
             if np.isfinite(series).all() and n_terms <= len(_NODES) - 8:
