@@ -10,7 +10,7 @@ from .._predictions.units import Setting
 from .._records.model import ModelRecord
 from .changes import Cells, Change, Edit, Question, Slope, Step
 from .coding import in_treatment_coding
-from .effects import Column, held_at, recoded_columns
+from .effects import Column, held_at, recoded_columns, require_some
 
 
 class ByColumn:
@@ -21,7 +21,7 @@ class ByColumn:
     ) -> None:
         recoded = in_treatment_coding(model, setting)
         self._question = question
-        self._columns = recoded_columns(model, recoded)
+        self._columns = require_some(recoded_columns(model, recoded))
         self._references: dict[str, Edit] = {}
         atexog = _by_name(question.atexog, model.outline.columns["exog"])
         held = held_at(recoded.setting, self._columns, weight, question.at, atexog)

@@ -73,7 +73,10 @@ class ByVariable:
         self.setting = replace(setting.of_units(rows), covariates=covariates)
         self._rows = [row for name in self._fitted for row in self._rows_of(name)]
         if not self._rows:
-            raise DataError("A factor has no elasticity: use method='dydx' or 'eydx'.")
+            raise DataError(
+                "No variable has this effect: a factor has no elasticity, and a single level has "
+                "nothing to be compared with."
+            )
         self.names = [row.name for row in self._rows]
         #: The setting's parameters are those of the fit.
         self.from_fitted = np.eye(len(setting.params))
@@ -156,6 +159,8 @@ class ByVariable:
 
     def _rows_of(self, name: str) -> list[_Row]:
         levels = self._levels[name]
+        if self._fitted[name].nunique() < 2:
+            return []
         if levels is not None:
             if self._question.per_log_x:
                 return []
@@ -163,6 +168,12 @@ class ByVariable:
         if self._question.dummy and is_dummy(self._fitted[name].dropna().to_numpy()):
             return [_Row(name, name, (0, 1))]
         jumps = self._categorical_terms(name)
+        uses = [x for x in self._formula.factors.values() if name in x.reads.values()]
+        if len(jumps) == len(uses) and not self._is_count(name):
+            raise DataError(
+                f"{name!r} acts only through the levels of {listing(jumps)}, so it has no slope. "
+                "Make those levels a column of the data, or use by='column'."
+            )
         if jumps and not self._is_count(name):
             warn(
                 f"The effect of {name!r} is a slope, so it leaves out the jumps of "

@@ -7,6 +7,7 @@ same thing however the model was spelled.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -176,12 +177,9 @@ def _coding_among(factor: Factor, matrix: Array, places: list[int]) -> list[int]
 def _factors_of_side(model: ModelRecord, predictor: int, matrix: Array) -> list[Factor]:
     side = model.family.sides[predictor]
     names = model.outline.columns[side]
-    terms = {name: [name] for name in names}
-    if model.formula is not None and side in model.formula.sides:
-        terms = model.formula.columns_by_term(side)
     factors = []
     lone_columns = []
-    for term, columns in terms.items():
+    for term, columns in terms_of(model, side).items():
         places = [names.index(name) for name in columns if name in names]
         coding = coding_of(model, side, term)
         if coding is not None:
@@ -196,6 +194,14 @@ def _factors_of_side(model: ModelRecord, predictor: int, matrix: Array) -> list[
     return factors + _runs_of_dummies(predictor, matrix, names, lone_columns)
 
 
+def terms_of(model: ModelRecord, side: str) -> dict[str, list[str]]:
+    """The columns of each term. Where no formula can tell, each column is a term."""
+    if model.formula is not None and side in model.formula.sides:
+        with suppress(DataError):
+            return model.formula.columns_by_term(side)
+    return {name: [name] for name in model.outline.columns[side]}
+
+
 class Coding(NamedTuple):
     """How a formula codes a factor. `matrix` has a row for each level; see `Factor`."""
 
@@ -206,7 +212,7 @@ class Coding(NamedTuple):
 
 
 def coding_of(model: ModelRecord, side: str, term: str) -> Coding | None:
-    """None unless the term is a single factor of a formula, with all its columns."""
+    """None unless the term is a single factor of a formula, with several levels and all columns."""
     formula = model.formula
     if formula is None or side not in formula.sides:
         return None
@@ -219,6 +225,8 @@ def coding_of(model: ModelRecord, side: str, term: str) -> Coding | None:
     if found is None or not set(columns) <= set(model.outline.columns[side]):
         return None
     levels, matrix = found
+    if len(levels) < 2:
+        return None
     reads = formula.factors[term].reads.values() if term in formula.factors else [term]
     names = [f"{term}[T.{level}]" for level in levels]
     reference = int(np.abs(matrix).sum(1).argmin())

@@ -51,7 +51,13 @@ def columns_of(fit: FitRecord, setting: Setting) -> list[Column]:
     """The columns as they were fitted."""
     model = fit.model
     names = {i: model.outline.columns[side] for i, side in model.varying().items()}
-    return _distinct_columns(model, setting, names)
+    return require_some(_distinct_columns(model, setting, names))
+
+
+def require_some(columns: list[Column]) -> list[Column]:
+    if not columns:
+        raise DataError("Effects are those of covariates, and this model has none that vary.")
+    return columns
 
 
 def recoded_columns(model: ModelRecord, recoded: Recoded) -> list[Column]:
@@ -82,8 +88,6 @@ def _distinct_columns(
                 name = f"{model.family.coefficient_name(predictor)}_{name}"
             column = by_values.setdefault(values.tobytes(), Column(name, values))
             column.places[predictor] = place
-    if not by_values:
-        raise DataError("Effects are those of covariates, and this model has none that vary.")
     return list(by_values.values())
 
 

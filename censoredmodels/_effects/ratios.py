@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._errors import EstimationError, one_of
+from .._errors import DataError, EstimationError, one_of
 from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
 from .._intervals.quantities import Loading, Quantity
@@ -41,6 +41,8 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     if not multipliers:
         raise _not_constant(kind, f"in this {fit.model.family.name} model")
     rows = [row for row in comparisons(fit) if row.shifts.keys() & multipliers.keys()]
+    if not rows:
+        raise DataError("Ratios compare covariates, and this model has none that vary.")
     for row in rows:
         if not set(row.reaches) <= multipliers.keys():
             raise _not_constant(kind, f"for {row.name!r}, which acts on another parameter too")

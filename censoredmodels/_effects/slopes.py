@@ -9,7 +9,7 @@ from .._numeric import Array
 from .._predictions.units import fitted_units
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
-from .coding import coding_of, in_treatment_coding
+from .coding import coding_of, in_treatment_coding, terms_of
 from .effects import Column, recoded_columns
 
 
@@ -106,7 +106,7 @@ def _variables_of(model: ModelRecord, predictor: int, column: str) -> set[str]:
     except DataError:
         # The formula of a loaded fit may lack a function that it uses.
         return {"any variable"}
-    terms = formula.columns_by_term(side)
+    terms = terms_of(model, side)
     term = next((term for term, columns in terms.items() if column in columns), None)
     # A recoded level is named after its term.
     term = term or column.rpartition("[T.")[0]
@@ -140,11 +140,8 @@ def _may_use(model: ModelRecord, predictor: int, variables: set[str]) -> bool:
 def _named_contrasts(model: ModelRecord, predictor: int, side: str) -> dict[str, Array]:
     names = model.outline.columns[side]
     own = dict(zip(names, np.eye(len(model.names))[model.slices[predictor]], strict=True))
-    terms = {name: [name] for name in names}
-    if model.formula is not None and side in model.formula.sides:
-        terms = model.formula.columns_by_term(side)
     contrasts: dict[str, Array] = {}
-    for term, columns in terms.items():
+    for term, columns in terms_of(model, side).items():
         coding = coding_of(model, side, term)
         if coding is None:
             slopes = [name for name in columns if name not in ("Intercept", "const")]

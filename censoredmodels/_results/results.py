@@ -785,6 +785,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         """
         return ratio_tests.ratio_test(self._fit, record_of("restricted", restricted))
 
+    @quiet
     def remove_data(self) -> None:
         """Discard the rows, keeping summaries, tests, ratios and predictions for new data.
 
@@ -836,7 +837,6 @@ class CensoredResultsWrapper(wrapper.ResultsWrapper):
 wrapper.populate_wrapper(CensoredResultsWrapper, CensoredResults)
 
 
-@quiet
 def _keep_what_outlives_the_data(fit: FitRecord) -> None:
     """Leave in `fit.kept` what ratios and likelihood-ratio tests take from the rows."""
     keep_fingerprint(fit)

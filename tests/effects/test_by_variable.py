@@ -125,6 +125,8 @@ def test_dropped_rows_and_rows_of_no_weight_take_no_part():
 def test_terms_that_have_no_slope():
     with pytest.warns(UserWarning, match="leaves out the jumps"):
         tobit("x + I(x > 2)").get_margeff(by="variable")
+    with pytest.raises(cm.DataError, match="only through the levels"):
+        tobit("C(k % 3)").get_margeff(by="variable")
     for term in ("np.sqrt(k - 1)", "np.floor(k / 2)"):
         with pytest.raises(cm.DataError, match="no slope there"):
             tobit(term).get_margeff(by="variable")

@@ -1,5 +1,6 @@
 """Time and hazard ratios, for every spelling of a model that has them."""
 
+import pickle
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 import censoredmodels as cm
 
 from ..support import weibull_of_motors
+from ..test_release import SAVED
 from .support import as_an_earlier_release_saved, units, without_data
 
 KINDS = ("time", "hazard")
@@ -147,3 +149,25 @@ def test_ratios_are_transformed_coefficients():
     found = plain.get_prediction({"temp": 201}, "hazard", t=900, ratio_to={"temp": 200})
     assert_allclose(found.conf_int(method="profile")[0], wanted, 1e-6)
     assert_allclose(plain.ratios("hazard", "profile").iloc[0, 1:], wanted, 1e-6)
+
+
+@pytest.mark.parametrize("factor", ["g", "0 + g"])
+def test_a_factor_with_one_level_is_a_constant(engine, factor):
+    data = units().query("g == 'a'")
+    results = cm.Weibull.from_formula(f"time ~ {factor} + x", data).fit()
+    wanted = cm.Weibull.from_formula("time ~ x", data).fit()
+    assert_allclose(without_data(results).ratios(), wanted.ratios(), 1e-6)
+    for by in ("column", "variable"):
+        assert_allclose(results.get_margeff(by=by).margeff, wanted.get_margeff().margeff, 1e-6)
+
+
+def test_a_constant_alone_has_no_ratios():
+    results = without_data(cm.Weibull(units().time, np.full((240, 1), 3.0)).fit())
+    with pytest.raises(cm.DataError, match="none that vary"):
+        results.ratios()
+
+
+def test_a_formula_that_the_first_release_saved_without_its_centre():
+    saved, _ = SAVED["release_0_1: centred with a gap, patsy, without data"]
+    results = pickle.loads(saved)
+    assert_allclose(results.ratios().ratio, np.exp(results.params.iloc[1:-1]))
