@@ -128,3 +128,16 @@ def test_zero_is_a_bound_like_any_other_on_the_real_line(copy):
     from_zero, open_below = (cm.Normal([(low, 1), *rest]).fit() for low in (0, -np.inf))
     with pytest.raises(cm.DataError, match="different data"):
         cm.compare([copy(from_zero), open_below])
+
+
+def test_more_columns_than_a_fit_without_data_can_be_checked_against():
+    rng = np.random.default_rng(0)
+    exog = rng.normal(size=(600, 255))
+    y = rng.normal(size=600)
+    full = without_data(cm.Normal(y, exog[:, :254]).fit())
+    within, outside = (cm.Normal(y, exog[:, [column]]).fit() for column in (0, 254))
+    assert full.compare_lr_test(within)[2] == 253
+    with pytest.raises(cm.DataError, match="special case"):
+        full.compare_lr_test(outside)
+    with pytest.warns(InvalidTestWarning, match="could not be checked"):
+        full.compare_lr_test(without_data(within))
