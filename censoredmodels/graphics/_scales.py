@@ -67,13 +67,13 @@ class StressScale:
 
     #: The stresses that were tested or asked for.
     levels: Array
-    #: A grid of stresses, and the location at each.
+    #: A grid of stresses, and the linear predictor at each.
     grid: Array
-    location: Array
+    predictor: Array
 
     @property
     def is_monotone(self) -> bool:
-        rise = np.diff(self.location)
+        rise = np.diff(self.predictor)
         return bool((rise > 0).all() or (rise < 0).all())
 
     def covers(self, other: StressScale) -> bool:
@@ -81,7 +81,7 @@ class StressScale:
 
     @property
     def _places(self) -> Array:
-        return np.abs(self.location - self.location[0])
+        return np.abs(self.predictor - self.predictor[0])
 
     def forward(self, stress: Array) -> Array:
         return _extended(np.asarray(stress), self.grid, self._places)
