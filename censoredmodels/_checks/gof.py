@@ -10,6 +10,7 @@ from .._errors import one_of, probability
 from .._numeric import Array, quiet
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.vetting import vet
 from .._simulation.chunks import seeded, successes
 from .._warn import warn
 from . import null_distribution
@@ -84,6 +85,7 @@ def test_of_fit(fit: FitRecord, name: str, n_sim: int, rng: Any, n_jobs: int | N
             InvalidTestWarning,
         )
     observed = float(distance(spec, rows, fit.params[None])[0])
+    vet(fit, "The statistic", np.array(observed))
     simulated = null_distribution.simulate_distances(
         distance, spec, fit.estimator, sampler, n_sim, seeded(rng), n_jobs, fit.params
     )

@@ -5,11 +5,13 @@ import pandas as pd
 from scipy import special
 
 from .._lives.ageing import z_at_hazard
+from .._lives.life import Life
 from .._lives.wrappers import truncated
 from .._numeric import Array, log1mexp, quiet
 from .._predictions.units import Setting, fitted_units
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.vetting import vet
 from .._rows.rows import EXACT, KIND_NAMES, Rows
 
 RESIDUALS = needs.Analysis("A residual", (needs.DATA,))
@@ -21,7 +23,10 @@ def residual_table(fit: FitRecord) -> pd.DataFrame:
     expansion = fit.model.expansion()
     rows = expansion.rows
     columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
-    frame = pd.DataFrame(columns | residuals(fitted_units(fit, expansion.source), rows))
+    found = residuals(fitted_units(fit, expansion.source).life(), rows)
+    # A time at an end of its range, as on a threshold or a cut-off, has an infinite residual.
+    vet(fit, "A residual", np.array(list(found.values())), may_be_infinite=True)
+    frame = pd.DataFrame(columns | found)
     return frame.set_axis(fit.model.row_labels()) if len(fit.model.table.time) else frame
 
 
@@ -53,34 +58,41 @@ def standardised_rows(setting: Setting, rows: Rows) -> Rows:
 
 
 @quiet
-def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
+def residuals(life: Life, rows: Rows) -> dict[str, Array]:
     """Four residuals for one unit of each row.
 
     A failure that is only known to lie in an interval takes the median of z there, and
     the mean of the cumulative hazard (Farrington 2000).
     """
-    life, failed = setting.life(), ~rows.running
     sampled = truncated(life, rows.entry, rows.cutoff)
-    low, high = (sampled.cumulative_hazard(end[0]) for end in rows.bounds())
-    width, found = np.maximum(high - low, 0.0), failed & (rows.kind != EXACT)
-    unseen = np.where(np.isinf(width), 1.0, 1 - 1 / special.exprel(width))
-    cox_snell = low + found * unseen
-    martingale = failed - cox_snell
-    # The deviance compares each row with the multiple of its hazard that suits it best.
-    best = np.log1p(width / low) / width
-    saturated = np.where((low > 0) & np.isfinite(width), log1mexp(-best * width) - best * low, 0)
-    shortfall = np.select(
-        [~failed, (rows.kind == EXACT) | (width == 0)],
-        [low, low - 1 - np.log(low)],
-        saturated + low - log1mexp(-width),
-    )
-    halfway = low - np.log1p(np.expm1(-width) / 2)
-    median = life.standardised(sampled.time_at(halfway))
+    (lower,), (upper,) = rows.bounds()
+    low = sampled.cumulative_hazard(lower)
+    failed = ~rows.running
+    in_interval = failed & (rows.kind != EXACT) & (low < np.inf)
+    # The hazard that a failure may have met beyond `low`.
+    width = np.where(in_interval, np.maximum(sampled.cumulative_hazard(upper) - low, 0.0), 0.0)
+
+    mean_beyond = np.where(np.isinf(width), 1.0, 1 - 1 / special.exprel(width))
+    cox_snell = low + mean_beyond
+    martingale = np.where(failed, 1.0, 0.0) - cox_snell
+    shortfall = np.where(failed, _shortfall_of_failure(low, width), low)
+
+    median_beyond = -np.log1p(np.expm1(-width) / 2)
+    median = life.standardised(sampled.time_at(low + median_beyond))
+    own_z = life.standardised(rows.time[0])
     return {
-        "standardized": np.where(
-            found & np.isfinite(median), median, life.standardised(rows.time[0])
-        ),
+        "standardized": np.where(in_interval & np.isfinite(median), median, own_z),
         "cox_snell": cox_snell,
         "martingale": martingale,
         "deviance": np.sign(martingale) * np.sqrt(2 * np.maximum(shortfall, 0.0)),
     }
+
+
+def _shortfall_of_failure(low: Array, width: Array) -> Array:
+    """What a row's log-likelihood would gain from the multiple of its hazard that suits it best."""
+    of_exact = np.where(low < np.inf, low - 1 - np.log(low), np.inf)
+    best_multiple = np.log1p(width / low) / width
+    at_best = log1mexp(-best_multiple * width) - best_multiple * low
+    # An interval that is open on one side can be made certain.
+    at_best = np.where((low > 0) & np.isfinite(width), at_best, 0.0)
+    return np.where(width == 0, of_exact, at_best + low - log1mexp(-width))

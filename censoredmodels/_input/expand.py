@@ -1,13 +1,12 @@
 """Turn a table and its scheme into the censored rows of one family."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._errors import DataError
 from .._likelihood.spec import LOCATION, LOG_SIGMA
-from .._numeric import Array
+from .._numeric import ROUNDING, Array
 from .._rows.design import Design
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .._schemes.plans import Plan
@@ -127,86 +126,138 @@ def _by_scheme(table: Table, scheme: Scheme, is_lifetime: bool) -> Expansion:
     return Expansion(rows, source, own, plan)
 
 
+@dataclass
+class _Columns:
+    """The rows of a table, as the steps below change them."""
+
+    kind: Array
+    time: Array
+    #: The last time at which each was seen: an interval's upper end, else its time.
+    last: Array
+    weight: Array | None
+    entry: Array | None = None
+    cutoff: Array | None = None
+    running: Array | None = None
+    source: Array | None = None
+
+
 def _by_row(table: Table, is_lifetime: bool) -> Expansion:
-    kind, time, upper = table.kind, table.time, table.upper
-    weight, entry = table.columns.get("freq_weights"), table.columns.get("entry")
-    if not (sampled := table.columns.get("sampling_weights", np.ones(1)) > 0).all():
-        weight = sampled * (1.0 if weight is None else weight)
-    found_at = last_time(kind, time, upper)
-    if is_lifetime and time.min() <= 0:
-        from_zero = (kind == INTERVAL) & (time == 0)
-        kind = np.where(from_zero, LEFT, kind).astype(np.int8)
-        time = np.where(from_zero, found_at, time.clip(0))
-    if entry is not None:
-        entry = np.where(is_lifetime & (entry == 0), -np.inf, entry)
-        found = kind >= LEFT
-        reject(
-            np.where(found, found_at <= entry, time < entry),
-            table.labels,
-            "endog is earlier than entry",
-            "A unit can only be seen to fail or to leave after it has entered.",
-        )
-        # A unit that entered was alive then, which closes an open lower end.
-        closed = found & (entry > np.where(kind == LEFT, -np.inf, time))
-        if closed.any():
-            kind = np.where(closed, INTERVAL, kind).astype(np.int8)
-            time, upper = np.where(closed, entry, time), found_at
-    source = None
+    last = last_time(table.kind, table.time, table.upper)
+    columns = _Columns(table.kind, table.time, last, _counts(table))
+    if is_lifetime and table.time.min() <= 0:
+        _open_at_zero(columns)
+    if "entry" in table.columns:
+        entry = table.columns["entry"]
+        # Every unit is alive at time 0.
+        _enter(columns, np.where(entry == 0, -np.inf, entry) if is_lifetime else entry, table)
     if "removals" in table.columns:
-        weight = np.ones(len(time)) if weight is None else weight
-        removed = table.columns["removals"] * weight
-        at = np.flatnonzero(removed)
-        source = np.append(np.arange(len(time)), at)
-        kind = np.append(kind, np.full(len(at), RIGHT, dtype=np.int8))
-        time, weight = np.append(time, found_at[at]), np.append(weight, removed[at])
-        upper, entry = (None if part is None else part[source] for part in (upper, entry))
+        _add_removed(columns, table.columns["removals"])
+    weight = columns.weight
     if weight is not None and not 1 - 1e-9 <= weight.sum() <= 1e15:
         raise DataError(
             f"freq_weights add up to {weight.sum():g} units. They count the units in each "
             "row, and must add up to between 1 and 1e15."
         )
-    cutoff = table.columns.get("right_truncation")
-    running = None
-    if cutoff is not None:
-        running = kind == RIGHT
-        cutoff = cutoff if source is None else cutoff[source]
-        kind, time, upper = _cut_off(kind, time, upper, entry, cutoff, table.labels, source)
-    rows = Rows(
-        kind,
-        time[None],
-        upper[None] if upper is not None and (kind == INTERVAL).any() else None,
-        None if weight is None else weight[None],
-        entry if entry is not None and (entry > -np.inf).any() else None,
+    if "right_truncation" in table.columns:
+        _cut_off(columns, table)
+    return Expansion(_as_rows(columns), columns.source, slice(len(table.time)), None)
+
+
+def _as_rows(columns: _Columns) -> Rows:
+    """A column that says nothing is left out."""
+    entry, cutoff = columns.entry, columns.cutoff
+    return Rows(
+        kind=columns.kind,
+        time=columns.time[None],
+        upper=columns.last[None] if (columns.kind == INTERVAL).any() else None,
+        weight=None if columns.weight is None else columns.weight[None],
+        entry=entry if entry is not None and (entry > -np.inf).any() else None,
         cutoff=cutoff if cutoff is not None and (cutoff < np.inf).any() else None,
-        still_running=running,
+        still_running=columns.running,
     )
-    return Expansion(rows, source, slice(len(table.time)), None)
 
 
-def _cut_off(
-    kind: Array,
-    time: Array,
-    upper: Array | None,
-    entry: Array | None,
-    cutoff: Array,
-    labels: Any,
-    source: Array | None,
-) -> tuple[Array, Array, Array]:
-    """A unit in the data fails by its right truncation time, which closes an open upper end."""
+def _counts(table: Table) -> Array | None:
+    """A row whose sampling weight is 0 has no units."""
+    counts = table.columns.get("freq_weights")
+    sampling = table.columns.get("sampling_weights")
+    if sampling is None or sampling.all():
+        return counts
+    return np.where(sampling > 0, 1.0 if counts is None else counts, 0.0)
+
+
+def _open_at_zero(columns: _Columns) -> None:
+    """For a lifetime, an interval from 0 is left censoring."""
+    from_zero = (columns.kind == INTERVAL) & (columns.time == 0)
+    columns.kind = np.where(from_zero, LEFT, columns.kind).astype(np.int8)
+    columns.time = np.where(from_zero, columns.last, columns.time.clip(0))
+    columns.last = columns.last.clip(0)
+
+
+def _met_within_rounding(limit: Array, columns: _Columns) -> Array:
+    """A limit that differs from an end of its row only in its last bits is that end."""
+    for end in (columns.time, columns.last):
+        limit = np.where(np.isclose(limit, end, rtol=ROUNDING, atol=0), end, limit)
+    return limit
+
+
+def _enter(columns: _Columns, entry: Array, table: Table) -> None:
+    entry = _met_within_rounding(entry, columns)
+    found_failed = columns.kind >= LEFT
     reject(
-        np.where(
-            np.isin(kind, (RIGHT, INTERVAL)), time >= cutoff, (kind == EXACT) & (time > cutoff)
-        )
-        | (cutoff <= (-np.inf if entry is None else entry)),
-        labels if source is None else source if labels is None else labels[source],
+        np.where(found_failed, columns.last <= entry, columns.time < entry),
+        table.labels,
+        "endog is earlier than entry",
+        "A unit can only be seen to fail or to leave after it has entered.",
+    )
+    # A unit that entered was alive then, which closes an open lower end.
+    lower = np.where(columns.kind == LEFT, -np.inf, columns.time)
+    closed = found_failed & (entry > lower)
+    columns.kind = np.where(closed, INTERVAL, columns.kind).astype(np.int8)
+    columns.time = np.where(closed, entry, columns.time)
+    columns.entry = entry
+
+
+def _add_removed(columns: _Columns, removals: Array) -> None:
+    """Append a row of survivors for each row at which some were withdrawn."""
+    n_rows = len(columns.time)
+    weight = np.ones(n_rows) if columns.weight is None else columns.weight
+    removed = removals * weight
+    at = np.flatnonzero(removed)
+    columns.source = np.append(np.arange(n_rows), at)
+    columns.kind = np.append(columns.kind, np.full(len(at), RIGHT, dtype=np.int8))
+    columns.time = np.append(columns.time, columns.last[at])
+    columns.last = columns.last[columns.source]
+    columns.weight = np.append(weight, removed[at])
+    if columns.entry is not None:
+        columns.entry = columns.entry[columns.source]
+
+
+def _cut_off(columns: _Columns, table: Table) -> None:
+    """A unit in the data fails by its right truncation time, which closes an open upper end."""
+    cutoff, labels = table.columns["right_truncation"], table.labels
+    if columns.source is not None:
+        cutoff = cutoff[columns.source]
+        labels = columns.source if labels is None else labels[columns.source]
+    cutoff = _met_within_rounding(cutoff, columns)
+    kind, time = columns.kind, columns.time
+    impossible = (kind == EXACT) & (time > cutoff)
+    impossible |= np.isin(kind, (RIGHT, INTERVAL)) & (time >= cutoff)
+    impossible |= cutoff <= (-np.inf if columns.entry is None else columns.entry)
+    reject(
+        impossible,
+        labels,
         "endog or entry is not below right_truncation",
         "A unit is in the data only if it fails by that time. For a time at which units were "
         "merely last seen, use right= or status=.",
     )
-    upper = np.where(kind == RIGHT, cutoff, np.minimum(last_time(kind, time, upper), cutoff))
-    closed = (kind == RIGHT) & (cutoff < np.inf)
-    kind = np.where(closed, np.where(time == -np.inf, LEFT, INTERVAL), kind).astype(np.int8)
-    return kind, np.where(kind == LEFT, upper, time), np.where(kind == RIGHT, time, upper)
+    columns.cutoff = cutoff
+    columns.running = kind == RIGHT
+    closed = columns.running & (cutoff < np.inf)
+    columns.last = np.where(closed, cutoff, np.minimum(columns.last, cutoff))
+    closed_kind = np.where(time == -np.inf, LEFT, INTERVAL)
+    columns.kind = np.where(closed, closed_kind, kind).astype(np.int8)
+    columns.time = np.where(columns.kind == LEFT, columns.last, time)
 
 
 def is_idle(rows: Rows, is_lifetime: bool) -> Array:

@@ -18,6 +18,7 @@ from .profile import Profile
 from .quantities import Quantity
 from .request import Request
 from .sandwich import adjustment
+from .vetting import vet_intervals
 
 METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
 _MOST_CAREFUL_FIRST = ("calibrated", "adjusted", "bootstrap", "profile", "wald")
@@ -49,6 +50,7 @@ def intervals(fit: FitRecord, quantities: list[Quantity], request: Request) -> A
     bounds = [np.empty((0, 2))]
     for quantity, own_limits in zip(quantities, limits, strict=True):
         bounds.append(request.bounds(quantity.natural, own_limits))
+        vet_intervals(fit, quantity, own_limits, bounds[-1])
     request.warn()
     return np.vstack(bounds)
 
@@ -111,18 +113,7 @@ def _wald(
         deviates = special.stdtrit(fit.df_inference, probabilities)
     else:
         deviates = special.ndtri(probabilities)
-    limits = []
-    for quantity in quantities:
-        centre = quantity.centre
-        found = centre + deviates * quantity.errors(fit.covariance)
-        at_an_end = np.isinf(centre) & np.isnan(found)
-        if at_an_end.any() and (at_an_end & ~np.isnan(quantity.natural(centre))).any():
-            request.note(
-                "An estimate at the end of its range, such as a hazard of 0 before a threshold, "
-                "has no Wald interval. Use method='profile'."
-            )
-        limits.append(found)
-    return limits
+    return [each.centre + deviates * each.errors(fit.covariance) for each in quantities]
 
 
 def _one_by_one(

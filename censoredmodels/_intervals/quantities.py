@@ -144,15 +144,31 @@ class Quantity:
     def natural(self, link_value: Array) -> Array:
         return self.back(link_value, *self.columns)
 
+    def _slopes(self) -> dict[int, Array]:
+        """The derivative of the link values in each free predictor, at the estimate."""
+        steps = _STEP * np.eye(len(self.loadings))
+        slopes = {}
+        for predictor in self._free:
+            ahead = self.link(steps[predictor], *self.columns)
+            behind = self.link(-steps[predictor], *self.columns)
+            slopes[predictor] = np.broadcast_to((ahead - behind) / (2 * _STEP), self.size)
+        return slopes
+
+    def is_smooth(self) -> Array:
+        """Where the link is finite all around the estimate."""
+        return np.isfinite(sum(self._slopes().values(), np.zeros(self.size)))
+
+    def is_level(self) -> Array:
+        """Where the link does not change around the estimate."""
+        return ~np.any([np.zeros(self.size), *self._slopes().values()], axis=0)
+
     def gradient(self, n_params: int) -> Array:
         """The derivative of the link values at the estimate, (quantities, parameters)."""
         gradient = np.zeros((self.size, n_params))
-        steps = _STEP * np.eye(len(self.loadings))
-        for predictor, loading in self._free.items():
-            ahead = self.link(steps[predictor], *self.columns)
-            behind = self.link(-steps[predictor], *self.columns)
-            slope = np.reshape(ahead - behind, (-1, 1)) / (2 * _STEP)
-            gradient[:, loading.place] += slope * loading.multipliers
+        loadings = self._free
+        for predictor, slope in self._slopes().items():
+            place, multipliers = loadings[predictor]
+            gradient[:, place] += slope[:, None] * multipliers
         return gradient
 
     def errors(self, covariance: Covariance) -> Array:

@@ -9,15 +9,30 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._errors import known_keywords
 from .._intervals.methods import intervals
 from .._intervals.request import Request
+from .._intervals.vetting import vet_errors
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
+from .._records.vetting import Cause, vet
 from .._warn import warn
-from .queries import Query
+from .kinds import KINDS
+from .quantities import is_defined
+from .queries import MOST_CELLS_WITH_ERRORS, Query
+
+
+def vetted_values(fit: FitRecord, query: Query) -> Array:
+    """The predictions, with a warning of any that is no number or means nothing."""
+    values = query.values()
+    if not fit.converged:
+        warn_if_unbounded(fit, query)
+    if np.isnan(values).any():
+        _vet_missing(fit, query, values)
+    return values
 
 
 def warn_if_unbounded(fit: FitRecord, query: Query) -> None:
     if fit.converged or fit.choice.name == "bootstrap":
         return
+    query.require_at_most(MOST_CELLS_WITH_ERRORS, "a fit that has not converged")
     quantity = query.quantity
     errors = quantity.errors(fit.covariance)
     if (np.isnan(errors) & np.isfinite(quantity.centre)).any():
@@ -26,6 +41,33 @@ def warn_if_unbounded(fit: FitRecord, query: Query) -> None:
             "They mean nothing, and have no standard error.",
             ConvergenceWarning,
         )
+
+
+def _vet_missing(fit: FitRecord, query: Query, values: Array) -> None:
+    """A unit that lacks a covariate gets NaN with no warning, as in statsmodels."""
+    setting, base, at, age = query.cells()
+    lacks_input = setting.is_missing()
+    if base is not None:
+        lacks_input = lacks_input | base.is_missing()
+    for points in (at, age):
+        if points is not None:
+            lacks_input = lacks_input | np.isnan(points)
+    too_old = Cause(
+        query.shaped(~is_defined(setting, query.which, at, age)),
+        "the fitted life ends before that age or lower limit, so no unit reaches it. Ask about "
+        "an earlier one, or fit a family that has no upper end",
+    )
+    no_ratio = Cause(
+        base is not None,
+        "it is a ratio of two zeros or two infinities. Ask at a time when units can fail, or "
+        "for the median if the mean does not exist",
+    )
+    no_mean = Cause(
+        KINDS[query.which].takes is None,
+        "both tails of the fitted law are too heavy for a mean. Ask for which='median'",
+    )
+    causes = [too_old, no_ratio, no_mean]
+    vet(fit, "A prediction", values, causes, query.shaped(lacks_input), may_be_infinite=True)
 
 
 class Prediction:
@@ -38,16 +80,20 @@ class Prediction:
     """
 
     def __init__(self, fit: FitRecord, query: Query) -> None:
-        self._fit, self._query = fit, query
-        self.predicted = query.values()
+        query.require_at_most(MOST_CELLS_WITH_ERRORS, "get_prediction")
+        self._fit = fit
+        self._query = query
+        self.predicted = vetted_values(fit, query)
 
     @property
     @quiet
     def se(self) -> Array:
         """Standard errors, by the delta method."""
         quantity = self._query.quantity
-        errors = quantity.errors(self._fit.covariance)
-        return self._query.shaped(np.where(errors == 0, 0.0, errors * quantity.slope()))
+        link_errors = quantity.errors(self._fit.covariance)
+        errors = np.where(link_errors == 0, 0.0, link_errors * quantity.slope())
+        vet_errors(self._fit, quantity, errors)
+        return self._query.shaped(errors)
 
     def conf_int(
         self,
@@ -81,7 +127,8 @@ class Prediction:
             With the columns predicted, se, ci_lower and ci_upper.
         """
         known_keywords("summary_frame", options, ("side", "n_sim", "rng"))
-        query, bounds = (self._query, self.conf_int(alpha, method, **options).reshape(-1, 2))
+        query = self._query
+        bounds = self.conf_int(alpha, method, **options).reshape(-1, 2)
         index = query.index
         if len(query.shape) == 2:
             levels = zip((index, query.columns), query.shape, strict=True)

@@ -99,6 +99,12 @@ def predicted(setting: Setting, which: str, at: Array | None, given: Array | Non
     return np.broadcast_to(values, _size(columns))
 
 
+def is_defined(setting: Setting, which: str, at: Array | None, given: Array | None) -> Array:
+    """Where the question has an answer under the fit."""
+    rule, columns = _asked(setting, which, at, given)
+    return np.atleast_1d(rule.question(columns).is_defined())
+
+
 def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
     """The same as a quantity, which has errors and intervals."""
     rule, columns = _asked(setting, which, at, given)

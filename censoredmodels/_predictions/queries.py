@@ -1,8 +1,10 @@
 """Read a request for predictions: which units, at which times, in what shape."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,27 +12,54 @@ import pandas as pd
 from .._errors import DataError, known_keywords, listing, one_of
 from .._input.columns import as_array, index_of, plain_numbers
 from .._input.table import require_same_index
-from .._numeric import Array
+from .._intervals.quantities import Quantity
+from .._numeric import Array, quiet
 from .._records.model import ModelRecord
-from .kinds import OF_LIMITS, OF_TIME, WHICH
-from .quantities import prediction, relative_prediction
-from .units import limits_for, setting_for
+from .kinds import KINDS
+from .quantities import predicted, prediction, relative_prediction
+from .units import Setting, Units, limits_for, setting_for
 
-_KEYWORDS = (
-    *("which", "t", "q", "given", "ratio_to"),
-    *("left", "right", "exog_scale", "offset", "ancillary"),
-)
+#: The largest table of units by times, which takes 800 MB; and one with errors and intervals.
+MOST_CELLS = 100_000_000
+MOST_CELLS_WITH_ERRORS = 5_000_000
+_CELLS_AT_ONCE = 2**18
 
 
-def _points(name: str, values: Any) -> Array:
-    array = np.atleast_1d(as_array(name, values))
-    if array.ndim > 2:
-        raise DataError(f"{name} must be a number, a list, or one row of a table.")
-    return plain_numbers(name, array.ravel(), None).reshape(array.shape)
+@dataclass
+class _Keywords:
+    """The keywords of `predict`, as the user gave them."""
+
+    t: Any = None
+    q: Any = None
+    given: Any = None
+    ratio_to: Any = None
+    left: Any = None
+    right: Any = None
+    exog_scale: Any = None
+    offset: Any = None
+    ancillary: Any = None
+
+
+class Points(NamedTuple):
+    """Each is one value, a list of them, or a table; None if it was not given."""
+
+    #: The times or the probabilities.
+    at: Array | None
+    age: Array | None
+
+
+class Cells(NamedTuple):
+    """Some cells of the answer, as flat arrays; one with a single row is shared by all."""
+
+    setting: Setting
+    #: The units whose prediction divides that of `setting`, if any.
+    base: Setting | None
+    at: Array | None
+    age: Array | None
 
 
 class Query:
-    """One request for predictions, as a flat quantity and the shape to give it back."""
+    """One request for predictions, and the shape and labels in which to give them back."""
 
     def __init__(
         self,
@@ -39,139 +68,211 @@ class Query:
         exog: Any,
         transform: bool,
         which: str,
-        t: Any = None,
-        q: Any = None,
-        given: Any = None,
-        exog_scale: Any = None,
-        offset: Any = None,
-        ancillary: Any = None,
-        ratio_to: Any = None,
-        left: Any = None,
-        right: Any = None,
-        **unknown: Any,
+        **keywords: Any,
     ) -> None:
-        known_keywords("predict", unknown, _KEYWORDS)
+        known_keywords("predict", keywords, ["which", *(x.name for x in fields(_Keywords))])
         if not isinstance(transform, (bool, np.bool_)):
             raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
-        reached = given
-        at, given = checked_points(model, one_of("which", which, WHICH), t, q, given)
-        setting, count, self.index = setting_for(
-            model, params, exog, transform, exog_scale, offset, ancillary
-        )
-        labelled = {"t": t, "q": q, "given": reached, "offset": offset, "exog_scale": exog_scale}
-        labelled |= {"left": left, "right": right}
-        _require_aligned(labelled, None if isinstance(exog, Mapping) else self.index)
+        asked = _Keywords(**keywords)
+        self.which = one_of("which", which, KINDS)
+        points = checked_points(model, which, asked.t, asked.q, asked.given)
+
+        def units_of(covariates: Any) -> Units:
+            others = (asked.exog_scale, asked.offset, asked.ancillary)
+            return setting_for(model, params, covariates, transform, *others)
+
+        units = units_of(exog)
+        _require_aligned(asked, None if isinstance(exog, Mapping) else units.labels)
         base = None
-        if ratio_to is not None:
+        if asked.ratio_to is not None:
             if not model.outline.varying and not model.outline.has_offset:
                 raise DataError("ratio_to compares covariates, and this model has none.")
-            base, others, labels = setting_for(
-                model, params, ratio_to, transform, exog_scale, offset, ancillary
-            )
-            count = self._paired("ratio_to", count, others or 1, labels)
-        if which in OF_LIMITS:
-            limits = limits_for(model, exog, {"left": left, "right": right})
-            own = left is None and right is None and exog is None and model.has_data
-            if (size := np.broadcast(*limits).size) > 1 or not own:
-                count = self._paired(
-                    "left and right", count, size, model.table.index if own else None
-                )
-            setting, base = replace(setting, limits=limits), base and replace(base, limits=limits)
-        elif left is not None or right is not None:
-            raise DataError(f"left= and right= belong to {listing(OF_LIMITS)}, not to {which!r}.")
-        if count is None and at is None and given is None and model.has_data:
-            count, self.index = len(model.table.time) or None, model.table.index
-        parts: list[Any] = [np.arange(1 if count is None else count), at, given]
-        if any(np.ndim(part) == 2 for part in parts):
-            parts = [p if p is None or p.ndim == 2 else p[:, None] for p in parts]
+            others = units_of(asked.ratio_to)
+            units = _paired(units, "ratio_to", others.number or 1, others.labels)
+            base = others.setting
+        if KINDS[which].takes_limits:
+            units, base = _with_limits(model, units, base, exog, asked)
+        elif asked.left is not None or asked.right is not None:
+            of_limits = [name for name, kind in KINDS.items() if kind.takes_limits]
+            raise DataError(f"left= and right= belong to {listing(of_limits)}, not to {which!r}.")
+        self.setting = units.setting
+        self._base = base
+        self._lay_out(_one_for_each_row(model, units, points), points)
+        if KINDS[which].takes == "t":
+            require_times_after_ages(self._points)
+
+    def _lay_out(self, units: Units, points: Points) -> None:
+        """Units run down the answer. So do lists of points; a table of them runs across too."""
+        self._unit = np.arange(1 if units.number is None else units.number)
+        if any(part is not None and part.ndim == 2 for part in points):
+            self._unit = self._unit[:, None]
+            points = Points(_as_table(points.at), _as_table(points.age))
+        self._points = points
+        parts = [part for part in (self._unit, *points) if part is not None]
         try:
-            self.shape = np.broadcast_shapes(*(np.shape(p) for p in parts if p is not None))
+            self.shape = np.broadcast_shapes(*(part.shape for part in parts))
         except ValueError:
             raise DataError(
-                f"t, q and given must each be one value, or one for each of the {count or 1} "
+                f"t, q and given must each be one value, or one for each of the {len(self._unit)} "
                 "units. For every unit at several values, give a row: t=[[100, 200, 300]]."
             ) from None
-        if self.index is not None and len(self.index) != self.shape[0]:
-            self.index = None
+        self.size = math.prod(self.shape)
+        self._is_product = self.size > max(part.size for part in parts)
+        self.require_at_most(MOST_CELLS, "predict")
+        labels_fit = units.labels is not None and len(units.labels) == self.shape[0]
+        self.index = units.labels if labels_fit else None
         #: What tells the columns of a table of predictions apart.
-        self.columns = None if at is None or at.ndim < 2 or len(at) > 1 else at[0]
-        unit, at, given = (
-            None if part is None else np.broadcast_to(part, self.shape).ravel() for part in parts
+        self.columns = None
+        if points.at is not None and points.at.ndim == 2 and len(points.at) == 1:
+            self.columns = points.at[0]
+
+    def require_at_most(self, cells: int, what: str) -> None:
+        """A table can be far larger than all that the user gave, and so than their memory."""
+        if self._is_product and self.size > cells:
+            raise DataError(
+                f"{self.shape[0]:,} units at {self.shape[1]:,} values each make a table of "
+                f"{self.size:,} cells, and {what} takes at most {cells:,}. Ask for fewer units "
+                "or values at a time."
+            )
+
+    def cells(self, lines: slice = slice(None)) -> Cells:
+        """Those in some lines of the answer."""
+
+        def flat(part: Array) -> Array:
+            values = np.broadcast_to(part, self.shape)[lines].ravel()
+            return values[:1] if (values == values[:1]).all() else values
+
+        unit = flat(self._unit)
+        at, age = self._points
+        return Cells(
+            setting=self.setting.of_units(unit),
+            base=None if self._base is None else self._base.of_units(unit),
+            at=None if at is None else flat(at),
+            age=None if age is None else flat(age),
         )
-        if unit is not None and unit.size != count:
-            setting, base = setting.of_units(unit), base and base.of_units(unit)
-        at, given = (None if part is None else _collapsed(part) for part in (at, given))
-        if at is not None and given is not None and t is not None and (at < given).any():
-            raise DataError("t is an age, so it must not be below given, the age reached.")
-        self.setting = setting
+
+    @cached_property
+    @quiet
+    def quantity(self) -> Quantity:
+        """All the cells, as the one quantity that has their errors and intervals."""
+        setting, base, at, age = self.cells()
         if base is None:
-            self.quantity = prediction(setting, which, at, given)
-        else:
-            self.quantity = relative_prediction(setting, base, which, at, given)
-
-    def _paired(self, name: str, count: int | None, others: int, labels: pd.Index | None) -> int:
-        """The number of units, once they are paired with one other row or with one each."""
-        if count in (None, 1):
-            self.index = self.index if others == 1 else labels
-            return others
-        if others not in (1, count):
-            raise DataError(f"{name} must have one row, or one for each of the {count} units.")
-        return count or 0
-
-    def shaped(self, values: Array) -> Array:
-        """Values of the quantity, (quantities, ...), in the shape of the question."""
-        size, tail = int(np.prod(self.shape)), values.shape[1:]
-        return np.broadcast_to(values, (size, *tail)).reshape(self.shape + tail).copy()
+            return prediction(setting, self.which, at, age)
+        return relative_prediction(setting, base, self.which, at, age)
 
     def values(self) -> Array:
-        return self.shaped(self.quantity.natural(self.quantity.centre))
+        """The predictions, found a few lines at a time so that only they take up memory."""
+        values = np.empty(self.shape)
+        lines_at_once = max(1, _CELLS_AT_ONCE * len(values) // max(self.size, 1))
+        for start in range(0, len(values), lines_at_once):
+            lines = slice(start, start + lines_at_once)
+            setting, base, at, age = self.cells(lines)
+            if base is None:
+                found = predicted(setting, self.which, at, age)
+            else:
+                found = relative_prediction(setting, base, self.which, at, age).estimate
+            part = values[lines]
+            part[...] = np.broadcast_to(found, part.size).reshape(part.shape)
+        return values
 
-    def labelled(self, values: Array) -> Any:
+    def shaped(self, values: Array) -> Array:
+        """Values for the cells, (cells or 1, ...), in the shape of the question."""
+        tail = values.shape[1:]
+        return np.broadcast_to(values, (self.size, *tail)).reshape(self.shape + tail).copy()
+
+    def labelled(self, values: Array) -> Array | pd.Series | pd.DataFrame:
         if self.index is None:
             return values
         if values.ndim == 1:
-            return pd.Series(values, index=self.index)
-        return pd.DataFrame(values, index=self.index, columns=self.columns)
+            return pd.Series(values, index=self.index, copy=False)
+        return pd.DataFrame(values, index=self.index, columns=self.columns, copy=False)
 
 
-def _require_aligned(arguments: Mapping[str, Any], index: pd.Index | None) -> None:
+def _as_table(points: Array | None) -> Array | None:
+    return points if points is None or points.ndim == 2 else points[:, None]
+
+
+def _paired(units: Units, name: str, number: int, labels: pd.Index | None) -> Units:
+    """The units, once they are paired with one other row or with one each."""
+    if units.number in (None, 1):
+        return Units(units.setting, number, units.labels if number == 1 else labels)
+    if number not in (1, units.number):
+        raise DataError(f"{name} must have one row, or one for each of the {units.number} units.")
+    return units
+
+
+def _with_limits(
+    model: ModelRecord, units: Units, base: Setting | None, exog: Any, asked: _Keywords
+) -> tuple[Units, Setting | None]:
+    given = {"left": asked.left, "right": asked.right}
+    limits = limits_for(model, exog, given)
+    number = np.broadcast(*limits).size
+    are_own = asked.left is None and asked.right is None and exog is None and model.has_data
+    if number > 1 or not are_own:
+        units = _paired(units, "left and right", number, model.table.index if are_own else None)
+    if base is not None:
+        base = replace(base, limits=limits_for(model, asked.ratio_to, given, fallback=limits))
+    return units._replace(setting=replace(units.setting, limits=limits)), base
+
+
+def _one_for_each_row(model: ModelRecord, units: Units, points: Points) -> Units:
+    """As in statsmodels, a plain `predict()` answers for each row even if all are alike."""
+    if units.number is None and points.at is None and points.age is None and model.has_data:
+        return Units(units.setting, len(model.table.time) or None, model.table.index)
+    return units
+
+
+def _require_aligned(asked: _Keywords, index: pd.Index | None) -> None:
     """Values that pair with the units, or with each other, must carry the same labels."""
     owner = "the units"
-    for name, values in arguments.items():
-        own = index_of(values)
-        if own is not None and len(own) > 1:
-            if index is None or len(index) == 1:
-                index, owner = own, name
-            elif len(own) == len(index):
-                require_same_index(name, own, owner, index)
+    for name in ("t", "q", "given", "offset", "exog_scale", "left", "right"):
+        own = index_of(getattr(asked, name))
+        if own is None or len(own) <= 1:
+            continue
+        if index is None or len(index) == 1:
+            index, owner = own, name
+        elif len(own) == len(index):
+            require_same_index(name, own, owner, index)
 
 
-def _collapsed(values: Array) -> Array:
-    return values[:1] if (values == values[:1]).all() else values
+def require_times_after_ages(points: Points) -> None:
+    if points.at is not None and points.age is not None and (points.at < points.age).any():
+        raise DataError("t is an age, so it must not be below given, the age reached.")
 
 
-def checked_points(
-    model: ModelRecord, which: str, t: Any, q: Any, given: Any
-) -> tuple[Array | None, Array | None]:
-    timed = which in (*OF_TIME, "restricted_mean")
-    for name, value, wanted in (("t", t, timed), ("q", q, which == "quantile")):
-        if wanted != (value is not None):
-            raise DataError(f"which={which!r} {'needs' if wanted else 'does not take'} {name}=.")
-    if given is not None and which in ("linear", *OF_LIMITS):
+def checked_points(model: ModelRecord, which: str, t: Any, q: Any, given: Any) -> Points:
+    kind = KINDS[which]
+    for name, value in (("t", t), ("q", q)):
+        if kind.takes == name and value is None:
+            raise DataError(f"which={which!r} needs {name}=.")
+        if kind.takes != name and value is not None:
+            raise DataError(f"which={which!r} does not take {name}=.")
+    if given is not None and not kind.takes_age:
         raise DataError(f"which={which!r} does not take given=; 'mean' and 'quantile' do.")
-    t, q, given = (
-        None if value is None else _points(name, value)
-        for name, value in (("t", t), ("q", q), ("given", given))
-    )
-    if q is not None and not ((q > 0) & (q < 1)).all():
+    at = _times(model, "t", t) if q is None else _probabilities(q)
+    return Points(at, _times(model, "given", given))
+
+
+def _numbers(name: str, values: Any) -> Array:
+    array = np.atleast_1d(as_array(name, values))
+    if array.ndim > 2:
+        raise DataError(f"{name} must be a number, a list, or one row of a table.")
+    return plain_numbers(name, array.ravel(), None).reshape(array.shape)
+
+
+def _probabilities(q: Any) -> Array:
+    shares = _numbers("q", q)
+    if not ((shares > 0) & (shares < 1)).all():
         raise DataError("q must lie strictly between 0 and 1: the B10 life is q=0.1.")
-    for name, value in (("t", t), ("given", given)):
-        if (
-            value is not None
-            and (
-                np.isinf(value)
-                | ((model.spec.is_lifetime and not model.spec.start_is_estimated) & (value < 0))
-            ).any()
-        ):
-            raise DataError(f"{name} must be finite, and not negative for a lifetime.")
-    return q if t is None else t, given
+    return shares
+
+
+def _times(model: ModelRecord, name: str, values: Any) -> Array | None:
+    if values is None:
+        return None
+    times = _numbers(name, values)
+    # A start that is estimated, or known to be negative, lets a lifetime be negative too.
+    earliest = min(model.spec.known_start, 0.0)
+    if (np.isinf(times) | (times < earliest)).any():
+        raise DataError(f"{name} must be finite, and not negative for a lifetime.")
+    return times

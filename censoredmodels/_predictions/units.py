@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import DataError
 from .._input.columns import as_array, as_pandas, index_of, matrix, plain_numbers
+from .._input.formula import Formula
 from .._input.frames import as_frame
 from .._input.variables import column_of
 from .._intervals.quantities import Loading
@@ -62,6 +63,11 @@ class Setting:
     def member(self) -> Member:
         return self.spec.member(self.predictors())
 
+    def is_missing(self) -> Array:
+        """Whether each unit lacks a covariate, an offset or a limit, and so any prediction."""
+        columns = np.broadcast_arrays(*self.predictors(), *(self.limits or ()))
+        return np.asarray(np.isnan(columns).any(0))
+
     def life(self, params: Array | None = None) -> Life:
         """The life of each unit, at the estimate or at other parameters (..., all of them)."""
         return self.spec.life(self.predictors(params))
@@ -77,8 +83,17 @@ class Setting:
 
 def fitted_units(fit: FitRecord, source: Array | None) -> Setting:
     """These rows of the fit's own table; None stands for all."""
-    setting = setting_for(fit.model, fit.params)[0]
+    setting = setting_for(fit.model, fit.params).setting
     return setting if source is None else setting.of_units(source)
+
+
+class Units(NamedTuple):
+    """The units that were asked about."""
+
+    setting: Setting
+    #: None stands for "any one unit" of a model in which all are alike.
+    number: int | None
+    labels: pd.Index | None
 
 
 def setting_for(
@@ -89,57 +104,81 @@ def setting_for(
     exog_scale: Any = None,
     offset: Any = None,
     ancillary: Any = None,
-) -> tuple[Setting, int | None, pd.Index | None]:
-    """The units asked about, their number and their labels; None for "any one unit"."""
-    outline, formula = model.outline, model.formula if transform else None
-    others, alone = model.family.by_side(ancillary, exog_scale), np.ones((1, 1))
-    given = {"exog": exog, "offset": offset, **others}
-    needed = [*outline.varying, *(["offset"] if outline.has_offset else [])]
-    if exog is None and not others and "exog" not in needed and offset is not None:
-        exog = given["exog"] = np.ones(np.size(offset))
-        formula = None
-    own = exog is None and not others
-    if own and not needed and offset is None:
-        return (
-            Setting(model.spec, model.slices, params, [alone] * len(model.spec.held)),
-            None,
-            None,
+) -> Units:
+    """The units that these arguments of `predict` describe; with none, the model's own."""
+    given = model.family.by_side(ancillary, exog_scale)
+    if unwanted := given.keys() - set(model.outline.varying):
+        raise DataError(
+            f"This model was fitted with no covariates in {min(unwanted)}; leave it out."
         )
-    frame = None
-    if exog is not None and (formula is not None or isinstance(exog, Mapping)):
-        one_row = (
-            isinstance(exog, pd.Series) and formula and exog.name not in formula.inputs.columns
-        )
-        frame = given["exog"] = as_frame(exog.to_dict() if one_row else exog, "exog")
-    columns: dict[str, Array] = {}
-    for name in dict.fromkeys([*needed, *(["offset"] if offset is not None else [])]):
-        if own and given.get(name) is None:
+    formula = model.formula if transform else None
+    if exog is None and offset is not None and not given and "exog" not in model.outline.varying:
+        # The offsets alone tell the new units apart.
+        exog, formula = np.ones(np.size(offset)), None
+    are_own = exog is None and not given
+    frame = _frame_of(exog, formula)
+    given |= {"exog": exog if frame is None else frame, "offset": offset}
+
+    needed = list(model.outline.varying)
+    if model.outline.has_offset or offset is not None:
+        needed.append("offset")
+    columns = {}
+    for name in needed:
+        if are_own and given.get(name) is None:
             columns[name] = model.table.columns[name]
-        elif frame is not None and formula is not None and name in formula.sides:
-            if name in others:
-                raise DataError(f"A formula makes {name} from the frame; leave it out.")
-            columns[name] = formula.new_matrix(name, frame, outline.columns[name])
-        elif given.get(name) is not None:
-            columns[name] = _ready(model, name, given[name])
-        elif name == "offset" and frame is not None and formula and formula.offset_column:
-            column = column_of(frame, formula.offset_column, "offset")
-            columns[name] = plain_numbers("offset", column, frame.index)
         else:
-            raise DataError(f"This model has {name}, so give {name}= for the new units too.")
-    for name in others.keys() - needed:
-        raise DataError(f"This model was fitted with no covariates in {name}; leave it out.")
+            columns[name] = _new_column(model, formula, frame, name, given.get(name))
+    setting = _setting(model, params, columns)
+    if are_own and not columns:
+        return Units(setting, None, None)
+    number = _number_of_units(columns, given["exog"])
+    labels = model.table.index if are_own else index_of(given["exog"])
+    return Units(setting, number, labels if labels is not None and len(labels) == number else None)
+
+
+def _frame_of(exog: Any, formula: Formula | None) -> pd.DataFrame | None:
+    """The covariates as a frame, unless they are a ready matrix."""
+    if exog is None or (formula is None and not isinstance(exog, Mapping)):
+        return None
+    if isinstance(exog, pd.Series) and formula and exog.name not in formula.inputs.columns:
+        # It is not a column, so it is the row of one unit.
+        exog = exog.to_dict()
+    return as_frame(exog, "exog")
+
+
+def _new_column(
+    model: ModelRecord, formula: Formula | None, frame: pd.DataFrame | None, name: str, given: Any
+) -> Array:
+    """The offset, or one predictor's covariates, for new units."""
+    if formula is not None and frame is not None:
+        if name in formula.sides:
+            if name != "exog" and given is not None:
+                raise DataError(f"A formula makes {name} from the frame; leave it out.")
+            return formula.new_matrix(name, frame, model.outline.columns[name])
+        if name == "offset" and given is None and formula.offset_column:
+            column = column_of(frame, formula.offset_column, "offset")
+            return plain_numbers("offset", column, frame.index)
+    if given is None:
+        raise DataError(f"This model has {name}, so give {name}= for the new units too.")
+    return _ready(model, name, given)
+
+
+def _setting(model: ModelRecord, params: Array, columns: Mapping[str, Array]) -> Setting:
+    covariates = [np.ones((1, 1))] * len(model.spec.held)
+    for predictor, side in model.varying().items():
+        covariates[predictor] = columns[side]
+    return Setting(model.spec, model.slices, params, covariates, columns.get("offset"))
+
+
+def _number_of_units(columns: Mapping[str, Array], exog: Any) -> int:
     lengths = {len(column) for column in columns.values()}
     if exog is not None and "exog" not in columns:
-        lengths.add(len(np.atleast_1d(as_array("exog", given["exog"]))))
-    if len(lengths - {1}) > 1:
+        lengths.add(len(np.atleast_1d(as_array("exog", exog))))
+    # A single row is shared by all.
+    lengths.discard(1)
+    if len(lengths) > 1:
         raise DataError("exog, exog_scale, ancillary and offset must have the same number of rows.")
-    count = next(iter(lengths - {1}), 1)
-    index = model.table.index if own else index_of(given["exog"])
-    covariates = [
-        columns.get(model.family.sides.get(i, ""), alone) for i in range(len(model.spec.held))
-    ]
-    setting = Setting(model.spec, model.slices, params, covariates, columns.get("offset"))
-    return setting, count, index if index is not None and len(index) == count else None
+    return lengths.pop() if lengths else 1
 
 
 def _ready(model: ModelRecord, name: str, values: Any) -> Array:
@@ -163,29 +202,44 @@ def _ready(model: ModelRecord, name: str, values: Any) -> Array:
     return ready
 
 
-def limits_for(model: ModelRecord, exog: Any, given: Mapping[str, Any]) -> Limits:
-    """The left and right limits of the units asked about: those given, or else the model's."""
-    outline, limits = model.outline, []
-    if not outline.limits and any(outline.counts[1:]) and all(x is None for x in given.values()):
+def limits_for(
+    model: ModelRecord, exog: Any, given: Mapping[str, Any], fallback: Limits | None = None
+) -> Limits:
+    """The limits of the units asked about: those given, or else their own, or else `fallback`."""
+    outline = model.outline
+    is_censored = any(outline.counts[1:])
+    if is_censored and not outline.limits and all(limit is None for limit in given.values()):
         raise DataError(
             "This prediction is about the limits at which values are censored, and the model was "
             "given none. Give left= or right= here."
         )
+    limits = {}
     for side, endless in (("left", -np.inf), ("right", np.inf)):
-        values, shared = given[side], outline.limits.get(side, endless)
-        column = model.formula and model.formula.limit_columns.get(side)
-        if values is None and column and isinstance(exog, (Mapping, pd.DataFrame)):
-            values = exog.get(column)
-        if values is None and not np.isnan(shared):
-            values = shared
-        if values is None and exog is None and model.has_data:
-            values = model.table.limits.get(side)
+        values = given[side]
+        if values is None:
+            values = _own_limit(model, exog, side, endless)
+        if values is None:
+            values = getattr(fallback, side, None)
         if values is None:
             raise DataError(
                 f"The model has no one {side} limit for all units, so give {side}= for these; "
                 f"{endless} stands for none."
             )
-        limits.append(plain_numbers(side, np.atleast_1d(as_array(side, values)), None))
-    if len({len(limit) for limit in limits} - {1}) > 1 or (limits[0] >= limits[1]).any():
+        limits[side] = plain_numbers(side, np.atleast_1d(as_array(side, values)), None)
+    lengths = {len(limit) for limit in limits.values()}
+    if len(lengths - {1}) > 1 or (limits["left"] >= limits["right"]).any():
         raise DataError("left must be below right, with one value or one for each unit.")
-    return Limits(*limits)
+    return Limits(**limits)
+
+
+def _own_limit(model: ModelRecord, exog: Any, side: str, endless: float) -> Any:
+    """From the units' column, or the value that all rows share, or the model's own rows."""
+    column = model.formula.limit_columns.get(side) if model.formula else None
+    if column and isinstance(exog, (Mapping, pd.DataFrame, pd.Series)) and column in exog:
+        return exog[column]
+    shared = model.outline.limits.get(side, endless)
+    if not np.isnan(shared):
+        return shared
+    if exog is None and model.has_data:
+        return model.table.limits.get(side)
+    return None

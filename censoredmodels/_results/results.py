@@ -21,7 +21,9 @@ from .._effects.ratios import slope_ratios
 from .._effects.slopes import keep_comparisons
 from .._errors import DataError, EstimationError, known_keywords, one_of
 from .._estimators.methods import OPTIMIZERS
-from .._forecasts import future
+from .._forecasts.counts import failure_counts
+from .._forecasts.new_units import new_lives
+from .._forecasts.unobserved import unobserved_lives
 from .._hypotheses import ratio_tests, wald_tests
 from .._hypotheses.same_data import keep_fingerprint
 from .._hypotheses.sketches import sketch_of
@@ -29,7 +31,7 @@ from .._intervals.coefficients import coefficients, natural_quantity
 from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._numeric import Array, quiet
-from .._predictions.prediction import Prediction, warn_if_unbounded
+from .._predictions.prediction import Prediction, vetted_values, warn_if_unbounded
 from .._predictions.queries import Query
 from .._predictions.units import setting_for
 from .._records import needs
@@ -334,9 +336,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         return draws.mean(0), draws.std(0), draws
 
     def _query(self, exog: Any, transform: bool, which: str, **keywords: Any) -> Query:
-        query = Query(self._fit.model, self.params, exog, transform, which, **keywords)
-        warn_if_unbounded(self._fit, query)
-        return query
+        return Query(self._fit.model, self.params, exog, transform, which, **keywords)
 
     @quiet
     def predict(
@@ -389,7 +389,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         query = self._query(
             exog, transform, which, t=t, q=q, given=given, ratio_to=ratio_to, **units
         )
-        return query.labelled(query.values())
+        return query.labelled(vetted_values(self._fit, query))
 
     @quiet
     def get_prediction(
@@ -435,8 +435,8 @@ class CensoredResults(GenericLikelihoodModelResults):
             any limits.
         """
         known_keywords("prediction_interval", units, ("alpha", "side", "n_sim", "rng", *_OF_UNITS))
-        query = Query(self._fit.model, self.params, exog, transform, "quantile", q=0.5, **units)
-        return future.new_lives(self._fit, query, Request(alpha, "auto", side, n_sim, rng))
+        query = self._query(exog, transform, "quantile", q=0.5, **units)
+        return new_lives(self._fit, query, Request(alpha, "auto", side, n_sim, rng))
 
     def forecast(
         self,
@@ -469,7 +469,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         DataError
             If there are no survivors.
         """
-        return future.failure_counts(self._fit, horizon, Request(alpha, "auto", side, n_sim, rng))
+        return failure_counts(self._fit, horizon, Request(alpha, "auto", side, n_sim, rng))
 
     def predict_unobserved(
         self,
@@ -490,7 +490,7 @@ class CensoredResults(GenericLikelihoodModelResults):
             predicted (the median), lower and upper. With covariates, the index is the label
             of a row of the data that has them.
         """
-        return future.unobserved_lives(self._fit, Request(alpha, "auto", side, n_sim, rng))
+        return unobserved_lives(self._fit, Request(alpha, "auto", side, n_sim, rng))
 
     def ratios(
         self,
@@ -597,7 +597,7 @@ class CensoredResults(GenericLikelihoodModelResults):
             one value for each unit.
         """
         known_keywords("get_distribution", units, _OF_UNITS)
-        self._query(exog, transform, "linear", **units)
+        warn_if_unbounded(self._fit, self._query(exog, transform, "linear", **units))
         setting, count, _ = setting_for(self._fit.model, self.params, exog, transform, **units)
         predictors = setting.predictors()
         shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]

@@ -141,3 +141,21 @@ def test_what_cannot_be_forecast():
     with pytest.warns(Warning) as seen:
         clustered.forecast(100)
     assert ["as normal" in str(seen[0].message), "independent" in str(seen[1].message)] == [1, 1]
+
+
+def test_sampling_weights_are_no_counts_of_survivors():
+    fans = cm.datasets.load_genfan()
+    weights = np.where(fans.status == 1, 1, 10)
+    results = cm.Weibull(fans.hours, status=fans.status, sampling_weights=weights).fit()
+    with pytest.warns(Warning) as told:
+        results.forecast(1000)
+    assert any("only the sampled survivors" in str(warning.message) for warning in told)
+
+
+def test_too_many_horizons_are_refused_and_many_are_answered():
+    fans = cm.datasets.load_genfan()
+    results = cm.Weibull(fans.hours, status=fans.status).fit()
+    with pytest.raises(cm.DataError, match="at most 10,000 horizons"):
+        results.forecast(np.arange(1, 50_000))
+    many = results.forecast(np.linspace(10, 1000, 100), n_sim=200)
+    assert many.expected.iloc[-1] == pytest.approx(results.forecast(1000).expected.iloc[0])

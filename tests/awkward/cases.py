@@ -1,0 +1,190 @@
+"""Seeded models with their options, on data whose values lie where they are most awkward."""
+
+from dataclasses import dataclass, field, replace
+from inspect import signature
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import censoredmodels as cm
+
+from ..lives.pieces import BentWeibull, WeibullWithAccidents
+from ..support import EVERY, population, schemes_for
+
+#: Each family, and the one whose lives it is given. A new model is added here.
+FAMILIES = {family: family for family in EVERY} | {
+    cm.family(stats.fisk): cm.LogLogistic,
+    BentWeibull: cm.Weibull,
+    WeibullWithAccidents: cm.Weibull,
+}
+#: The usual families are drawn more often, and those that are slow to fit less.
+_OFTEN = {cm.Weibull: 8, cm.Exponential: 5, cm.LogNormal: 4, cm.Normal: 5, cm.LogLogistic: 3}
+_SELDOM = {BentWeibull: 0.3, WeibullWithAccidents: 0.3, cm.SkewDoubleRayleigh: 0.5}
+_TIMES = ["lower", "upper", "entry", "cutoff", "limit"]
+
+
+@dataclass
+class Case:
+    family: type
+    data: pd.DataFrame
+    terms: list = field(default_factory=list)
+    options: dict = field(default_factory=dict)
+    fit_options: dict = field(default_factory=dict)
+    #: The times to ask about, and how many of its units make one of the first case's.
+    times: np.ndarray = None
+    unit: float = 1.0
+
+    @property
+    def formula(self):
+        left = "lower" if {"scheme", "left"} & set(self.options) else "Interval(lower, upper)"
+        return f"{left} ~ {' + '.join(self.terms) or '1'}"
+
+    def model(self, **changes):
+        return self.family.from_formula(self.formula, self.data, **self.options | changes)
+
+    def fit(self):
+        return self.model().fit(**self.fit_options)
+
+    @property
+    def new_units(self):
+        """Two rows of the data, which have every column; None if all units are alike."""
+        alike = not (self.terms or {"offset", "scale_formula"} & set(self.options))
+        return None if alike else self.data.iloc[:2]
+
+    def respelled(self, unit, coding):
+        """The same case in another unit of time, and with its factor coded otherwise."""
+        data = self.data.copy()
+        data[_TIMES] *= unit
+        if not self.family.log_time:
+            data["known"] *= unit
+        options = dict(self.options)
+        if "fixed" in options:
+            options["fixed"] = {"threshold": unit * options["fixed"]["threshold"]}
+        if "scale_formula" in options:
+            options["scale_formula"] = "~ 0 + C(g)"
+        if "scheme" in options:
+            options["scheme"] = _in_unit(options["scheme"], unit)
+        terms = [coding if term == "g" else term for term in self.terms]
+        times = self.times * unit
+        return replace(self, data=data, terms=terms, options=options, times=times, unit=unit)
+
+
+def _in_unit(scheme, unit):
+    """Its floats are times, and its integers counts."""
+
+    def scaled(value):
+        return value * unit if np.asarray(value).dtype.kind == "f" else value
+
+    names = signature(type(scheme)).parameters
+    arguments = [getattr(scheme, name) for name in names]
+    return type(scheme)(*(scaled(np.asarray(x)).tolist() for x in arguments))
+
+
+def draw(rng):
+    shares = np.array([(_OFTEN | _SELDOM).get(family, 1.0) for family in FAMILIES])
+    family = list(FAMILIES)[rng.choice(len(FAMILIES), p=shares / shares.sum())]
+    lives = population(FAMILIES[family])
+    options, start = {}, 0.0
+    if family.log_time and family is not BentWeibull and rng.random() < 0.25:
+        start = 4.0
+        options = {"threshold": True} if rng.random() < 0.5 else {"fixed": {"threshold": start}}
+    case = _life_test(rng, family, lives, start) if rng.random() < 0.15 else None
+    case = case or _field_data(rng, family, lives, start)
+    case.options |= options
+    seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
+    case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
+    return case
+
+
+def _frame(rng, life):
+    n = len(life)
+    return pd.DataFrame(
+        {
+            "lower": life,
+            "upper": life,
+            "x": rng.normal(size=n).round(1),
+            "g": np.resize(["a", "b", "c"], n),
+            "known": rng.choice([0.0, 0.2], n),
+            "entry": -np.inf,
+            "cutoff": np.inf,
+            "limit": -np.inf,
+            "count": rng.integers(0, 4, n),
+            "weight": rng.choice([1.0, 1.5, 9.0], n),
+            "lot": np.arange(n) // 2,
+        }
+    )
+
+
+def _life_test(rng, family, lives, start):
+    shapes, loc, scale = lives.dist._parse_args(*lives.args, **lives.kwds)
+    lives = lives.dist(*shapes, loc=loc + start, scale=scale)
+    scheme = schemes_for(lives)[rng.integers(15)]
+    times = scheme.sample(lives, rng=rng)
+    method = rng.choice(["mle", "mle", "mle", "amle", "lse", "rank", "inverse"])
+    fit_options = {"method": str(method)}
+    if method != "mle":
+        fit_options["cov_kwds"] = {"n_sim": 30}
+    return Case(family, _frame(rng, times), options={"scheme": scheme}, fit_options=fit_options)
+
+
+def _field_data(rng, family, lives, start):
+    n = rng.choice([6, 12, 25, 50])
+    # Every limit is on the grid, so rounded lives tie with each other and fall on the limits.
+    step = rng.choice([0.25, 1.0, 2.0])
+    life = start + lives.rvs(n, random_state=rng)
+    if rng.random() < 0.6:
+        life = step * np.ceil(life / step)
+    case = Case(family, _frame(rng, life))
+    for add in (_inspections, _survivors, _entries, _cutoffs):
+        if rng.random() < 0.35:
+            add(rng, case, step, start)
+    if (case.data.lower == case.data.upper).all() and not case.options and rng.random() < 0.6:
+        case.data["limit"] = rng.choice(np.sort(life)[: n // 3], n)
+        case.options["left"] = "limit"
+    _covariates_and_weights(rng, case)
+    return case
+
+
+def _inspections(rng, case, step, start):
+    data = case.data
+    inspected = rng.random(len(data)) < rng.choice([0.3, 1.0])
+    found = 2 * step * np.ceil(data.upper / (2 * step))
+    data.loc[inspected, "lower"] = found - 2 * step
+    data.loc[inspected, "upper"] = found
+
+
+def _survivors(rng, case, step, start):
+    """Some leave at time 0, on the threshold, or at another unit's failure."""
+    data = case.data
+    stop = rng.choice([0.0, start, *data.upper], len(data))
+    if rng.random() < 0.5:
+        stop = np.full(len(data), data.upper.median())
+    running = data.upper > stop
+    data.loc[running, "lower"] = stop[running]
+    data.loc[running, "upper"] = np.inf
+
+
+def _entries(rng, case, step, start):
+    """At time 0, on the threshold, a little before the row's own time, or right at it."""
+    lower = case.data.lower.to_numpy()
+    choices = [0 * lower, np.minimum(start, lower), (lower - 3 * step).clip(0), lower]
+    case.data["entry"] = np.choose(rng.choice(4, len(lower), p=[0.5, 0.2, 0.25, 0.05]), choices)
+    case.options["entry"] = "entry"
+
+
+def _cutoffs(rng, case, step, start):
+    data = case.data
+    beyond = step * rng.choice([0, 1, 6, 20, np.inf], len(data), p=[0.1, 0.1, 0.3, 0.3, 0.2])
+    data["cutoff"] = np.where(data.upper < np.inf, data.upper, data.lower + step) + beyond
+    case.options["right_truncation"] = "cutoff"
+
+
+def _covariates_and_weights(rng, case):
+    case.terms = [[], [], ["x"], ["g"], ["x", "g"]][rng.integers(5)]
+    extras = {"offset": "known", "freq_weights": "count", "sampling_weights": "weight"}
+    if any(parameter.of == "log_sigma" for parameter in case.family.parameters):
+        extras["scale_formula"] = "~ g"
+    case.options |= {name: value for name, value in extras.items() if rng.random() < 0.12}
+    if rng.random() < 0.1:
+        case.fit_options = {"cov_type": "cluster", "cov_kwds": {"groups": "lot"}}
