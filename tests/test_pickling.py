@@ -65,7 +65,7 @@ ANSWERS = {
         lambda x: [x.predict()[0], x[1].llf],
     ),
     "stress and strength": (
-        lambda: cm.stress_strength(stats.norm(9, 2), sample()),
+        lambda: cm.stress_strength(stats.norm(14, 2), sample()),
         lambda x: x.conf_int(0.2, "bootstrap", n_sim=199),
     ),
     "study": (lambda: cm.simulate(*PLAN, n_sim=20, rng=0), lambda x: x.table),

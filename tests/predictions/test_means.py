@@ -107,7 +107,8 @@ def test_what_is_not_defined_is_nan():
         assert results.predict(new, which=which, right=1e4).isna().tolist() == [False, True]
     assert results.predict(new, which="restricted_mean", t=1e4).isna().tolist() == [False, True]
     bounded = cm.HalfTriangular([1, 2, 4, 5]).fit()
-    assert np.isnan(bounded.predict(given=50))
+    with pytest.warns(Warning, match="life ends before that age"):
+        assert np.isnan(bounded.predict(given=50))
     assert_allclose(bounded.predict(which="observed_mean", left=50), 50)
 
 
