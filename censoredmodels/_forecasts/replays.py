@@ -66,21 +66,23 @@ def replays_of(
     """Estimates that scatter about the fit as the fit does about the truth.
 
     `withdrawn` are rows of the expansion whose times, if failures set them, are wanted. `about`
-    is what the bounds are for, from `about_new_units` or `about_survivors`; by default they must
-    serve any unit of the data.
+    is what the bounds are for, from `about_new_units` or `about_survivors`; by default it is
+    every coefficient, so that they serve any unit.
     """
     rng = generator(seeded(request.rng))
     if not fit.params.size:
         return Replays(np.empty((1, 0)), rng)
+    if about is None:
+        about = np.eye(len(fit.params))
     if not _REPLAYS_OF_THE_TEST.allows(fit):
         why = "clusters, weights that are not counts, or remove_data() rule out replays of the test"
-        _note_if_not_normal(fit, request, _backing(fit, about), why)
+        _note_if_not_normal(fit, request, backing_of(fit, about), why)
         return _from_covariance(fit, request, rng)
 
     exact = not why_not_exact(fit)
     is_large = advice.is_large_sample(fit.spec, fit.failures, len(fit.params))
     if is_large and not (exact and fit.failures <= _AFFORDABLE):
-        backing = _backing(fit, about)
+        backing = backing_of(fit, about)
         if not advice.WALD.unmet(fit, backing).any():
             return _from_covariance(fit, request, rng)
         if fit.failures > _WORTH_REPLAYING or fit.replayer().row_count > _WORTH_REPLAYING:
@@ -100,25 +102,14 @@ def about_new_units(fit: FitRecord, quantity: Quantity) -> Array:
 
 def about_survivors(fit: FitRecord) -> Array:
     """The same for the mean survivor, on which the number of future failures depends."""
-    rows = fit.likelihood.rows
-    survivors = np.where(rows.running, rows.counts, 0.0)
-    return survivors @ _about_each_row(fit) / max(survivors.sum(), 1.0)
-
-
-def _about_each_row(fit: FitRecord) -> Array:
     likelihood = fit.likelihood
-    steps = likelihood.unit(likelihood.to_working(fit.params[None]))[0]
-    gradient = np.ones((len(likelihood.rows.kind), len(fit.params)))
+    rows = likelihood.rows
+    survivors = np.where(rows.running, rows.counts[0], 0.0)
+    gradient = np.ones((1, len(fit.params)))
     for predictor, design in likelihood.designs.items():
-        gradient[:, likelihood.slices[predictor]] = design.matrix
-    return gradient / steps
-
-
-def _backing(fit: FitRecord, about: Array | None) -> Backing:
-    if about is None:
-        rows_differ = fit.model.has_data and fit.model.outline.varying
-        about = _about_each_row(fit) if rows_differ else np.ones((1, len(fit.params)))
-    return backing_of(fit, about)
+        total = survivors @ design.matrix
+        gradient[:, likelihood.slices[predictor]] = total / max(survivors.sum(), 1.0)
+    return gradient / likelihood.unit(likelihood.to_working(fit.params[None]))
 
 
 def _from_replays(

@@ -131,14 +131,13 @@ def _affordable_part(fit: FitRecord, gradient: Array) -> tuple[Array, Array]:
 
 
 def _columns(fit: FitRecord) -> dict[int, Array]:
-    """How far each working parameter moves each row's predictor, as (columns, rows)."""
+    """How far each working parameter moves each row's predictor, as (columns, rows or 1)."""
     likelihood = fit.likelihood
-    n_rows = len(likelihood.rows.kind)
     columns = {}
     for predictor in likelihood.slices:
         design = likelihood.designs.get(predictor)
         if design is None:
-            columns[predictor] = np.ones((1, n_rows))
+            columns[predictor] = np.ones((1, 1))
         else:
             columns[predictor] = design.working_columns(slice(None))
     if LOCATION in columns and LOG_SIGMA in likelihood.designs:
@@ -154,28 +153,36 @@ def _count(fit: FitRecord, tally: _Tally, gradient: Array) -> Backing:
     likelihood = fit.likelihood
     unit = likelihood.unit(likelihood.to_working(fit.params[None]))
     working_gradient = gradient @ likelihood.basis * unit
+    # Only its direction matters, and its fourth power must neither overflow nor vanish.
+    working_gradient /= np.abs(working_gradient).max(1, keepdims=True)
     columns = _columns(fit)
     directions = {}
     for predictor, part in likelihood.slices.items():
         own = columns[predictor]
-        information = (own * (tally.failures * tally.weight)) @ own.T
+        weighted = own * (tally.failures * tally.weight)
+        information = weighted @ np.broadcast_to(own, weighted.shape).T
         inverse = np.linalg.pinv(information, hermitian=True)
         directions[predictor] = working_gradient[:, part] @ inverse
 
-    size, n_rows = len(gradient), len(tally.failures)
+    size = len(gradient)
+    n_rows = len(tally.failures)
     found = Backing(np.empty(size), np.full(size, np.inf), np.empty(size))
     by_cluster = None
     if fit.n_clusters:
         by_cluster = sparse.csr_array((tally.failures, (fit.choice.groups, np.arange(n_rows))))
+    squared_weight = tally.weight**2
+    unweighted = tally.failures / tally.weight
     step = max(1, _SHARES_AT_ONCE // n_rows)
     for start in range(0, size, step):
         part = slice(start, start + step)
         # (quantities, rows): the share of one failure of each row.
-        pulls = [directions[predictor][part] @ columns[predictor] for predictor in columns]
-        shares = np.square(pulls).sum(0) * tally.weight**2
-        shares /= (shares @ tally.failures)[:, None]
-        found.failures[part] = 1 / (shares**2 @ tally.failures)
-        found.weighting[part] = 1 / (shares @ (tally.failures / tally.weight))
+        shares = np.zeros((len(gradient[part]), n_rows))
+        for predictor, own in columns.items():
+            shares += np.square(directions[predictor][part] @ own)
+        shares *= squared_weight
+        total = shares @ tally.failures
+        found.failures[part] = total**2 / (np.square(shares) @ tally.failures)
+        found.weighting[part] = total / (shares @ unweighted)
         if by_cluster is not None:
-            found.clusters[part] = 1 / np.square(by_cluster @ shares.T).sum(0)
+            found.clusters[part] = total**2 / np.square(by_cluster @ shares.T).sum(0)
     return found

@@ -22,6 +22,8 @@ from .vetting import vet_intervals
 
 METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
 _MOST_CAREFUL_FIRST = ("calibrated", "adjusted", "bootstrap", "profile", "wald")
+# Of more predictions than this under a sandwich, no profile is followed.
+_MOST_ADJUSTED = 100
 
 PROFILE = needs.Analysis(
     "A profile",
@@ -160,7 +162,19 @@ def _adjusted(quantities: list[Quantity], request: Request, fit: FitRecord) -> l
         lower, upper = adjusted.roots(request.probabilities)[:, 0]
         return profile.limit(one, upper if side > 0 else lower)
 
-    limits = [_one_by_one(quantity, request, limit) for quantity in quantities]
+    def all_at_once(many: Quantity) -> Array:
+        gradient = gradients(fit, [many])
+        adjusted = adjustment(fit, gradient, backing_of(fit, gradient))
+        errors = many.errors(fit.curvature().covariance())
+        return many.centre + adjusted.widened_roots(request.probabilities) * errors
+
+    limits = []
+    for quantity in quantities:
+        distinct, _ = quantity.distinct()
+        if len(distinct) > _MOST_ADJUSTED:
+            limits.append(all_at_once(quantity))
+        else:
+            limits.append(_one_by_one(quantity, request, limit))
     _note_if_lost(profile, request)
     return limits
 

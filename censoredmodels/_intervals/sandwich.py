@@ -17,6 +17,8 @@ from .backing import Backing
 
 # The normal deviate of a tail of 3.75%, which is as far as Wald's 2.5% may slip.
 _TOLERATED = 1.78
+# The part of that slip, in standard errors, that a widened interval may keep.
+_TOLERATED_SLIP = 0.1
 # With fewer degrees of freedom a limit lies too far out to follow, and the user is warned anyway.
 _LEAST_FREEDOM = 3
 
@@ -33,6 +35,8 @@ class Adjustment:
     freedom: Array
     #: How far the truth tends to lie above the estimate, in standard errors.
     bias: Array
+    #: How many standard errors a symmetric interval falls short on one side.
+    lopsidedness: Array
     #: Whether the quantity is so nearly normal that Wald's interval will do.
     wald_holds: Array
 
@@ -40,6 +44,13 @@ class Adjustment:
         """The signed roots of the deviance at the lower and upper limits, (2, quantities)."""
         deviates = special.stdtrit(self.freedom, probabilities[:, None])
         return (deviates + self.bias) * np.sqrt(self.effect)
+
+    def widened_roots(self, probabilities: Array) -> Array:
+        """The roots for a profile that is taken as a parabola, and so allowed to err wide."""
+        allowance = np.maximum(self.lopsidedness - _TOLERATED_SLIP, 0.0) * np.sqrt(self.effect)
+        # The term of Edgeworth's expansion grows about as the square of the deviate.
+        deviates = special.ndtri(probabilities[:, None]) / special.ndtri(0.975)
+        return self.roots(probabilities) + allowance * deviates * np.abs(deviates)
 
 
 @quiet
@@ -65,12 +76,13 @@ def adjustment(fit: FitRecord, gradient: Array, backing: Backing) -> Adjustment:
 
     # By Edgeworth's expansion, one of Wald's limits falls short by about this many errors.
     independent = _independent_failures(fit, backing, correlation)
-    shortfall = (1.5 + 1.8 * of_spread) / np.sqrt(independent) + np.abs(bias)
+    lopsidedness = (1.5 + 1.8 * of_spread) / np.sqrt(independent)
+    shortfall = lopsidedness + np.abs(bias)
     deviate = special.stdtrit(fit.df_inference, 0.975)
     # Wald's t counts all clusters, which will not do if a few of them outweigh the rest.
     is_even = backing.clusters >= min(0.8 * fit.n_clusters, 100)
     wald_holds = is_even & (deviate - shortfall >= _TOLERATED)
-    return Adjustment(effect, failures, freedom, bias, wald_holds | ~(variance > 0))
+    return Adjustment(effect, failures, freedom, bias, lopsidedness, wald_holds | ~(variance > 0))
 
 
 def _variance_through_spread(fit: FitRecord, root: Array, spread: Array) -> Array:

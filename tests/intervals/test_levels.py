@@ -10,6 +10,7 @@ import censoredmodels as cm
 from censoredmodels._forecasts import replays
 from censoredmodels._intervals import advice, backing
 from censoredmodels._intervals.methods import intervals
+from censoredmodels._intervals.profile import Profile
 from censoredmodels._intervals.request import Request
 
 from ..studies.coverage import fits_of, quantities_of, recorded, tails, verdict
@@ -181,6 +182,16 @@ def test_clusters_of_copies_say_no_more_than_the_originals():
     # Profile, sandwich and Student's interval of a normal mean differ by terms in 1 / n.
     wanted = stats.t(199, y.mean(), stats.sem(y)).interval(0.95)
     assert_allclose(copies.conf_int(method="auto")[0], wanted, atol=4 / 200 * stats.sem(y))
+
+
+def test_very_many_adjusted_limits_follow_no_profile_and_err_wide(monkeypatch):
+    (results,) = fits_of(LEVELS["30 clusters of 5"], 1, np.random.default_rng(1))
+    shares = np.linspace(0.01, 0.1, 120)
+    few = results.get_prediction(which="quantile", q=[shares[::60]]).conf_int(method="auto")[0]
+    monkeypatch.delattr(Profile, "limit")
+    many = results.get_prediction(which="quantile", q=[shares]).conf_int(method="auto")[0, ::60]
+    assert (np.diff(np.log(few)) < np.diff(np.log(many))).all()
+    assert (np.diff(np.log(many)) < 1.3 * np.diff(np.log(few))).all()
 
 
 @pytest.mark.parametrize("name", ["weights, 30 failed", "30 clusters of 5"])

@@ -14,7 +14,18 @@ import censoredmodels as cm
 
 from ..support import population
 from .coverage import fits_of, recorded
-from .designs import DESIGNS, WITHDRAWING, Design, accelerated, field, late_entry, of_scheme
+from .designs import (
+    DESIGNS,
+    LEVELS,
+    WITHDRAWING,
+    Design,
+    accelerated,
+    field,
+    late_entry,
+    of_scheme,
+    small_level,
+    weighted,
+)
 
 SAMPLES, REPLAYS = 1000, 199
 QUANTITIES = ("new unit", "first withdrawn", "last withdrawn", "forecast")
@@ -45,6 +56,9 @@ PLAN = {
     "timed, 5": timed(5),
     "field, 5": field(23),
     "regression, 5": accelerated(3, -2.37),
+    "small group, 4 of 804": LEVELS["small group, 4 of 804"],
+    "small level, 10 of 760": small_level(750, 10, stop=1.0),
+    "weights, 60 failed": weighted(np.resize([1, 2], 60), stop=np.inf),
     **{name: design for name, design in WITHDRAWING.items() if name.startswith("Weibull")},
 }
 
@@ -53,8 +67,8 @@ def chances(design, results, seed, n_sim=REPLAYS):
     """For each quantity, the chance that its lower and its upper 95% bound hold."""
     options, model = {"alpha": 0.1, "n_sim": n_sim, "rng": seed}, results.model
     use = None if design.use is None else [design.use]
-    ends = results.prediction_interval(use, **options).to_numpy()[0]
-    below = model.predict(design.truth, use, "cdf", t=ends)
+    ends = results.prediction_interval(use, **design.at, **options).to_numpy()[0]
+    below = model.predict(design.truth, use, "cdf", t=ends, **design.at)
     found = {"new unit": [1 - below[0], below[1]]}
     rows = results._fit.model.likelihood.rows
     if not rows.running.any():
