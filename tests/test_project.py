@@ -111,6 +111,18 @@ def test_imports_point_one_way():
             assert "statsmodels" not in tops or level >= LAYERS.index("_warn"), path
 
 
+@pytest.mark.parametrize(
+    "folder", ["_predictions", "_forecasts", "_checks", "_effects", "_simulation", "graphics"]
+)
+def test_analyses_see_a_life_only_through_its_interface(folder):
+    pieces = re.compile(r"threshold|^log_time$|^wrappers$|^(PastThreshold|LogTime|EndsBy)$")
+    for path in (ROOT / "censoredmodels" / folder).glob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        names = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        names |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        assert [name for name in names if pieces.search(name)] == [], path
+
+
 def test_no_module_reads_anothers_private_names():
     # scipy offers no other way to these.
     foreign = {

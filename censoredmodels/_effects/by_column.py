@@ -10,7 +10,7 @@ from .._predictions.units import Setting
 from .._records.model import ModelRecord
 from .changes import Cells, Change, Edit, Question, Slope, Step
 from .coding import in_treatment_coding
-from .effects import Column, held_at, recoded_columns, require_some
+from .columns import Column, held_at, recoded_columns, require_some
 
 
 class ByColumn:

@@ -16,7 +16,7 @@ from .._records.model import ModelRecord
 from .._warn import warn
 from .changes import Cells, Change, Edit, Question, Slope, Step
 from .coding import is_dummy
-from .effects import typical, with_typical_offset
+from .columns import typical, with_typical_offset
 
 #: The step of a term's derivative, as a share of the variable's spread.
 _STEP = 1e-5

@@ -23,7 +23,7 @@ from .._records.model import ModelRecord
 from .by_column import ByColumn
 from .by_variable import ByVariable
 from .changes import Effects, Question
-from .effects import units_of
+from .columns import units_of
 
 _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 # statsmodels' own headings, as it spells them.

@@ -10,7 +10,7 @@ from .._predictions.units import fitted_units
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .coding import coding_of, in_treatment_coding, terms_of
-from .effects import Column, recoded_columns
+from .columns import Column, recoded_columns
 
 
 class Contrast(NamedTuple):

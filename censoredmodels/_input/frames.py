@@ -1,7 +1,6 @@
 """A caller's frame, and the arguments that line up with its rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,9 @@ from .._errors import DataError
 from .._numeric import Array
 from .advice import as_data_error
 from .columns import as_pandas, plain_numbers
-from .formula import Formula
 from .status import is_named_as_flag
 from .table import is_matrix
 from .variables import Positions, as_series, column_of
-
-
-@dataclass
-class Resolved:
-    """What a formula made of a frame: a constructor's arguments, for the rows that are kept."""
-
-    endog: pd.Series | pd.DataFrame
-    arguments: dict[str, Any]
-    formula: Formula
-    #: The positions of those rows in the frame.
-    kept: Array
-    n_dropped: int
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:

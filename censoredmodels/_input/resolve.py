@@ -13,7 +13,7 @@ from .advice import as_data_error
 from .columns import plain_numbers, reject
 from .engines import current_engine
 from .formula import Formula, parse, required
-from .frames import Resolved, per_row_argument, subset_rows
+from .frames import per_row_argument, subset_rows
 from .gaps import complete_rows
 from .levels import check_levels
 from .response import Response
@@ -21,6 +21,18 @@ from .scope import Sources, find_sources
 from .syntax import refuse_foreign_operators, split_formula, warn_of_powers
 from .table import read_table
 from .variables import Column, Positions, blank_rows, column_of
+
+
+@dataclass
+class Resolved:
+    """What a formula made of a frame: a constructor's arguments, for the rows that are kept."""
+
+    endog: pd.Series | pd.DataFrame
+    arguments: dict[str, Any]
+    formula: Formula
+    #: The positions of those rows in the frame.
+    kept: Array
+    n_dropped: int
 
 
 @dataclass

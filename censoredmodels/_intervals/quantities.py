@@ -71,10 +71,10 @@ class Quantity:
     @property
     def _free(self) -> dict[int, Loading]:
         """The loadings of the predictors that are not held."""
-        return {i: Loading(*item) for i, item in enumerate(self.loadings) if item is not None}
+        return {i: item for i, item in enumerate(self.loadings) if item is not None}
 
     def _with_loadings(self, changed: Callable[[Loading], Loading]) -> list[Loading | None]:
-        return [None if item is None else changed(Loading(*item)) for item in self.loadings]
+        return [None if item is None else changed(item) for item in self.loadings]
 
     def part(self, which: Array | slice) -> Quantity:
         """Some of the quantities."""

@@ -8,12 +8,11 @@ import numpy as np
 
 from .._lives.law_on_scale import LawOnScale
 from .._lives.life import Life
-from .._lives.time_scales import LOG_TIME, PLAIN_VALUE, PastThreshold, TimeScale
+from .._lives.time_scales import LOG_TIME, PastThreshold, TimeScale
 from .._lives.wrappers import Wrapper, truncated
 from .._numeric import Array, Values
 from .._rows.rows import Rows
 from ..laws import Law, Shape
-from .member import Member
 
 # The predictors on which a unit's life depends. After the location and log sigma come the shapes
 # of the law, of the time scale and of each wrapper, on their link scales.
@@ -32,25 +31,6 @@ class Spec:
     scale_only: bool = False
     #: From the innermost to the outermost.
     wrappers: tuple[type[Wrapper], ...] = ()
-    # SHIM-BEGIN
-    log_time: bool = None  # type: ignore
-
-    def __post_init__(self) -> None:
-        if self.log_time is False:
-            object.__setattr__(self, "time_scale", PLAIN_VALUE)
-        if isinstance(self.time_scale, PastThreshold) and len(self.held) == self.shapes.stop:
-            object.__setattr__(self, "time_scale", LOG_TIME)
-        object.__setattr__(self, "log_time", self.time_scale.is_lifetime)
-
-    def member(self, predictors: Sequence[Values]) -> Member:
-        threshold = predictors[-1] if self.has_threshold else 0.0
-        law, sigma = self.law_at(predictors[self.shapes]), np.exp(predictors[LOG_SIGMA])
-        return Member(law, self.is_lifetime, predictors[LOCATION], sigma, threshold)
-
-    def of_rows(self, rows: Rows, params: Array) -> Member:
-        return self.member(self.predictors_of_rows(rows, params))
-
-    # SHIM-END
 
     @cached_property
     def shapes(self) -> slice:
@@ -100,6 +80,7 @@ class Spec:
 
     @property
     def start_is_estimated(self) -> bool:
+        """Whether the support of its life moves with the parameters at its lower end."""
         return self.free_threshold
 
     @cached_property
@@ -193,10 +174,10 @@ class Spec:
 
     def transform(self, time: Array) -> Array:
         """y at these times, where the scale is fixed."""
-        return self.held_scale.value(time) if not self.has_threshold else np.log(time)
+        return self.held_scale.value(time)
 
     def untransform(self, y: Array) -> Array:
-        return self.held_scale.inverse(y) if not self.has_threshold else np.exp(y)
+        return self.held_scale.inverse(y)
 
     def predictors(self, params: Array) -> list[Values]:
         """The predictors from parameters (..., free), without covariates."""

@@ -364,18 +364,3 @@ KINDS: dict[str, type[Kind]] = {
 
 def kind_of(which: str, has_age: bool) -> type[Kind]:
     return MeanGivenAge if which == "mean" and has_age else KINDS[which]
-
-
-# SHIM-BEGIN
-OF_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard")
-OF_LIMITS = ("observed_mean", "uncensored_mean", "uncensored_prob")
-WHICH = tuple(KINDS)
-
-
-def prediction(setting, which, at, given):  # type: ignore  # noqa
-    from .quantities import prediction
-
-    return prediction(setting, which, at, given)
-
-
-# SHIM-END

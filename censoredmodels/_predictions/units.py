@@ -15,7 +15,6 @@ from .._input.formula import Formula
 from .._input.frames import as_frame
 from .._input.variables import column_of
 from .._intervals.quantities import Loading
-from .._likelihood.member import Member
 from .._likelihood.spec import LOCATION, Spec
 from .._lives.life import Life
 from .._numeric import Array
@@ -59,9 +58,6 @@ class Setting:
         offset = None if self.offset is None else pick(self.offset, which)
         limits = self.limits and Limits(*(pick(limit, which) for limit in self.limits))
         return replace(self, covariates=covariates, offset=offset, limits=limits)
-
-    def member(self) -> Member:
-        return self.spec.member(self.predictors())
 
     def is_missing(self) -> Array:
         """Whether each unit lacks a covariate, an offset or a limit, and so any prediction."""

@@ -25,7 +25,6 @@ class Family:
         #: The model class.
         self.declared = declared
         self.name: str = declared.__name__
-        self.log_time: bool = declared.log_time
         self.has_threshold = threshold
         self._distribution = declared.distribution
         law = getattr(declared, "law", None)
@@ -43,7 +42,7 @@ class Family:
         self.spellings = self.parameters + [self._natural(p) for p in declared.derived]
 
     def _time_scale(self) -> TimeScale:
-        usual = LOG_TIME if self.log_time else PLAIN_VALUE
+        usual = LOG_TIME if self.declared.log_time else PLAIN_VALUE
         scale = getattr(self.declared, "time_scale", usual)
         if not self.has_threshold:
             return scale

@@ -11,7 +11,8 @@ import pandas as pd
 from .._errors import DataError, EstimationError, listing
 from .._input.expand import Expansion, expand, informative_rows, refuse_dropped_rows
 from .._input.formula import Formula
-from .._input.frames import Resolved
+from .._input.frames import private_copy
+from .._input.resolve import Resolved
 from .._input.table import Table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import SHAPE
@@ -92,8 +93,7 @@ class ModelRecord:
         table.kept, table.n_given = found.kept, len(data)
         table.n_dropped = self.outline.n_dropped = found.n_dropped
         self.formula = found.formula
-        # Copy-on-write makes a shallow copy private from pandas 3 on.
-        self.frame = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        self.frame = private_copy(data)
 
     def without_data(self) -> ModelRecord:
         bare = ModelRecord(self.family, self.outline, self.scheme, self.fixed)

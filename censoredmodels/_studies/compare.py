@@ -8,7 +8,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, listing
-from .._hypotheses.ratio_tests import require_same_data
+from .._hypotheses.same_data import require_same_data
 from .._numeric import quiet
 from .._records import needs
 from .._records.fit import FitRecord

@@ -94,7 +94,7 @@ def gof_power(
     one_of("statistic", statistic, null_distribution.STATISTICS)
     alpha, rng = probability("alpha", alpha), generator(rng)
     quantile = frozen_distribution("alternative", alternative).ppf
-    if family.log_time and quantile(1e-12) < 0:
+    if family.time_scale.is_lifetime and quantile(1e-12) < 0:
         raise DataError(f"alternative gives negative values, which {model.__name__} cannot fit.")
     spec = family.spec(fixed)
     estimator = checked_method(spec, plan, fit_options)

@@ -14,6 +14,7 @@ from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, quiet
 from .._predictions.units import setting_for
 from .._progress import tracked
+from .._records.fit import FitRecord
 from .._results.results import is_fit, record_of
 from .._simulation.chunks import seeded
 from .._warn import warn
@@ -42,11 +43,11 @@ class _Side:
                 f"{name} has covariates: give one complete row of them as {name}_exog=."
             )
 
-    def at(self, changes: dict[int, Array], far_tails: bool = False) -> Any:
-        """The distribution when fits' parameters move by `changes`, keyed by id."""
+    def at(self, changes: dict[FitRecord, Array], far_tails: bool = False) -> Any:
+        """The distribution when fits' parameters move by `changes`."""
         if self.fit is None:
             return self._given
-        params, family = self.fit.params + changes.get(id(self.fit), 0.0), self.fit.model.family
+        params, family = self.fit.params + changes.get(self.fit, 0.0), self.fit.model.family
         return (family.frozen_law if far_tails else family.frozen)(self._setting.predictors(params))
 
     def log_sigma_error(self) -> float:
@@ -76,15 +77,15 @@ class StressStrength:
     def __init__(self, stress: _Side, strength: _Side) -> None:
         self._sides = (stress, strength)
         # One fit may serve both sides, and then moves both at once.
-        self._fits = {id(side.fit): side.fit for side in self._sides if side.fit is not None}
+        self._fits = list(dict.fromkeys(side.fit for side in self._sides if side.fit is not None))
         self._overlap: Callable[[Any, Any], Any] | None = None
         self._centre = float(self._logit({}, 1)[0])
         self.estimate = float(special.expit(self._centre))
         variance = 0.0
-        for key, fit in self._fits.items():
+        for fit in self._fits:
             covariance = fit.covariance
             steps = 1e-4 * np.hstack([covariance.root, covariance.flat]).T
-            ahead, behind = (self._logit({key: s * steps}, len(steps)) for s in (1, -1))
+            ahead, behind = (self._logit({fit: s * steps}, len(steps)) for s in (1, -1))
             slopes = (ahead - behind) / 2e-4
             unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
             variance += np.nan if unbounded else slopes @ slopes
@@ -103,7 +104,7 @@ class StressStrength:
     def __repr__(self) -> str:
         return f"StressStrength(estimate={self.estimate:.6g}, se={self.se:.4g})"
 
-    def _logit(self, changes: dict[int, Array], size: int) -> Array:
+    def _logit(self, changes: dict[FitRecord, Array], size: int) -> Array:
         pair = [side.at(changes) for side in self._sides]
         chances = closed_form(*pair)
         if chances is None:
@@ -113,7 +114,7 @@ class StressStrength:
         logit = np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size).copy()
         for sign in (1, -1):
             if (remote := sign * logit > _REMOTE).any():
-                moves = {key: change[remote] for key, change in changes.items()}
+                moves = {fit: change[remote] for fit, change in changes.items()}
                 low, high = [side.at(moves, far_tails=True) for side in self._sides][::sign]
                 logit[remote] = -sign * log_remote_chance(low, high)
         return logit
@@ -159,7 +160,7 @@ class StressStrength:
             self._warn_of_false_certainty(limits)
             return request.bounds(special.expit, limits)[0]
         rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
-        fits = list(self._fits.values())
+        fits = self._fits
         pivotal = all(fit.bootstrap_is_pivotal for fit in fits)
         each = [bootstrap.changes_of(fit, n_sim, rng, pivotal) for fit in fits]
         better = "method='delta' as a check, and a scheme if the test had one"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._effects.effects import distinct_units
+from .._effects.columns import distinct_units
 from .._intervals.quantities import Quantity, of_parameters
 from .._lives.life import Life
 from .._numeric import Array

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._effects.effects import columns_of, held_at, typical, units_of
+from .._effects.columns import columns_of, held_at, typical, units_of
 from .._errors import DataError, one_of
 from .._input.formula import Formula
 from .._numeric import Array
