@@ -17,7 +17,13 @@ from . import null_distribution
 
 TEST_OF_FIT = needs.Analysis(
     "A test of fit",
-    (needs.DATA, needs.TRUE_LIKELIHOOD, needs.WHOLE_COUNTS, needs.DRAWABLE_FAILURES),
+    (
+        needs.DATA,
+        needs.TRUE_LIKELIHOOD,
+        needs.WHOLE_COUNTS,
+        needs.DRAWABLE_FAILURES,
+        needs.FINITE_ESTIMATE,
+    ),
     instead="Judge by graphics.plot_probability, or by a test against a wider family.",
 )
 

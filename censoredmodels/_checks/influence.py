@@ -8,6 +8,7 @@ from .._input.expand import is_idle
 from .._numeric import quiet
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.vetting import vet
 
 INFLUENCE = needs.Analysis("One-step influence", (needs.DATA, needs.MAXIMUM, needs.SMOOTH_PEAK))
 
@@ -42,6 +43,8 @@ class Influence:
         distance = np.square(whitened).sum(0) / size
         self.d_params = np.where(np.isnan(fit.bse), np.nan, steps)
         self.dfbetas = steps / fit.bse
+        # The fit has named any coefficient that has no finite estimate.
+        vet(fit, "A measure of influence", self.dfbetas, expected=np.isnan(fit.bse))
         self.cooks_distance = distance, stats.f.sf(distance, size, model.outline.nobs - size)
         self._names = model.names
         self._index = model.row_labels() if len(model.table.time) else None

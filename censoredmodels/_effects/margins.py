@@ -20,6 +20,7 @@ from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
+from .._records.vetting import vet
 from .by_column import ByColumn
 from .by_variable import ByVariable
 from .changes import Effects, Question
@@ -130,7 +131,9 @@ class MarginalEffects:
             for index in range(len(self._names))
         ]
         root = self._fit.covariance.project(np.array(gradients) @ changes.from_fitted)
-        return root @ root.T
+        covariance = root @ root.T
+        vet(self._fit, "The error of a marginal effect", np.diag(covariance))
+        return covariance
 
     @property
     def margeff_se(self) -> Array:
@@ -140,8 +143,8 @@ class MarginalEffects:
     @property
     @quiet
     def tvalues(self) -> Array:
-        """`margeff` divided by `margeff_se`."""
-        return self.margeff / self.margeff_se
+        """`margeff` divided by `margeff_se`; 0 for an effect that the model rules out."""
+        return np.where(self.margeff == 0, 0.0, self.margeff / self.margeff_se)
 
     @property
     def _law(self) -> Any:

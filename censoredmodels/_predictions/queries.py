@@ -212,7 +212,7 @@ def _with_limits(
         units = _paired(units, "left and right", number, model.table.index if are_own else None)
     if base is not None:
         base = replace(base, limits=limits_for(model, asked.ratio_to, given, fallback=limits))
-    return units._replace(setting=replace(units.setting, limits=limits)), base
+    return Units(replace(units.setting, limits=limits), units.number, units.labels), base
 
 
 def _one_for_each_row(model: ModelRecord, units: Units, points: Points) -> Units:

@@ -121,7 +121,8 @@ def influence(results, case, rng):
 
 def margins(results, case, rng):
     found = results.get_margeff(which="median", dummy=rng.random() < 0.5)
-    return Answer(found.margeff, found.conf_int())
+    # Covariates of sigma alone have no effect on the median of a symmetric law.
+    return Answer(found.summary_frame(), found.conf_int(), may_be_certain=found.margeff == 0)
 
 
 def ratios(results, case, rng):

@@ -1,6 +1,7 @@
 """The property test on awkward data, for many examples: python -m tests.awkward.run 0 5000"""
 
 import argparse
+import time
 import traceback
 import warnings
 from collections import Counter
@@ -86,12 +87,19 @@ if __name__ == "__main__":
     given = parser.parse_args()
     tally = Counter()
     for seed in range(given.first, given.stop):
+        started = time.process_time()
         try:
             tally.update(check_example(seed, given.slow).items())
         except Exception as error:
             tally["example", "failed"] += 1
             where = traceback.extract_tb((error.__cause__ or error).__traceback__)[-1]
-            print(f"{seed}: {error}"[:400], f"({where.filename}:{where.lineno})", flush=True)
+            print(
+                " ".join(f"{seed}: {error}".split())[:300],
+                f"({where.filename}:{where.lineno})",
+                flush=True,
+            )
+        if (seconds := time.process_time() - started) > 10:
+            print(f"{seed} took {seconds:.0f} s", flush=True)
     for name in dict.fromkeys(name for name, _ in tally):
         counts = (f"{n} {outcome}" for (own, outcome), n in sorted(tally.items()) if own == name)
         print(f"{name}: {', '.join(counts)}")
