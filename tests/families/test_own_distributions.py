@@ -94,6 +94,7 @@ def test_rates_at_time_zero_are_their_limits(way, k, limit):
         ("invgauss", {"mu": 0.25, "scale": 400}),
         ("lomax", {"c": 1.2, "scale": 2}),
         ("halfcauchy", {"scale": 2}),
+        ("cauchy", {"loc": 0, "scale": 2}),
         pytest.param("jf_skew_t", {"a": 8, "b": 4, "loc": 0, "scale": 2}, marks=pytest.mark.slow),
     ],
 )
@@ -233,3 +234,8 @@ def test_how_far_a_continued_tail_holds():
     x = np.array([24.0, 30, 50])
     found = held(cm.family(Lindley(a=0)), scale=1).get_distribution().sf(x)
     assert (np.abs(found / ((1 + x / 2) * np.exp(-x)) - 1) < [1e-5, 0.005, 0.05]).all()
+
+
+def test_a_cdf_that_is_level_at_its_centre_gets_a_warning():
+    with pytest.warns(EstimationWarning, match="0 or infinite at its centre"):
+        held(cm.family(cut_down(stats.dweibull, "_cdf")), c=2, loc=0, scale=2)

@@ -175,8 +175,13 @@ class ScipyLaw(Law):
         has_its_shapes = all(hasattr(self, shape.name) for shape in self.shapes)
         if has_its_shapes and self._tails.is_continued(z, self.shape_values()).any():
             return "a row lies so far out that its _cdf has no digits left; give it a _pdf method"
-        if not self.log_time and not np.isfinite(self.logpdf(np.zeros(1))).all():
+        if not self.log_time and self._is_singular_at_zero():
             return (
                 "its density is 0 or infinite at its centre, which gives the likelihood many peaks"
             )
         return None
+
+    def _is_singular_at_zero(self) -> bool:
+        # Differences of a tail give such a density as a dip or a spike, not as 0 or infinity.
+        below, here, above = (self.logpdf(np.array([z])) for z in (-1e-3, 0.0, 1e-3))
+        return not (np.abs(here - (below + above) / 2) < 0.2 + 1e-3 * np.abs(above)).all()

@@ -76,7 +76,7 @@ def _refined(density: OwnDensity, z: Array, shapes: list[Array], stride: Array) 
     if not density.log_time:
         points = z[:, None] + stride[:, None] * np.array([1.0, 1e7])
         near, far = density.known(points, as_columns(shapes)).T
-        if (far > near - 50).any():
+        if not (far < near - 50).all():
             last = 5.0
     spacing = _FIRST_SPACING
     terms = log_terms(rows, np.arange(first, last, spacing))
