@@ -130,8 +130,6 @@ class ScipyLaw(Law):
     def _declared_quantile(self, tail: Array, shapes: list[Array], side: int) -> Array:
         """What `_ppf` or `_isf` says; NaN if there is neither."""
         own, other = ("_ppf", "_isf") if side == LOWER else ("_isf", "_ppf")
-        # Some of scipy's take very long to fail on a tail smaller than this.
-        tail = np.where(tail > 1e-30, tail, np.nan)
         if self._declared.has(own):
             x = self._declared.call(own, tail, shapes)
         elif self._declared.has(other):
