@@ -93,10 +93,12 @@ class Declared:
     def call(self, method: str, x: Array, shapes: Shapes) -> Array:
         """One of its methods; NaN where x is, or where the shapes are not allowed."""
         valid = ~np.isnan(x) & self.allows(shapes)
-        valid, *arguments = np.broadcast_arrays(valid, x, *shapes)
-        if valid.size and valid.all():
-            value = self._evaluate(method, [argument.flatten() for argument in arguments])
-            return value.reshape(valid.shape)
+        layout = np.broadcast(x, *shapes).shape
+        arguments = [np.full(layout, argument, dtype=float) for argument in (x, *shapes)]
+        if arguments[0].size and valid.all():
+            value = self._evaluate(method, [argument.ravel() for argument in arguments])
+            return value.reshape(layout)
+        valid = np.broadcast_to(valid, layout)
         value = np.full(valid.shape, np.nan)
         if valid.any():
             value[valid] = self._evaluate(method, [argument[valid] for argument in arguments])
@@ -212,4 +214,4 @@ def as_columns(shapes: Shapes) -> list[Array]:
 
 def spread_over(z: Values, shapes: Shapes) -> Array:
     """z, repeated so that it has an element for each of the shapes'."""
-    return np.broadcast_to(z, np.broadcast(z, *shapes).shape)
+    return np.full(np.broadcast(z, *shapes).shape, z, dtype=float)
