@@ -39,9 +39,15 @@ _KEYWORDS = (
     "missing",
     "hasconst",
 )
+#: The arguments that a model shows as attributes, as statsmodels' models do.
 _COLUMNS = (
-    *("removals", "entry", "right_truncation"),
-    *("freq_weights", "sampling_weights", "offset", "exog_scale"),
+    "removals",
+    "entry",
+    "right_truncation",
+    "freq_weights",
+    "sampling_weights",
+    "offset",
+    "exog_scale",
 )
 
 
@@ -164,33 +170,45 @@ class CensoredModel(GenericLikelihoodModel):
 
     def _show(self, record: ModelRecord) -> None:
         """Lay the record out as statsmodels expects; without data, the arrays are None."""
-        outline, table = record.outline, record.table if record.has_data else None
-        columns = {} if table is None else table.columns
-        endog = np.empty(0) if table is None else table.time
-        if table is not None and table.upper is not None:
-            bounds = Rows(table.kind, table.time, table.upper).bounds()
-            endog = np.column_stack(bounds)
-        exog = columns.get("exog")
-        exog = np.ones((len(endog), len(outline.columns["exog"]))) if exog is None else exog
+        self._show_arrays(record)
+        self._record = self.data.record = record
+        self.scheme = record.scheme
+        self.fixed = record.fixed
+        self.data.xnames = record.names
+        self.data.ynames = record.outline.endog_name
+        self._show_counts(record)
+        self._show_formula()
+
+    def _show_arrays(self, record: ModelRecord) -> None:
+        outline = record.outline
+        names = outline.columns["exog"]
+        endog, index, columns = np.empty(0), None, {}
+        if record.has_data:
+            table = record.table
+            endog, index, columns = table.time, table.index, table.columns
+            if table.upper is not None:
+                endog = np.column_stack(Rows(table.kind, table.time, table.upper).bounds())
+        exog = columns["exog"] if "exog" in columns else np.ones((len(endog), len(names)))
         if outline.labelled:
-            index = None if table is None else table.index
-            exog = pd.DataFrame(exog, index, outline.columns["exog"], copy=False)
+            exog = pd.DataFrame(exog, index, names, copy=False)
+        # With hasconst=False, statsmodels does not scan every column for a constant.
         GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
         if "exog" in outline.named and not outline.labelled:
-            self.data.orig_exog = pd.DataFrame(exog, columns=outline.columns["exog"], copy=False)
-        self.data.xnames, self.data.ynames = record.names, outline.endog_name
-        self.nparams = len(record.names)
-        k_exog = len(outline.columns["exog"]) if LOCATION in record.slices else 0
-        self.k_constant = self.data.k_constant = min(int(outline.constants[0]), k_exog)
-        self.k_extra, self.nobs = self.nparams - k_exog, outline.nobs
-        self.df_model, self.df_resid = (k_exog - self.k_constant, self.nobs - self.nparams)
+            self.data.orig_exog = pd.DataFrame(exog, columns=names, copy=False)
         for name in _COLUMNS:
             setattr(self, name, columns.get(name))
-        if table is None:
+        if not record.has_data:
             self.endog = self.exog = self.data.endog = self.data.exog = None
-        self._record = self.data.record = record
-        self.scheme, self.fixed = record.scheme, record.fixed
-        self._show_formula()
+
+    def _show_counts(self, record: ModelRecord) -> None:
+        outline = record.outline
+        k_exog = len(outline.columns["exog"]) if LOCATION in record.slices else 0
+        self.k_constant = self.data.k_constant = 1 if k_exog and outline.constants[0] else 0
+        self.nparams = len(record.names)
+        self.k_extra = self.nparams - k_exog
+        self.nobs = outline.nobs
+        self.df_model = k_exog - self.k_constant
+        self.df_resid = self.nobs - self.nparams
 
     def _show_formula(self) -> None:
         if self._record.frame is not None:
@@ -333,8 +351,8 @@ class CensoredModel(GenericLikelihoodModel):
         """
         if not isinstance(method, str) and isinstance(start_params, (str, type(None))):
             method, start_params = start_params or "mle", method
-        weighted = self._record.outline.weighted
-        if isinstance(method, str) and method in TITLES and method != "mle" and weighted:
+        is_other_estimator = isinstance(method, str) and method in TITLES and method != "mle"
+        if is_other_estimator and self._record.outline.weighted:
             raise EstimationError(f"method={method!r} takes no sampling_weights. Use 'mle'.")
         search = {"maxiter": maxiter, "callback": callback}
         fit = fit_model(self._record, method, start_params, cov_type, cov_kwds, search, options)
