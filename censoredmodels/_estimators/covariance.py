@@ -7,8 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import EstimationError
-from .._likelihood.likelihood import Likelihood
-from .._numeric import Array, Pair, triangular_root
+from .._likelihood.likelihood import Evaluation, Likelihood
+from .._numeric import Array, Pair, quiet, triangular_root
+from .diagnosis import least_information
+from .threshold import across_kinks, at_walls
+
+#: A point is the maximum if a Newton step from it would gain less than half of this.
+NO_GAIN = 1e-4
 
 
 @dataclass
@@ -40,11 +45,60 @@ class Covariance:
 
 
 @dataclass
+class Axes:
+    """The principal axes of the information, at one point for each sample of a batch.
+
+    They are in working parameters scaled to their `unit`s.
+    """
+
+    llf: Array
+    unit: Array
+    #: The information along each axis, (samples, axes), and the axes, (samples, parameters, axes).
+    values: Array
+    vectors: Array
+    #: Whether each axis has any information.
+    curved: Array
+    #: Twice what a Newton step would gain along those that have.
+    gain: Array
+
+    @classmethod
+    def at(cls, likelihood: Likelihood, working: Array, there: Evaluation | None = None) -> Axes:
+        """`there` is the likelihood at those points, if it is known."""
+        if there is None:
+            there = likelihood(working)
+        unit = likelihood.unit(working)
+        information = there.hessian * -unit[:, None] * unit[:, :, None]
+        slope, information = at_walls(likelihood, working, there.score * unit, information)
+        information = across_kinks(likelihood, working, information)
+        information[there.value == -np.inf] = 0.0
+        values, vectors = np.linalg.eigh(information)
+
+        curved = values > least_information(likelihood) + 1e-15 * np.abs(values[:, -1:])
+        slopes = (slope[:, None] @ vectors)[:, 0]
+        steps = slopes / values
+        gains = slopes * steps
+        # Rounding may stop a search towards infinity where a long step would gain next to nothing.
+        rows = 1 if likelihood.plain else len(likelihood.rows.kind)
+        curved &= (np.abs(steps) < 1e-3 / rows**0.5) | (gains > NO_GAIN)
+        gain = np.where(curved, gains, 0.0).sum(1)
+        return cls(there.value + likelihood.jacobian, unit, values, vectors, curved, gain)
+
+    @property
+    def is_regular_peak(self) -> Array:
+        return self.curved.all(1) & (self.gain < NO_GAIN)
+
+    def standard_errors(self) -> Array:
+        """Those of the working parameters, which mean nothing unless all axes are curved."""
+        return self.unit * np.sqrt((self.vectors**2 / self.values[:, None]).sum(2))
+
+
+@dataclass
 class Curvature:
     """The log-likelihood about one point, in working parameters scaled to their units."""
 
     likelihood: Likelihood
     working: Array
+    unit: Array
     llf: float
     #: Twice what a Newton step would gain in the directions that are not flat.
     gain: float
@@ -53,33 +107,27 @@ class Curvature:
     flat: Array
 
     @classmethod
-    def at(cls, likelihood: Likelihood, params: Array) -> Curvature:
+    @quiet
+    def at(
+        cls, likelihood: Likelihood, params: Array, there: Evaluation | None = None
+    ) -> Curvature:
+        """For one sample. `there` is the likelihood at `params`, if it is known."""
         working = likelihood.to_working(params[None])
-        (value,), (score,), (hessian,) = likelihood(working)
-        unit = likelihood.unit(working)[0]
-        information = -hessian * unit * unit[:, None]
-        if likelihood.touches(working)[0]:
-            # A threshold at the first failure has the error of that failure: 1 / its slope.
-            place = likelihood.threshold_index
-            information[place], information[:, place] = 0.0, 0.0
-            information[place, place] = (score[place] * unit[place]) ** 2
-            score[place] = 0.0
-        if value == -np.inf:
-            information = np.zeros_like(information)
-        values, vectors = np.linalg.eigh(information)
-        rows = 1 if likelihood.plain else len(likelihood.rows.kind)
-        # A search towards infinity stops where the information is about 1e-10 a row.
-        curved = values > min(1e-8 * rows, 1e-2) + 1e-15 * values.max(initial=0.0)
-        # Rounding may stop it sooner, where a long step would still gain next to nothing.
-        slopes = (score * unit) @ vectors
-        curved &= (np.abs(slopes) * np.sqrt(rows) < 1e-3 * values) | (slopes**2 > 1e-4 * values)
-        root = vectors[:, curved] / np.sqrt(values[curved])
-        gain = np.square((score * unit) @ root).sum()
-        llf = float(value + likelihood.jacobian[0])
-        return cls(likelihood, working, llf, gain, root, vectors[:, ~curved])
+        axes = Axes.at(likelihood, working, there)
+        curved = axes.curved[0]
+        vectors = axes.vectors[0]
+        return cls(
+            likelihood,
+            working,
+            unit=axes.unit[0],
+            llf=float(axes.llf[0]),
+            gain=float(axes.gain[0]),
+            root=vectors.compress(curved, axis=1) / np.sqrt(axes.values[0][curved]),
+            flat=vectors.compress(~curved, axis=1),
+        )
 
     def _to_params(self, directions: Array) -> Array:
-        scaled = self.likelihood.unit(self.working).T * directions
+        scaled = self.unit[:, None] * directions
         return scaled if self.likelihood.plain else self.likelihood.basis @ scaled
 
     def covariance(self) -> Covariance:
@@ -87,7 +135,7 @@ class Curvature:
 
     def _unit_scores(self) -> Pair:
         """Each row's score in the metric of the information, and its count."""
-        score = self.likelihood.by_row(self.working)[1] * self.likelihood.unit(self.working)
+        score = self.likelihood.by_row(self.working)[1] * self.unit
         return score @ self.root, self.likelihood.rows.counts[0]
 
     def sandwich(self, groups: Array | None, corrected: bool = True) -> Covariance:
@@ -105,7 +153,8 @@ class Curvature:
             meat = np.zeros((groups.max() + 1, score.shape[1]))
             np.add.at(meat, groups, score * counts[:, None])
             if corrected:
-                n_groups, units = len(meat), counts.sum()
+                n_groups = len(meat)
+                units = counts.sum()
                 freedom = (units - 1) / (units - self.likelihood.size)
                 meat *= np.sqrt(n_groups / (n_groups - 1) * freedom)
         root = self.root @ triangular_root(meat).T

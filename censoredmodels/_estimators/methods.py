@@ -19,6 +19,7 @@ from .inverse import inverse
 from .lse import least_squares
 from .mle import maximum_likelihood
 from .moments import moments
+from .newton import Callback
 from .outcome import FOUND, Estimates, degeneracy
 from .rank import PositionRule, rank_regression
 from .settings import less_offset, why_not_by_setting
@@ -71,7 +72,8 @@ class Estimator:
         """The estimator, if it is defined for such rows; `plan` is declared or implied."""
         one_of("method", name, TITLES)
         known_keywords(f"method={name!r}", options, OPTIONS.get(name, ()))
-        if reason := _why_undefined(name, spec, rows, plan):
+        reason = _why_undefined(name, spec, rows, plan)
+        if reason:
             defined = [m for m in TITLES if not _why_undefined(m, spec, rows, plan)]
             raise EstimationError(
                 f"method={name!r} is not defined {reason}. Methods that are: {listing(defined)}."
@@ -89,36 +91,61 @@ class Estimator:
 
     @quiet
     def __call__(
-        self, likelihood: Likelihood, start: Array | None = None, **search: Any
+        self,
+        likelihood: Likelihood,
+        start: Array | None = None,
+        *,
+        maxiter: int | None = None,
+        callback: Callback | None = None,
     ) -> Estimates:
-        """Estimate each sample; only the MLE has a use for `start` and `search`."""
-        spec, rows = likelihood.spec, likelihood.rows
-        outcome = degeneracy(spec, rows)
-        params = np.full((len(outcome), likelihood.size), np.nan)
+        """Estimate each sample; only the MLE has a use for the other arguments."""
+        outcome = degeneracy(likelihood.spec, likelihood.rows)
         sound = outcome == FOUND
-        if not likelihood.size or not sound.any():
-            return Estimates(params, outcome)
-        if not sound.all():
-            likelihood = Likelihood(spec, rows.samples(sound))
+        n_sound = np.count_nonzero(sound)
+        if not likelihood.size or not n_sound:
+            return Estimates(np.full((len(outcome), likelihood.size), np.nan), outcome)
+        if n_sound < len(sound):
+            likelihood = Likelihood(likelihood.spec, likelihood.rows.samples(sound))
+
         if self.name == "mle":
-            found = maximum_likelihood(likelihood, start, **search)
+            found = maximum_likelihood(likelihood, start, maxiter, callback)
         else:
-            rows = likelihood.rows
-            if spec.has_threshold and not spec.free_threshold:
-                spec, rows = past_threshold(spec, rows, np.array([spec.known_start]))
-            method = (
-                one_newton_step
-                if self.name == "amle" and spec.free_shapes
-                else _WITHOUT_START[self.name]
-            )
-            found = method(spec, less_offset(spec, rows), **dict(self.options))
-        params[sound], outcome[sound] = found.params, found.outcome
+            found = self._without_start(likelihood.spec, likelihood.rows)
+        if len(found.outcome) == len(found.params) == len(sound) == n_sound:
+            return found
+        params = np.full((len(outcome), likelihood.size), np.nan)
+        params[sound] = found.params
+        outcome[sound] = found.outcome
         return Estimates(params, outcome, found.iterations)
+
+    def _without_start(self, spec: Spec, rows: Rows) -> Estimates:
+        if spec.has_threshold and not spec.free_threshold:
+            spec, rows = past_threshold(spec, rows, np.array([spec.known_start]))
+        method = _WITHOUT_START[self.name]
+        if self.name == "amle" and spec.free_shapes:
+            method = one_newton_step
+        return method(spec, less_offset(spec, rows), **dict(self.options))
 
 
 def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str | None:
+    """Where the method is not defined, to follow those words; None if it is."""
     if name == "mle":
         return None
+    reason = _why_not_for_rows(name, rows) or _why_not_for_family(name, spec)
+    if reason:
+        return reason
+    if rows.has_covariates:
+        if spec.has_level_shape and name == "amle":
+            return "for a free skew with an offset"
+        return why_not_by_setting(spec, rows)
+    if name == "inverse" and not (plan and plan.is_progressive):
+        return "unless the test records a fixed number of first failures, as Type-II tests do"
+    if name == "moments":
+        return _why_no_moments(spec, plan)
+    return None
+
+
+def _why_not_for_rows(name: str, rows: Rows) -> str | None:
     if rows.has_covariates and name in ("inverse", "moments"):
         return "with covariates or an offset"
     if rows.entry is not None:
@@ -127,25 +154,29 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
         return "with right truncation"
     if not rows.has_whole_counts:
         return "with counts that are not whole numbers"
-    if spec.is_composite and name != "lse":
+    return None
+
+
+def _why_not_for_family(name: str, spec: Spec) -> str | None:
+    if name == "lse":
+        return None
+    if spec.is_composite:
         return "for this family, which is more than a law on a known time scale"
     if name == "moments" and spec.is_lifetime and not spec.time_scale.is_logarithmic:
         return "on this family's time scale"
-    if not (spec.is_location_scale or spec.has_level_shape or name in ("lse", "moments")):
+    if not (spec.is_location_scale or spec.has_level_shape or name == "moments"):
         return "until each shape and threshold is held with fixed="
     if spec.has_level_shape and name == "rank":
         return "with a free skew, for which there is no one probability paper"
-    if spec.has_level_shape and len(spec.free) > 1 and name != "lse":
+    if spec.has_level_shape and len(spec.free) > 1:
         return "for a free skew unless location and scale are fixed"
-    if rows.has_covariates:
-        if spec.has_level_shape and name == "amle":
-            return "for a free skew with an offset"
-        return why_not_by_setting(spec, rows)
-    if name == "inverse" and not (plan and plan.is_progressive):
-        return "unless the test records a fixed number of first failures, as Type-II tests do"
-    if name == "moments":
-        if not (plan and plan.count_driven and plan.most_failures == plan.n):
-            return "for censored samples"
-        if spec.is_lifetime and LOG_SIGMA in spec.free and LOCATION not in spec.free:
-            return "on log time with a fixed scale, where the moments do not identify sigma"
+    return None
+
+
+def _why_no_moments(spec: Spec, plan: Plan | None) -> str | None:
+    is_complete = plan is not None and plan.count_driven and plan.most_failures == plan.n
+    if not is_complete:
+        return "for censored samples"
+    if spec.is_lifetime and LOG_SIGMA in spec.free and LOCATION not in spec.free:
+        return "on log time with a fixed scale, where the moments do not identify sigma"
     return None

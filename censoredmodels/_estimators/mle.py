@@ -1,7 +1,7 @@
 """Maximum likelihood."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array
 from .._rows.rows import EXACT
 from . import outcome as codes
+from . import threshold
 from .amle import linearised
 from .diagnosis import estimates_from, fits_perfectly
 from .newton import (
@@ -17,6 +18,7 @@ from .newton import (
     PEAK,
     UNFINISHED,
     Ascent,
+    Callback,
     best_of_each,
     climb,
     on_samples,
@@ -25,8 +27,7 @@ from .newton import (
 from .outcome import Estimates
 from .peaks import has_many_peaks, highest_peak
 from .shapes import shape_starts
-from .start import profiled_start, rough_start, within_edge
-from .threshold import interior_peak, is_sound, start_at
+from .start import rough_start, start_from_failures, within_edge
 
 # Above this many rows, the start is the estimate from a thinned sample.
 _MANY_ROWS = 40_000
@@ -34,161 +35,206 @@ _MANY_ROWS = 40_000
 _FEW_ROWS = 5000
 
 
+class _Request(NamedTuple):
+    """What the caller asks of a search."""
+
+    #: In working parameters; None leaves the start to us.
+    start: Array | None
+    maxiter: int
+    #: Whether `maxiter` is the caller's own.
+    capped: bool = False
+    callback: Callback | None = None
+
+    def allows_many_starts(self, likelihood: Likelihood) -> bool:
+        """A search that is counted or watched must be one climb, and so must a costly one."""
+        is_ours = self.start is None and self.callback is None and not self.capped
+        return is_ours and not _is_large(likelihood)
+
+    def may_retry(self, end: Ascent) -> Array:
+        """A search that the caller cut short stays as it is."""
+        return (end.state != UNFINISHED) | (not self.capped)
+
+
 def maximum_likelihood(
     likelihood: Likelihood,
     start: Array | None = None,
     maxiter: int | None = None,
-    callback: Callable[[Array], object] | None = None,
+    callback: Callback | None = None,
 ) -> Estimates:
     """Climb from `start` (parameters) or our own, and afresh where that leads nowhere."""
     if start is not None:
         shape = (likelihood.rows.n_samples, likelihood.size)
         start = likelihood.to_working(np.broadcast_to(start, shape))
     limit = DEFAULT_ITERATIONS if maxiter is None else maxiter
-    spec, rows = likelihood.spec, likelihood.rows
-    many_peaks = has_many_peaks(spec)
-    if many_peaks:
+    request = _Request(start, limit, maxiter is not None, callback)
+
+    if has_many_peaks(likelihood.spec):
         end = highest_peak(likelihood, start, limit)
         if callback is not None:
             callback(end.point)
-    elif spec.free_threshold:
-        end = _with_threshold(likelihood, start, limit, maxiter is not None, callback)
+    elif likelihood.spec.free_threshold:
+        end = _with_threshold(likelihood, request)
     else:
-        end = _single_peak(likelihood, start, limit, maxiter is not None, callback)
-    # Two humps can share an interval in several ways, even between two observations.
-    shared = many_peaks and (rows.upper is not None or (rows.kind != EXACT).all())
-    doubtful = shared or rows.is_truncated or rows.scale_design or shape_columns(likelihood)
-    if doubtful and len(rows.kind) <= _FEW_ROWS and not spec.free_threshold:
+        end = _single_peak(likelihood, request)
+    if _may_hide_a_peak(likelihood):
         _look_around(likelihood, end)
-    return estimates_from(likelihood, end, capped=maxiter is not None)
+    return estimates_from(likelihood, end, request.capped)
 
 
-def _single_peak(
-    likelihood: Likelihood,
-    start: Array | None,
-    maxiter: int,
-    capped: bool,
-    callback: Callable[[Array], object] | None,
-) -> Ascent:
-    shaped = bool(likelihood.spec.free_shapes) or likelihood.spec.is_composite
-    if start is None and callback is None and not (capped or _is_large(likelihood)):
-        if shaped:
-            return _best_climb(likelihood, maxiter)
-        start = profiled_start(likelihood)
-    start = default_start(likelihood) if start is None else start
+def near_maximum(likelihood: Likelihood) -> Array:
+    """Working parameters that are good enough to start another search from."""
+    return _single_peak(likelihood, _Request(None, maxiter=40)).point
+
+
+def _has_shapes(likelihood: Likelihood) -> bool:
+    return bool(likelihood.spec.free_shapes) or likelihood.spec.is_composite
+
+
+def _single_peak(likelihood: Likelihood, request: _Request) -> Ascent:
+    if _has_shapes(likelihood) and request.allows_many_starts(likelihood):
+        return _best_climb(likelihood, request.maxiter)
+    start = default_start(likelihood) if request.start is None else request.start
     start = within_edge(likelihood, start)
-    end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=callback)
-    # A search that the caller cut short stays as it is.
-    astray = (end.state != PEAK) & ((end.state != UNFINISHED) | (not capped))
-    if astray.any() and LOG_SIGMA in likelihood.slices:
-        # No other start can beat a perfect fit.
-        astray &= ~(fits_perfectly(likelihood, end) & (end.value > -1e-9))
-    lost = np.flatnonzero(astray)
-    if lost.size:
-        if shaped:
-            again = _best_climb(likelihood.of_samples(lost), maxiter)
-        else:
-            rough = default_start if likelihood.spec.has_threshold else rough_start
-            again = climb(
-                on_samples(likelihood, lost), rough(likelihood)[lost], likelihood, maxiter=maxiter
-            )
-        end.adopt(lost, again, ~(again.value < end.value[lost] - 1e-6))
-        end.iterations += again.iterations
+    end = climb(likelihood, start, likelihood, maxiter=request.maxiter, callback=request.callback)
+    if np.count_nonzero(end.state != PEAK):
+        _climb_afresh(likelihood, end, request)
     return end
 
 
+def _climb_afresh(likelihood: Likelihood, end: Ascent, request: _Request) -> None:
+    """Give the climbs that found no peak another start."""
+    astray = (end.state != PEAK) & request.may_retry(end)
+    if LOG_SIGMA in likelihood.slices:
+        # No other start can beat a perfect fit.
+        astray &= ~(fits_perfectly(likelihood, end) & (end.value > -1e-9))
+    lost = np.flatnonzero(astray)
+    if not lost.size:
+        return
+    if _has_shapes(likelihood):
+        again = _best_climb(likelihood.of_samples(lost), request.maxiter)
+    else:
+        start_of = rough_start if likelihood.spec.has_fixed_scale else default_start
+        start = start_of(likelihood)[lost]
+        again = climb(on_samples(likelihood, lost), start, likelihood, maxiter=request.maxiter)
+    is_worse = again.value < end.value[lost] - 1e-6
+    end.adopt(lost, again, ~is_worse)
+    end.iterations += again.iterations
+
+
 def _best_climb(likelihood: Likelihood, maxiter: int) -> Ascent:
+    """The best of the climbs from a few starts of the shapes."""
     if likelihood.spec.has_threshold:
         starts = default_start(likelihood)[:, None]
     else:
         starts = shape_starts(likelihood, near_maximum)
-    samples, points = np.arange(len(starts)).repeat(starts.shape[1]), np.concatenate(starts)
+    samples = np.arange(len(starts)).repeat(starts.shape[1])
+    points = np.concatenate(starts)
     end = climb(on_samples(likelihood, samples), points, likelihood, maxiter=min(maxiter, 150))
     # Of two climbs that end level, the one that found a peak is the answer.
-    return end.select(best_of_each(end.value + 1e-7 * (end.state == PEAK), samples))
+    merit = np.where(end.state == PEAK, end.value + 1e-7, end.value)
+    return end.select(best_of_each(merit, samples))
 
 
-def _with_threshold(
-    likelihood: Likelihood,
-    start: Array | None,
-    maxiter: int,
-    capped: bool,
-    callback: Callable[[Array], object] | None,
-) -> Ascent:
-    if start is None and (capped or callback is not None or _is_large(likelihood)):
-        start = default_start(likelihood)
-    if start is None:
-        return interior_peak(likelihood, near_maximum, maxiter)
-    place = likelihood.threshold_index
-    start[:, place] = np.where(start[:, place] > 0, -1e-3 * likelihood.span, start[:, place])
-    end = climb(likelihood, start, likelihood, maxiter=min(maxiter, 60), callback=callback)
-    lost = np.flatnonzero(~is_sound(likelihood, end) & ((end.state != UNFINISHED) | (not capped)))
-    if lost.size:
-        again = interior_peak(likelihood.of_samples(lost), near_maximum, DEFAULT_ITERATIONS)
-        end.adopt(lost, again, np.ones(len(lost), dtype=bool))
+def _with_threshold(likelihood: Likelihood, request: _Request) -> Ascent:
+    if request.allows_many_starts(likelihood):
+        end = threshold.interior_peak(likelihood, near_maximum, request.maxiter)
+    else:
+        start = default_start(likelihood) if request.start is None else request.start
+        start = threshold.below_first_failure(likelihood, start)
+        maxiter = min(request.maxiter, threshold.MOST_STEPS)
+        end = climb(likelihood, start, likelihood, maxiter=maxiter, callback=request.callback)
+        lost = np.flatnonzero(~threshold.is_sound(likelihood, end) & request.may_retry(end))
+        if lost.size:
+            part = likelihood.of_samples(lost)
+            end.adopt(lost, threshold.interior_peak(part, near_maximum, DEFAULT_ITERATIONS))
+    if request.may_retry(end).all():
+        threshold.try_nearby_kinks(likelihood, end)
     return end
-
-
-def near_maximum(likelihood: Likelihood) -> Array:
-    return _single_peak(likelihood, None, 40, False, None).point
 
 
 def _is_large(likelihood: Likelihood) -> bool:
     """Whether the start is best found from a thinned sample."""
-    return len(likelihood.rows.kind) > (
-        _MANY_ROWS if likelihood.spec.is_location_scale else _FEW_ROWS
-    )
+    most = _MANY_ROWS if likelihood.spec.is_location_scale else _FEW_ROWS
+    return len(likelihood.rows.kind) > most
+
+
+def _may_hide_a_peak(likelihood: Likelihood) -> bool:
+    """Truncation, shapes and covariates on sigma can give a small sample several peaks."""
+    rows = likelihood.rows
+    if len(rows.kind) > _FEW_ROWS or likelihood.spec.free_threshold:
+        return False
+    if rows.is_truncated or rows.scale_design is not None or shape_columns(likelihood):
+        return True
+    if has_many_peaks(likelihood.spec):
+        # Two humps can share an interval in several ways, even between two observations.
+        return rows.upper is not None or bool((rows.kind != EXACT).all())
+    return False
 
 
 def _look_around(likelihood: Likelihood, end: Ascent) -> None:
-    """Climb again from any point around a peak that is higher than its curvature implies.
-
-    Truncation, shapes and covariates on sigma can give a small sample several peaks.
-    """
+    """Climb again from any point around a peak that is higher than its curvature implies."""
     found = np.flatnonzero(end.state == PEAK)
     if not found.size:
         return
     unit = likelihood.unit(end.point[found])
     values, vectors = np.linalg.eigh(-end.hessian[found] * unit[:, None] * unit[:, :, None])
+    # One standard error along each principal axis, as (peaks, axes, parameters).
     axes = (vectors / np.sqrt(np.abs(values))[:, None]).swapaxes(1, 2) * unit[:, None]
     probes = np.hstack([end.point[found, None] + errors * axes for errors in (-5, -2, 2, 5)])
-    samples, probes = found.repeat(probes.shape[1]), probes.reshape(-1, likelihood.size)
+    samples = found.repeat(probes.shape[1])
+    probes = probes.reshape(-1, likelihood.size)
+
     # A parabola falls by 2 at the nearer probes; a tiny sample is worth climbing from them all.
     margin = 4 if len(likelihood.rows.kind) <= 50 else 1
-    high = likelihood(probes, samples)[0] > end.value[samples] - margin
-    if high.any():
-        samples = samples[high]
-        again = climb(on_samples(likelihood, samples), probes[high], likelihood)
-        best = best_of_each(again.value, samples)
-        places, again = samples[best], again.select(best)
-        end.adopt(places, again, again.value > end.value[places] + 1e-6)
+    high = likelihood(probes, samples).value > end.value[samples] - margin
+    if not high.any():
+        return
+    samples = samples[high]
+    again = climb(on_samples(likelihood, samples), probes[high], likelihood)
+    best = best_of_each(again.value, samples)
+    places = samples[best]
+    end.adopt(places, again.select(best), again.value[best] > end.value[places] + 1e-6)
 
 
 def default_start(likelihood: Likelihood) -> Array:
-    """Working parameters to start from: the AMLE, where there is one."""
-    spec, rows = likelihood.spec, likelihood.rows
-    if _is_large(likelihood):
-        kept = 16_000 if spec.is_location_scale else 1600
-        few = maximum_likelihood(
-            Likelihood(spec, rows.subset(_spread_out(len(rows.kind), kept))),
-            maxiter=30 if spec.is_location_scale else None,
-        )
+    """Working parameters to start from."""
+    spec = likelihood.spec
+    rows = likelihood.rows
+    is_large = _is_large(likelihood)
+    if is_large:
+        few = _estimate_from_some_rows(likelihood)
         if (few.outcome == codes.FOUND).all():
             return likelihood.to_working(few.params)
     if spec.has_threshold:
-        return start_at(likelihood, near_maximum, np.array([0.1]))
+        return threshold.start_at(likelihood, near_maximum, np.array([0.1]))
     if shape_columns(likelihood) or spec.is_composite:
         return shape_starts(likelihood, near_maximum)[:, 0]
-    if not (rows.has_covariates or rows.is_truncated or spec.free_shapes or _is_large(likelihood)):
-        whole = rows if rows.has_whole_counts else replace(rows, weight=None)
-        params = linearised(spec, whole, "score", tie_positions=1)
-        found = np.isfinite(params).all(1, keepdims=True)
-        if found.all():
-            return likelihood.to_working(params)
-        return np.where(found, likelihood.to_working(params), rough_start(likelihood))
-    return rough_start(likelihood)
+    if rows.has_covariates or rows.is_truncated or spec.free_shapes or is_large:
+        return rough_start(likelihood)
+    # The AMLE saves a step or two, but ranking the rows costs more, unless a scheme has done so.
+    # A law that we know nothing of may have tails too heavy for the mean and spread.
+    if rows.ordered or spec.law.is_numerical:
+        return _start_from_ranks(likelihood)
+    return start_from_failures(likelihood)
 
 
-def _spread_out(count: int, kept: int) -> Array:
-    """Rows by the golden ratio: a stride would miss groups in a table that cycles through them."""
-    return np.unique((np.arange(kept) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
+def _start_from_ranks(likelihood: Likelihood) -> Array:
+    """The AMLE, where there is one."""
+    rows = likelihood.rows
+    if not rows.has_whole_counts:
+        rows = replace(rows, weight=None)
+    working = likelihood.to_working(linearised(likelihood.spec, rows, "score", tie_positions=1))
+    found = np.isfinite(working).all(1, keepdims=True)
+    if found.all():
+        return working
+    return np.where(found, working, rough_start(likelihood))
+
+
+def _estimate_from_some_rows(likelihood: Likelihood) -> Estimates:
+    spec = likelihood.spec
+    count = len(likelihood.rows.kind)
+    kept = 16_000 if spec.is_location_scale else 1600
+    # Rows by the golden ratio: a stride would miss groups in a table that cycles through them.
+    spread_out = np.unique((np.arange(kept) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
+    thinned = Likelihood(spec, likelihood.rows.subset(spread_out))
+    return maximum_likelihood(thinned, maxiter=30 if spec.is_location_scale else None)

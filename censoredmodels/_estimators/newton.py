@@ -4,20 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.likelihood import Evaluation, Likelihood
-from .._likelihood.spec import LOCATION, SHAPE, Spec
-from .._likelihood.terms import TOUCHING
-from .._numeric import ROUNDING, Array, Pair
+from .._likelihood.spec import SHAPE
+from .._numeric import ROUNDING, Array
+from . import steps
+from .walls import Walls, has_spike
+
+__all__ = ["has_spike"]
 
 PEAK, FLAT, INFEASIBLE, UNFINISHED = range(4)
 DEFAULT_ITERATIONS = 400
 
+# The longest first step, in units of the parameters. It doubles whenever it proves too cautious.
+_FIRST_RADIUS = 4.0
+# A step must gain this share of what its slope promises (Armijo's rule).
+_LEAST_SHARE = 1e-4
+_MOST_CUTS = 45
+# The shares of a step that are tried as ways off a kink, and how many kinks a climb may leave.
+_WAYS_OFF = np.append(0.0, 0.25 ** np.arange(12))
+_MOST_KINKS = 25
+
 #: Evaluates points, given which of the starts they came from (None: all, in order).
 Objective = Callable[[Array, "Array | None"], Evaluation]
+#: Hears the points of the climbs that are still going, after each step.
+Callback = Callable[[Array], object]
 
 
 @dataclass
@@ -57,250 +71,27 @@ class Ascent:
         point, state, value, gradient, hessian, step, gain = (a[which] for a in self.arrays())
         return Ascent(point, state, value, gradient, hessian, step, gain, self.iterations)
 
-    def adopt(self, places: Array, other: Ascent, better: Array) -> None:
+    def adopt(self, places: Array, other: Ascent, better: Array | slice = slice(None)) -> None:
         """Take the `better` climbs of `other`, which were second tries for `places`."""
         for own, theirs in zip(self.arrays(), other.arrays(), strict=True):
             own[places[better]] = theirs[better]
 
 
-def climb(objective: Objective, start: Array, geometry: Likelihood, **options: Any) -> Ascent:
-    """Maximise from each start, in the working parameters of `geometry`."""
-    end = _climb(objective, start, geometry, **options)
-    if geometry.spec.has_level_shape and SHAPE not in geometry.designs:
-        # Every objective is level at a skew of 0, though it rises on one side.
-        place = geometry.slices[SHAPE].start
-        resting = np.flatnonzero(np.abs(end.point[:, place]) < 0.02)
-        for skew in (-0.02, 0.02) if resting.size else ():
-            nudged = end.point[resting]
-            nudged[:, place] = skew
-            again = _climb(on_samples(objective, resting), nudged, geometry, **options)
-            end.adopt(resting, again, again.value > end.value[resting])
-    return end
+@dataclass
+class _OnSamples:
+    objective: Objective
+    samples: Array
+
+    def __call__(self, points: Array, members: Array | None) -> Evaluation:
+        samples = self.samples if members is None else self.samples[members]
+        return self.objective(points, samples)
 
 
-def _climb(
-    objective: Objective,
-    start: Array,
-    geometry: Likelihood,
-    *,
-    maxiter: int = DEFAULT_ITERATIONS,
-    hold: int | None = None,
-    enough: float | None = None,
-    callback: Callable[[Array], object] | None = None,
-) -> Ascent:
-    """`hold` is the place of a parameter to keep as it is.
-
-    With `enough`, a climb ends as soon as a step would gain less than that.
-    """
-    n_points, size = start.shape
-    point, members = start, np.arange(n_points)
-    value, gradient, hessian = objective(point, None)
-    end = Ascent(
-        start.copy(),
-        np.full(n_points, INFEASIBLE),
-        value.copy(),
-        np.empty_like(start),
-        np.empty((n_points, size, size)),
-        np.zeros_like(start),
-        np.zeros(n_points),
-    )
-    # One row in n moves a coefficient of the orthonormal covariates by 1 / sqrt(n).
-    short = 1e-3 if geometry.plain else 1e-3 / np.sqrt(len(geometry.rows.kind))
-    stretch, bounded = geometry.log_sigma_index, geometry.threshold_index
-    shapes = shape_columns(geometry)
-    radius, stuck = np.full(n_points, 4.0), np.zeros(n_points, dtype=bool)
-    going = value > -np.inf
-    for end.iterations in range(maxiter + 1):
-        if not going.all():
-            parts = (members, point, value, gradient, hessian, radius, stuck)
-            members, point, value, gradient, hessian, radius, stuck = (
-                part[going] for part in parts
-            )
-            if not members.size:
-                break
-        unit = geometry.unit(point)
-        slope, information = slope_and_information(gradient, hessian, unit, stretch)
-        if hold is not None:
-            _hold(slope, information, hold, slice(None))
-        if bounded is not None:
-            step, concave = _step_below_ceiling(
-                slope, information, geometry.touches(point), bounded
-            )
-        else:
-            step, concave = _newton_step(slope, information)
-        length = np.abs(step).max(1)
-        shrink = np.minimum(1.0, radius / length)
-        if stretch is not None:
-            shrink = np.minimum(shrink, 0.9 / np.maximum(step[:, stretch], 0.9))
-        step *= unit * shrink[:, None]
-        gain = (gradient * step).sum(1)
-        # Rounding can stop a climb a hair from the top.
-        at_peak = concave & (length < short) & ((gain < 1e-9) | stuck)
-        if enough is not None:
-            at_peak = concave & (gain < enough)
-        ended = at_peak | stuck | ~(gain > 1e-13)
-        if shapes and end.iterations > 4:
-            # Further towards a shape's limit, its derivatives would be lost in rounding.
-            ended |= (gain < 1e-5) & (np.abs(step / unit)[:, shapes].max(1) > 0.2)
-        if bounded is not None:
-            room = _room_below_ceiling(geometry, point[:, bounded], step[:, bounded])
-            step, gain = step * room[:, None], gain * room
-        if stretch is not None and end.iterations > 10:
-            ended |= _sigma_is_lost(geometry, point, stretch)
-        out_of_time = end.iterations == maxiter
-        if out_of_time or ended.any():
-            state = np.where(at_peak, PEAK, np.where(ended, FLAT, UNFINISHED))
-            ended |= out_of_time
-            final = _move(point, step * at_peak[:, None], stretch)
-            record = (final, state, value, gradient, hessian, step, gain)
-            for field, part in zip(end.arrays(), record, strict=True):
-                field[members[ended]] = part[ended]
-            if ended.all():
-                break
-            parts = (members, point, value, step, gain, radius, shrink)
-            members, point, value, step, gain, radius, shrink = (part[~ended] for part in parts)
-        who = None if len(members) == n_points else members
-        point, (value, gradient, hessian), halvings = _line_search(
-            objective, who, point, value, step, gain, stretch
-        )
-        stuck = halvings < 0
-        radius = np.where((shrink < 1) & (halvings == 0), 2 * radius, radius)
-        going = value > -np.inf
-        if callback is not None:
-            callback(point)
-    return end
-
-
-def shape_columns(geometry: Likelihood) -> list[int]:
-    """The places of the coefficients of shapes whose derivatives may be numerical."""
-    spec, places = geometry.spec, range(geometry.size)
-    free = () if spec.has_level_shape else spec.free_shapes
-    return [place for i in free for place in places[geometry.slices[i]]]
-
-
-def _sigma_is_lost(geometry: Likelihood, point: Array, stretch: int) -> Array:
-    """Whether sigma has sunk into the rounding of the location, where a climb only crawls."""
-    size = np.abs(geometry.centre).min() + float(geometry.spec.is_lifetime)
-    return np.exp(point[:, stretch]) < ROUNDING * (size + np.abs(point[:, :stretch]).sum(1))
-
-
-def _move(point: Array, step: Array, stretch: int | None) -> Array:
-    """Step along a straight line in (location / sigma, 1 / sigma).
-
-    There the log-likelihood of a log-concave law is concave, so Newton cannot go astray.
-    """
-    if stretch is None:
-        return point + step
-    moved = point + step
-    ratio = 1 - step[:, stretch]
-    moved[:, :stretch] = point[:, :stretch] + step[:, :stretch] / ratio[:, None]
-    moved[:, stretch] = point[:, stretch] - np.log(ratio)
-    return moved
-
-
-def slope_and_information(
-    gradient: Array, hessian: Array, unit: Array, stretch: int | None
-) -> Pair:
-    """The first derivatives, and minus the second, in `unit`s along the paths of `_move`."""
-    slope = gradient * unit
-    information = hessian * -unit[:, None] * unit[:, :, None]
-    if stretch is not None:
-        # Those paths are curved, which adds the slope to the Hessian.
-        information[:, : stretch + 1, stretch] -= slope[:, : stretch + 1]
-        information[:, stretch, :stretch] -= slope[:, :stretch]
-    return slope, information
-
-
-def _hold(slope: Array, information: Array, place: int, points: Array | slice) -> None:
-    information[points, place], information[points, :, place], slope[points, place] = 0.0, 0.0, 0.0
-    information[points, place, place] = 1.0
-
-
-def _step_below_ceiling(slope: Array, information: Array, touching: Array, place: int) -> Pair:
-    """A Newton step that keeps a threshold at the first failure if it pushes against it."""
-    _hold(slope, information, place, touching & (slope[:, place] > 0))
-    step, concave = _newton_step(slope, information)
-    if (blocked := touching & (step[:, place] > 0)).any():
-        _hold(slope, information, place, blocked)
-        step, concave = _newton_step(slope, information)
-    step[touching, place] = step[touching, place].clip(max=0)
-    return step, concave
-
-
-def has_spike(spec: Spec) -> bool:
-    """Whether a free shape can make the density infinite at a free threshold."""
-    return spec.free_threshold and len(set(spec.free) - {LOCATION}) > 1
-
-
-def _room_below_ceiling(geometry: Likelihood, threshold: Array, step: Array) -> Array:
-    """The part of a step that the threshold can take without passing the first failure."""
-    # It stops just short, so that rounding cannot carry it beyond.
-    room = np.maximum(-threshold - TOUCHING * geometry.span / 2, 0)
-    if has_spike(geometry.spec):
-        # A leap past the interior peak would land on it.
-        room = np.minimum(room, -0.6 * threshold)
-    return np.where(step > room, room / step, 1.0)
-
-
-def _newton_step(slope: Array, information: Array) -> Pair:
-    """An uphill step, and whether the objective is concave at each point."""
-    step, concave = _solve_if_concave(information, slope)
-    if not concave.all():
-        rest = ~concave
-        values, vectors = np.linalg.eigh(np.nan_to_num(information[rest]))
-        values = np.abs(values)
-        values = np.maximum(values, 1e-14 * values.max(1, keepdims=True) + 1e-200)
-        along = (slope[rest, None] @ vectors)[:, 0] / values
-        step[rest] = (vectors @ along[:, :, None])[:, :, 0]
-    return step, concave
-
-
-def _solve_if_concave(information: Array, slope: Array) -> tuple[Array, Array]:
-    if slope.shape[1] == 1:
-        return slope / information[:, 0], information[:, 0, 0] > 1e-200
-    if slope.shape[1] == 2:
-        a, b, c = information[:, 0, 0], information[:, 0, 1], information[:, 1, 1]
-        ratio = b / a
-        pivot = c - ratio * b
-        step = np.empty_like(slope)
-        step[:, 1] = (slope[:, 1] - ratio * slope[:, 0]) / pivot
-        step[:, 0] = slope[:, 0] / a - ratio * step[:, 1]
-        return step, (a > 1e-200) & (pivot > 1e-15 * np.abs(c) + 1e-200)
-    values = np.linalg.eigvalsh(np.nan_to_num(information))
-    concave = values[:, 0] > 1e-15 * np.abs(values[:, -1]) + 1e-200
-    step = np.zeros_like(slope)
-    step[concave] = np.linalg.solve(information[concave], slope[concave, :, None])[..., 0]
-    return step, concave
-
-
-def _line_search(
-    objective: Objective,
-    members: Array | None,
-    point: Array,
-    value: Array,
-    step: Array,
-    gain: Array,
-    stretch: int | None,
-) -> tuple[Array, Evaluation, Array]:
-    """Halve each step until it gains; the count of halvings is -1 where none does."""
-    trial = _move(point, step, stretch)
-    found = objective(trial, members)
-    floor = value - 1e-14 * (10 + np.abs(value))
-    halvings = np.zeros(len(point), dtype=int)
-    retry = np.flatnonzero(~(found[0] >= floor + 1e-4 * gain))
-    count = 0
-    while retry.size:
-        count += 1
-        fraction = 0.5**count if count < 45 else 0.0
-        trial[retry] = _move(point[retry], fraction * step[retry], stretch)
-        again = objective(trial[retry], retry if members is None else members[retry])
-        for whole, part in zip(found, again, strict=True):
-            whole[retry] = part
-        # A gain that is lost in rounding counts as none.
-        halvings[retry] = np.where((count > 8) & (again[0] <= value[retry]), -1, count)
-        enough = floor[retry] + 1e-4 * fraction * gain[retry]
-        retry = retry[~(again[0] >= enough) & (fraction > 0)]
-    return trial, found, halvings
+def on_samples(objective: Objective, samples: Array) -> Objective:
+    """An objective for starts of which the i-th belongs to sample `samples[i]`."""
+    if isinstance(objective, _OnSamples):
+        return _OnSamples(objective.objective, objective.samples[samples])
+    return _OnSamples(objective, samples)
 
 
 def best_of_each(value: Array, samples: Array) -> Array:
@@ -309,8 +100,336 @@ def best_of_each(value: Array, samples: Array) -> Array:
     return order[np.diff(samples[order], prepend=-1) > 0]
 
 
-def on_samples(objective: Objective, samples: Array) -> Objective:
-    """An objective for starts of which the i-th belongs to sample `samples[i]`."""
-    return lambda points, members: objective(
-        points, samples if members is None else samples[members]
+def shape_columns(geometry: Likelihood) -> list[int]:
+    """The places of the coefficients of shapes whose derivatives may be numerical."""
+    spec = geometry.spec
+    if not spec.free_shapes or spec.has_level_shape:
+        return []
+    places = range(geometry.size)
+    return [place for i in spec.free_shapes for place in places[geometry.slices[i]]]
+
+
+def climb(
+    objective: Objective,
+    start: Array,
+    geometry: Likelihood,
+    *,
+    maxiter: int = DEFAULT_ITERATIONS,
+    hold: int | None = None,
+    enough: float | None = None,
+    callback: Callback | None = None,
+) -> Ascent:
+    """Maximise from each start, in the working parameters of `geometry`.
+
+    `hold` is the place of a parameter to keep as it is. With `enough`, a climb ends as soon as a
+    step would gain less than that.
+    """
+    search = _Search(geometry, maxiter, hold, enough, callback)
+    end = search.run(objective, start)
+    if geometry.spec.has_level_shape and SHAPE not in geometry.designs:
+        _leave_level_skews(search, objective, end)
+    if hold is None and geometry.kinks.size:
+        _leave_kinks(search, objective, end)
+    return end
+
+
+@dataclass
+class _Party:
+    """The climbs that are still going."""
+
+    #: Which of the starts they came from; None while all are there.
+    members: Array | None
+    point: Array
+    here: Evaluation
+    radius: Array
+    #: Whether no part of the last step gained anything; None if that is so of none.
+    stuck: Array | None
+    walls: Walls | None
+
+    def places(self, which: Array) -> Array:
+        """The starts of some of them, which are given by their indices."""
+        return which if self.members is None else self.members[which]
+
+    def select(self, which: Array) -> _Party:
+        return _Party(
+            members=self.places(which),
+            point=self.point[which],
+            here=self.here.select(which),
+            radius=self.radius[which],
+            stuck=None if self.stuck is None else self.stuck[which],
+            walls=None if self.walls is None else self.walls.select(which),
+        )
+
+
+class _Plan(NamedTuple):
+    """The next step of each climb."""
+
+    step: Array
+    #: What the step would gain if the slope stayed as it is: twice what is expected.
+    gain: Array
+    #: Whether a limit shortened it; None if that is so of none.
+    curbed: Array | None
+
+    def select(self, which: Array) -> _Plan:
+        curbed = None if self.curbed is None else self.curbed[which]
+        return _Plan(self.step[which], self.gain[which], curbed)
+
+
+class _Search:
+    """The rules of a climb: how it steps, and when it ends."""
+
+    def __init__(
+        self,
+        geometry: Likelihood,
+        maxiter: int,
+        hold: int | None,
+        enough: float | None,
+        callback: Callback | None,
+    ) -> None:
+        self.geometry = geometry
+        self.enough = enough
+        self._maxiter = maxiter
+        self._hold = hold
+        self._callback = callback
+        self._stretch = geometry.log_sigma_index
+        self._shapes = shape_columns(geometry)
+        #: A step to a peak is shorter than this, in units of the parameters.
+        self._short = 1e-3
+        if not geometry.plain:
+            # One row in n moves a coefficient of the orthonormal covariates by 1 / sqrt(n).
+            self._short /= np.sqrt(len(geometry.rows.kind))
+
+    def walls(self, objective: Objective, n_points: int) -> Walls | None:
+        if self.geometry.threshold_index is None:
+            return None
+        if isinstance(objective, _OnSamples):
+            return Walls(self.geometry, objective.samples)
+        return Walls(self.geometry, np.arange(n_points))
+
+    def run(self, objective: Objective, start: Array) -> Ascent:
+        """Step from each start until its climb ends; the others go on without it."""
+        walls = self.walls(objective, len(start))
+        if walls is not None:
+            start = walls.snapped(start)
+        here = Evaluation(*objective(start, None))
+        party = _Party(None, start, here, np.full(len(start), _FIRST_RADIUS), None, walls)
+        feasible = here.value > -np.inf
+        ends = None
+        if np.count_nonzero(feasible) < len(start) or not len(start):
+            ends = _not_begun(start, here)
+            if not feasible.any():
+                return ends
+            party = party.select(np.flatnonzero(feasible))
+
+        iteration = 0
+        while True:
+            plan, state = self._plan(party, iteration)
+            going = state == UNFINISHED
+            n_going = np.count_nonzero(going) if iteration < self._maxiter else 0
+            if n_going < len(state):
+                ends = self._record(ends, party, plan, state)
+                if not n_going:
+                    ends.iterations = iteration
+                    return ends
+                party = party.select(np.flatnonzero(going))
+                plan = plan.select(going)
+            self._advance(objective, party, plan)
+            if self._callback is not None:
+                self._callback(party.point)
+            iteration += 1
+
+    def _record(self, ends: Ascent | None, party: _Party, plan: _Plan, state: Array) -> Ascent:
+        """Note where the party stands. Those that go on will be noted again."""
+        last_step = np.where((state == PEAK)[:, None], plan.step, 0.0)
+        point = steps.move(party.point, last_step, self._stretch)
+        now = Ascent(point, state, *party.here, plan.step, plan.gain)
+        if ends is None or party.members is None:
+            return now
+        ends.adopt(party.members, now)
+        return ends
+
+    def _plan(self, party: _Party, iteration: int) -> tuple[_Plan, Array]:
+        """The next steps, and the state of each climb, which is UNFINISHED if it should go on."""
+        unit = self.geometry.unit(party.point)
+        scaled, concave = self._direction(party, unit)
+        length = np.abs(scaled).max(1)
+        curbed = None
+        if not steps.is_modest(length):
+            share = steps.allowed_share(scaled, length, party.radius, self._stretch)
+            scaled *= share[:, None]
+            curbed = share < 1
+        step = scaled * unit
+        gain = (party.here.score * step).sum(1)
+
+        state = np.where(gain > 1e-13, UNFINISHED, FLAT)
+        if party.stuck is not None:
+            state[party.stuck] = FLAT
+        if self._shapes and iteration > 4:
+            # Further towards a shape's limit, its derivatives would be lost in rounding.
+            state[(gain < 1e-5) & (np.abs(scaled[:, self._shapes]).max(1) > 0.2)] = FLAT
+        if iteration > 10:
+            state[self._sigma_is_lost(party.point)] = FLAT
+        state[concave & self._has_arrived(party, length, gain)] = PEAK
+
+        if party.walls is not None:
+            room = party.walls.room(party.point, step)
+            step *= room[:, None]
+            gain *= room
+        return _Plan(step, gain, curbed), state
+
+    def _direction(self, party: _Party, unit: Array) -> steps.Direction:
+        here = party.here
+        slope, information = steps.slope_and_information(
+            here.score, here.hessian, unit, self._stretch
+        )
+        if self._hold is not None:
+            steps.hold(slope, information, self._hold, slice(None))
+        if party.walls is None:
+            return steps.newton_direction(slope, information)
+        wall = party.walls.direction(party.point)
+        return steps.direction_along_wall(slope, information, party.walls.place, wall)
+
+    def _has_arrived(self, party: _Party, length: Array, gain: Array) -> Array:
+        if self.enough is not None:
+            return gain < self.enough
+        settled = gain < 1e-9
+        if party.stuck is not None:
+            # Rounding can stop a climb a hair from the top.
+            settled |= party.stuck
+        return settled & (length < self._short)
+
+    def _sigma_is_lost(self, point: Array) -> Array:
+        """Whether sigma has sunk into the rounding of the location, where a climb only crawls."""
+        if self._stretch is None:
+            return np.zeros(len(point), dtype=bool)
+        size = np.abs(point[:, : self._stretch]).sum(1) + np.abs(self.geometry.centre).min()
+        if self.geometry.spec.is_lifetime:
+            # The rounding of a time is an absolute error in its log.
+            size += 1
+        return np.exp(point[:, self._stretch]) < ROUNDING * size
+
+    def _advance(self, objective: Objective, party: _Party, plan: _Plan) -> None:
+        """Move the party by its steps, each cut back until it gains."""
+        trial = steps.move(party.point, plan.step, self._stretch)
+        found = Evaluation(*objective(trial, party.members))
+        whole = _gains(found.value, party.here.value, plan.gain)
+        party.stuck = None
+        if np.count_nonzero(whole) < len(whole):
+            retry = np.flatnonzero(~whole)
+            party.stuck = self._cut_back(objective, party, plan, retry, trial, found)
+        if plan.curbed is not None:
+            party.radius[plan.curbed & whole] *= 2
+        party.point = trial
+        party.here = found
+
+    def _cut_back(
+        self,
+        objective: Objective,
+        party: _Party,
+        plan: _Plan,
+        retry: Array,
+        trial: Array,
+        found: Evaluation,
+    ) -> Array:
+        """Halve the steps `retry` until they gain, in `trial` and `found`; return the stuck."""
+        share = np.ones(len(trial))
+        stuck = np.zeros(len(trial), dtype=bool)
+        for cuts in range(1, _MOST_CUTS + 1):
+            share[retry] *= 0.5 if cuts < _MOST_CUTS else 0.0
+            origin = party.point[retry]
+            step = plan.step[retry]
+            shorter = steps.move(origin, share[retry, None] * step, self._stretch)
+            if party.walls is not None and party.walls.has_kinks and cuts < _MOST_CUTS:
+                # A step that failed across a kink is cut there, since halves would never hit it.
+                place = party.walls.place
+                kink = party.walls.select(retry).kink_between(origin[:, place], trial[retry, place])
+                crossed = ~np.isnan(kink)
+                share[retry[crossed]] = ((kink - origin[:, place]) / step[:, place])[crossed]
+                shorter = steps.move(origin, share[retry, None] * step, self._stretch)
+                shorter[crossed, place] = kink[crossed]
+            trial[retry] = shorter
+            again = Evaluation(*objective(shorter, party.places(retry)))
+            for of_all, of_retried in zip(found, again, strict=True):
+                of_all[retry] = of_retried
+            before = party.here.value[retry]
+            if cuts > 8:
+                # A gain that is lost in rounding counts as none.
+                stuck[retry] = again.value <= before
+            retry = retry[~_gains(again.value, before, share[retry] * plan.gain[retry])]
+            if not retry.size:
+                break
+        return stuck
+
+
+def _gains(after: Array, before: Array, promised: Array) -> Array:
+    """Whether a step has gained enough of what its slope promised, up to rounding."""
+    rounding = 1e-14 * (10 + np.abs(before))
+    return after >= before - rounding + _LEAST_SHARE * promised
+
+
+def _not_begun(start: Array, here: Evaluation) -> Ascent:
+    return Ascent(
+        point=start.copy(),
+        state=np.full(len(start), INFEASIBLE),
+        value=here.value.copy(),
+        gradient=np.zeros_like(here.score),
+        hessian=np.zeros_like(here.hessian),
+        step=np.zeros_like(start),
+        gain=np.zeros(len(start)),
     )
+
+
+def _leave_level_skews(search: _Search, objective: Objective, end: Ascent) -> None:
+    """Every objective is level at a skew of 0, though it rises on one side: try both."""
+    place = search.geometry.slices[SHAPE].start
+    resting = np.flatnonzero(np.abs(end.point[:, place]) < 0.02)
+    if not resting.size:
+        return
+    for skew in (-0.02, 0.02):
+        nudged = end.point[resting]
+        nudged[:, place] = skew
+        again = search.run(on_samples(objective, resting), nudged)
+        end.adopt(resting, again, again.value > end.value[resting])
+
+
+def _leave_kinks(search: _Search, objective: Objective, end: Ascent) -> None:
+    """A climb rests on a kink if it would go back. Go on wherever that really leads higher."""
+    walls = search.walls(objective, len(end.point))
+    assert walls is not None
+    pending = np.arange(len(end.point))
+    for _ in range(_MOST_KINKS):
+        has_ended = np.isin(end.state[pending], (PEAK, FLAT))
+        pending = pending[has_ended & walls.on_kink(end.point)[pending]]
+        if not pending.size:
+            return
+        ways = _ways_off(search.geometry, walls, end.select(pending))
+        of_ways = pending.repeat(len(_WAYS_OFF))
+        heights = objective(ways, of_ways)[0].reshape(len(pending), -1)
+        # The first way is to stay.
+        rises = heights.max(1) > heights[:, 0] + (search.enough or 1e-10)
+        starts = ways[best_of_each(heights.ravel(), of_ways)[rises]]
+        pending = pending[rises]
+        if not pending.size:
+            return
+        again = search.run(on_samples(objective, pending), starts)
+        end.adopt(pending, again)
+        end.iterations += again.iterations
+    end.state[pending[walls.on_kink(end.point)[pending]]] = UNFINISHED
+
+
+def _ways_off(geometry: Likelihood, walls: Walls, end: Ascent) -> Array:
+    """For each end in turn, the points at `_WAYS_OFF` of the step that the kink forbade."""
+    unit = geometry.unit(end.point)
+    stretch = geometry.log_sigma_index
+    # The other parameters are at their best, so only the threshold has a slope.
+    gradient = np.zeros_like(end.gradient)
+    gradient[:, walls.place] = end.slope_after_step(walls.place)
+    scaled, _ = steps.newton_direction(
+        *steps.slope_and_information(gradient, end.hessian, unit, stretch)
+    )
+    share = steps.allowed_share(scaled, np.abs(scaled).max(1), _FIRST_RADIUS, stretch)
+    step = scaled * unit * share[:, None]
+    shortened = (step[:, None] * _WAYS_OFF[:, None]).reshape(-1, geometry.size)
+    # Within its reach, a point would only be drawn back onto the kink.
+    shortened[~(shortened[:, walls.place] < -2 * walls.reach)] = 0.0
+    return steps.move(end.point.repeat(len(_WAYS_OFF), axis=0), shortened, stretch)

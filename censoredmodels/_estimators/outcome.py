@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._likelihood.likelihood import Evaluation
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import ROUNDING, Array
 from .._rows.rows import INTERVAL, LEFT, Rows
@@ -111,6 +112,8 @@ class Estimates:
     params: Array
     outcome: Array
     iterations: int = 0
+    #: The likelihood at `params`, if the search has it at hand.
+    top: Evaluation | None = None
 
     @classmethod
     def where_finite(cls, params: Array, otherwise: int = NO_SOLUTION) -> Estimates:
@@ -125,16 +128,22 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
     outcome = np.full(rows.n_samples, FOUND)
     if LOCATION not in spec.free:
         return outcome
-    has_lower, has_upper = rows.kind != LEFT, ~rows.running
+    has_lower = rows.kind != LEFT
+    has_upper = ~rows.running
     if rows.weight is not None and not rows.weight.all():
-        has_lower, has_upper = (has & (rows.weight > 0) for has in (has_lower, has_upper))
-    lower, upper = rows.time, rows.last_time
+        has_lower = has_lower & (rows.weight > 0)
+        has_upper = has_upper & (rows.weight > 0)
     if rows.entry is not None:
-        has_lower = has_lower & ((rows.kind != INTERVAL) | (lower > rows.entry))
-    highest = np.where(has_lower, lower, -np.inf).max(1, initial=-np.inf)
-    lowest = np.where(has_upper, upper, np.inf).min(1, initial=np.inf)
+        has_lower = has_lower & ((rows.kind != INTERVAL) | (rows.time > rows.entry))
+    highest_lower = np.where(has_lower, rows.time, -np.inf).max(1, initial=-np.inf)
+    lowest_upper = np.where(has_upper, rows.last_time, np.inf).min(1, initial=np.inf)
+
+    # In every degenerate sample, one value lies within the bounds of all the rows.
+    is_shared = highest_lower <= lowest_upper + ROUNDING * np.abs(lowest_upper)
+    if not np.count_nonzero(is_shared):
+        return outcome
     free_intercept = rows.design is None or rows.design.spans_constant
     if LOG_SIGMA in spec.free and rows.offset is None and free_intercept:
-        outcome = np.where(highest <= lowest + ROUNDING * np.abs(lowest), SIGMA_ZERO, outcome)
-    outcome = np.where(highest == -np.inf, ALL_LEFT, outcome)
-    return np.where(lowest == np.inf, NO_FAILURES, outcome)
+        outcome = np.where(is_shared, SIGMA_ZERO, outcome)
+    outcome = np.where(highest_lower == -np.inf, ALL_LEFT, outcome)
+    return np.where(lowest_upper == np.inf, NO_FAILURES, outcome)

@@ -62,7 +62,7 @@ def between(objective: Objective, walls: Array) -> Objective:
         value, gradient, hessian = objective(points, members)
         low, high = (walls if members is None else walls[members]).T
         inside = (points[:, 0] > low) & (points[:, 0] < high)
-        return np.where(inside, value, -np.inf), gradient, hessian
+        return Evaluation(np.where(inside, value, -np.inf), gradient, hessian)
 
     return confined
 

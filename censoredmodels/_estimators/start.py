@@ -6,7 +6,46 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE
 from .._numeric import Array, Pair
 from .._rows.rows import INTERVAL, LEFT, RIGHT
-from ..laws import Law, SmallestExtremeValue
+from ..laws import Law
+
+# Evenly spaced shares of a law's failures.
+_SHARES = np.linspace(0.05, 0.95, 10)
+# No start leaves a row farther into a tail than these chances.
+_UPPER_TAIL = np.array(1e-6)
+_LOWER_TAIL = np.array(1e-12)
+
+
+def start_from_failures(likelihood: Likelihood) -> Array:
+    """The law laid over the mean and spread of the failures, which stand in its lower part.
+
+    It is for a law with no free shape and no covariates. Rows of weight 0 do not count.
+    """
+    spec = likelihood.spec
+    rows = likelihood.rows
+    y = spec.transform(rows.last_time)
+    counts = rows.counts
+    failed = counts * ~rows.running
+    failures = failed.sum(1)
+    mean, spread = _mean_and_spread(y, failed / np.maximum(failures, 1e-300)[:, None])
+    # A few close failures must not leave the survivors far out in the tail.
+    spread = np.maximum(spread, (y.max(1) - y.min(1)) / 20)
+
+    # Censoring that is spread over the lives lets about the root of this share be seen.
+    seen = np.sqrt(failures / counts.sum(1) + 1e-12)
+    z = spec.held_law.ppf(seen[:, None] * _SHARES)
+    mean_z, spread_z = _mean_and_spread(z, 1 / len(_SHARES))
+
+    log_sigma = spec.held[LOG_SIGMA]
+    if log_sigma is None:
+        log_sigma = np.log(np.where(spread > 0, spread, 1.0) / spread_z)
+    location = mean - likelihood.centre - np.exp(log_sigma) * mean_z
+    return moved_inside(likelihood, spec.pack(location, log_sigma))
+
+
+def _mean_and_spread(values: Array, shares: Array | float) -> Pair:
+    mean = (shares * values).sum(1)
+    variance = (shares * np.square(values - mean[:, None])).sum(1)
+    return mean, np.sqrt(variance)
 
 
 def rough_start(likelihood: Likelihood) -> Array:
@@ -19,43 +58,15 @@ def rough_start(likelihood: Likelihood) -> Array:
     return moved_inside(likelihood, working)
 
 
-def profiled_start(likelihood: Likelihood) -> Array | None:
-    """Very nearly the peak, for one right-censored sample of a Weibull or its log; else None.
-
-    Its location has a closed form at any sigma, and steps in sigma alone cost far less than
-    the general ones, which are most of the time of a small fit.
-    """
-    spec, rows = likelihood.spec, likelihood.rows
-    simple = likelihood.plain and rows.offset is None and not rows.is_truncated
-    known = (
-        type(spec.law) is SmallestExtremeValue
-        and spec.held == (None, None)
-        and spec.has_fixed_scale
-    )
-    if not (simple and known and rows.n_samples == 1 and rows.kind.max() <= RIGHT):
-        return None
-    y, weight, failures = spec.transform(rows.time[0]), rows.counts[0], rows.failures[0]
-    y = y - (top := y.max())
-    powers = np.array([weight, weight * y, weight * y * y])
-    sigma = depth = -(powers[1] @ ~rows.running) / failures
-    for _ in range(12):
-        total, first, second = powers @ np.exp(y / sigma)
-        mean = first / total
-        step = (depth + mean - sigma) / (1 + (second / total - mean**2) / sigma**2)
-        if abs(step) < 1e-7 * sigma:
-            location = top - likelihood.centre + sigma * np.log(total / failures)
-            return np.append(location, np.log(sigma))[None]
-        sigma = max(sigma + step, sigma / 5)
-    return None
-
-
 def line_and_scatter(likelihood: Likelihood) -> Pair:
     """Working parameters of the least squares line, and the scatter about it if sigma is free."""
-    rows, slices = likelihood.rows, likelihood.slices
+    rows = likelihood.rows
+    slices = likelihood.slices
     working = np.zeros((rows.n_samples, likelihood.size))
     if LOCATION in slices:
         for block in likelihood.blocks():
-            y, columns = block.ends.y, block.columns.get(LOCATION)
+            y = block.ends.y
+            columns = block.columns.get(LOCATION)
             total = y.sum(0)[:, None] if columns is None else (columns @ y).T
             working[:, slices[LOCATION]] += total / len(rows.kind)
     if LOG_SIGMA not in slices:
@@ -73,38 +84,44 @@ def moved_inside(likelihood: Likelihood, working: Array) -> Array:
     """Widen or shift each distribution until no row is impossible, or nearly so."""
     if not likelihood.spec.has_fixed_scale:
         return working
-    slices, working = likelihood.slices, working.copy()
     law = typical_law(likelihood, working)
-    top, bottom = law.isf(np.array(1e-6)), law.ppf(np.array(1e-12))
+    top = law.isf(_UPPER_TAIL)
+    bottom = law.ppf(_LOWER_TAIL)
     low, high = _standardised_range(likelihood, working)
-    if LOG_SIGMA in slices and law.upper_limit > 0:
+    if not np.count_nonzero((high > top) | (low < bottom)):
+        return working
+    working = working.copy()
+    if LOG_SIGMA in likelihood.slices and law.upper_limit > 0:
         excess = np.maximum(np.where(high > top, high / top, 1), low / np.minimum(bottom, -1))
         likelihood.add(LOG_SIGMA, working, np.log(excess))
-    elif LOCATION in slices:
+    elif LOCATION in likelihood.slices:
         # Of two tails that cannot both be eased, ease the one that costs more.
         upper_worse = law.logsf(high) <= law.logcdf(low)
         shift = np.where(upper_worse, (high - top).clip(0), (low - bottom).clip(None, 0))
         shift = np.where(high - shift >= law.upper_limit, high - top, shift)
-        likelihood.add(
-            LOCATION, working, shift * np.exp(np.ravel(likelihood.typical(LOG_SIGMA, working)))
-        )
+        sigma = np.exp(np.ravel(likelihood.typical(LOG_SIGMA, working)))
+        likelihood.add(LOCATION, working, shift * sigma)
     return working
 
 
 def typical_law(likelihood: Likelihood, working: Array) -> Law:
     """The law of each point, at the mean over the rows of any shape that has covariates."""
     spec = likelihood.spec
+    if not spec.free_shapes:
+        return spec.held_law
     shapes = range(SHAPE, spec.shapes.stop)
     return spec.law_at([np.ravel(likelihood.typical(i, working)) for i in shapes])
 
 
 def _standardised_range(likelihood: Likelihood, working: Array, every_end: bool = False) -> Pair:
     """The lowest upper end and the highest lower end of each sample's rows, as z."""
-    low, high = np.full(len(working), np.inf), np.full(len(working), -np.inf)
+    low = np.full(len(working), np.inf)
+    high = -low
     for block in likelihood.blocks():
-        (location, log_sigma, *_), ends = likelihood.predictors(block, working), block.ends
-        precision = np.exp(-log_sigma)
-        z = (ends.y - location) * precision
+        ends = block.ends
+        predictors = likelihood.predictors(block, working)
+        precision = np.exp(-predictors[LOG_SIGMA])
+        z = (ends.y - predictors[LOCATION]) * precision
         for kind, part in ends.runs:
             if kind != LEFT or every_end:
                 high = np.maximum(high, z[part].max(0))

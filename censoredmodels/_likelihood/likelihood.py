@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from functools import cache, cached_property
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,18 +13,33 @@ from .._numeric import Array, Pair, Values, weighted_sum
 from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows, pick
 from .blocks import BLOCK_ROWS, Block, Ends, make_block
 from .jets import VALUE, gradient_at, hessian_at, jet_size
-from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .terms import TOUCHING, FixedScaleTerms, GeneralTerms, Segment, Terms, ThresholdTerms
-
-Evaluation = tuple[Array, Array, Array]
+from .landmarks import first_failure, kink_times, typical_span
+from .spec import LOCATION, LOG_SIGMA, Spec
+from .terms import (
+    TOUCHING,
+    FixedScaleTerms,
+    GeneralTerms,
+    Segment,
+    Terms,
+    ThresholdTerms,
+    jet_predictors,
+)
 
 # Larger data is cut into blocks anew on each pass, so that it is never held twice.
 _MOST_CACHED_CELLS = 2_000_000
 _CELLS_AT_ONCE = 16384
+_NO_KINKS = np.empty((1, 0))
 
 
-def _of_samples(values: Array, samples: Array | None) -> Array:
-    return values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
+class Evaluation(NamedTuple):
+    """A log-likelihood and its derivatives; the first axis of each is that of the points."""
+
+    value: Array
+    score: Array
+    hessian: Array
+
+    def select(self, which: Array) -> Evaluation:
+        return Evaluation(self.value[which], self.score[which], self.hessian[which])
 
 
 class Likelihood:
@@ -36,26 +51,51 @@ class Likelihood:
     """
 
     def __init__(self, spec: Spec, rows: Rows) -> None:
-        self.spec, self.rows = spec, rows
+        self.spec = spec
+        self.rows = rows
         self.designs = rows.designs
+        #: Whether no predictor has covariates.
+        self.plain = not self.designs
+        #: The parameters of each free predictor, and how many there are in all.
         self.slices = spec.slices({i: design.width for i, design in self.designs.items()})
         self.size = self.slices[spec.free[-1]].stop if spec.free else 0
-        self.plain = not self.designs
         #: The parameter that is log sigma, if a single one is.
         self.log_sigma_index: int | None = None
         if LOG_SIGMA in self.slices and rows.scale_design is None:
             self.log_sigma_index = self.slices[LOG_SIGMA].start
-        beyond = [i for i in spec.free if i >= SHAPE]
-        #: The slot of each free predictor in a jet.
-        self._slots = {i: i if i < SHAPE else 2 + beyond.index(i) for i in spec.free}
-        self._jet_size = jet_size(2 + len(beyond))
         #: The parameter that is a threshold, if one is free.
         self.threshold_index: int | None = None
-        if spec.free_threshold:
-            self.threshold_index = self.slices[spec.scale_shapes.start].start
-        self._centre = self._threshold_origin() if spec.has_threshold else self._typical_value()
+        #: For each sample, the time from which all others are measured, if there is one.
+        self._centre: Array | None
+        if spec.has_threshold:
+            self._centre = self._place_threshold()
+        else:
+            self._centre = self._typical_value()
+        self._layout = _layout(spec.free)
         self._terms = self._best_terms()
         self._cache: list[Block] | None = None
+
+    def _place_threshold(self) -> Array:
+        """Set `span` and `threshold_index`, and return the origin of the times."""
+        first = first_failure(self.rows)
+        #: A typical time from the first failure to a later one.
+        self.span = typical_span(self.rows, first)
+        if not self.spec.free_threshold:
+            return np.array([self.spec.known_start])
+        self.threshold_index = self.slices[self.spec.scale_shapes.start].start
+        return first
+
+    def _typical_value(self) -> Array | None:
+        """A central time for each sample: logs need none, and it needs an intercept."""
+        rows = self.rows
+        if self.spec.is_lifetime or self.spec.is_composite or LOCATION not in self.slices:
+            return None
+        if rows.design is not None and rows.design.constant is None:
+            return None
+        failing = np.flatnonzero(rows.kind[:BLOCK_ROWS] != RIGHT)[:15]
+        if not failing.size:
+            return None
+        return np.sort(rows.time[:, failing], axis=1)[:, len(failing) // 2]
 
     def _best_terms(self) -> Terms:
         if self.spec.is_composite:
@@ -67,32 +107,15 @@ class Likelihood:
     def of_samples(self, which: Array) -> Likelihood:
         """Some samples, in the same working parameters."""
         part = copy.copy(self)
-        part.rows, part._cache = self.rows.samples(which), None
-        vars(part).pop("jacobian", None)
+        part.rows = self.rows.samples(which)
+        part._cache = None
+        for cached in ("jacobian", "_kink_times"):
+            vars(part).pop(cached, None)
         if self._centre is not None:
             part._centre = pick(self._centre, which)
         return part
 
-    def _threshold_origin(self) -> Array:
-        rows = self.rows
-        failing = ~rows.running & (rows.counts > 0)
-        first = np.where(failing, rows.last_time, np.inf).min(1, initial=np.inf)
-        first = np.where(first < np.inf, first, rows.last_time.max(1))
-        later = rows.last_time - first[:, None]
-        later = next((x for x in (later[failing & (later > 0)], later[later > 0]) if x.size), first)
-        #: A typical time from the first failure to a later one.
-        self.span = float(np.median(np.abs(later))) or 1.0
-        return first if self.spec.free_threshold else np.array([self.spec.known_start])
-
-    def _typical_value(self) -> Array | None:
-        """A central time for each sample: logs need none, and it needs an intercept."""
-        rows, design = self.rows, self.rows.design
-        if self.spec.is_lifetime or self.spec.is_composite or LOCATION not in self.slices:
-            return None
-        failing = np.flatnonzero(rows.kind[:BLOCK_ROWS] != RIGHT)[:15]
-        if not failing.size or (design is not None and design.constant is None):
-            return None
-        return np.sort(rows.time[:, failing], axis=1)[:, len(failing) // 2]
+    # Working parameters
 
     @property
     def centre(self) -> Array | float:
@@ -100,6 +123,7 @@ class Likelihood:
         return 0.0 if self._centre is None or self.spec.is_lifetime else self._centre
 
     def _origin(self, samples: Array | None) -> Array | float:
+        """The parameters at which the working parameters are 0."""
         if self._centre is None:
             return 0.0
         design = self.rows.design
@@ -123,8 +147,11 @@ class Likelihood:
         return basis
 
     def to_params(self, working: Array, samples: Array | None = None) -> Array:
-        params = working if self.plain else working @ self.basis.T
-        return params + self._origin(samples)
+        centred = working if self.plain else working @ self.basis.T
+        params = centred + self._origin(samples)
+        if self.threshold_index is not None:
+            params[..., self.threshold_index] = self._threshold_time(working, samples)
+        return params
 
     def to_working(self, params: Array) -> Array:
         return self.step_to_working(params - self._origin(None))
@@ -136,22 +163,27 @@ class Likelihood:
             working[..., part] = design.to_working(change[..., part])
         return working
 
-    def typical(self, predictor: int, working: Array) -> Any:
+    def typical(self, predictor: int, working: Array) -> Values:
         """A predictor's mean over the rows, as (points, 1) unless it is held."""
-        if predictor not in self.slices:
-            return self.spec.held[predictor]
-        coefficients, design = working[:, self.slices[predictor]], self.designs.get(predictor)
-        return coefficients if design is None else coefficients @ design.ones[:, None]
+        held = self.spec.held[predictor]
+        if held is not None:
+            return held
+        coefficients = working[:, self.slices[predictor]]
+        if predictor in self.designs:
+            return coefficients @ self.designs[predictor].ones[:, None]
+        return coefficients
 
-    def add(self, predictor: int, working: Array, amount: Any) -> None:
+    def add(self, predictor: int, working: Array, amount: Values) -> None:
         """Move a free predictor by `amount` for each point, in every row as far as it can be."""
-        design = self.designs.get(predictor)
-        ones = 1.0 if design is None else design.ones
-        working[:, self.slices[predictor]] += np.reshape(amount, (-1, 1)) * ones
+        change = np.reshape(amount, (-1, 1))
+        if predictor in self.designs:
+            change = change * self.designs[predictor].ones
+        working[:, self.slices[predictor]] += change
 
     def unit(self, working: Array) -> Array:
         """The change in each working parameter that moves a distribution noticeably."""
-        unit = np.ones(working.shape)
+        unit = np.empty(working.shape)
+        unit.fill(1.0)
         if LOCATION in self.slices:
             unit[:, self.slices[LOCATION]] = np.exp(self.typical(LOG_SIGMA, working))
         for i in self.spec.free_shapes:
@@ -161,13 +193,146 @@ class Likelihood:
             unit[:, self.threshold_index] = self.span
         return unit
 
+    # A free threshold
+
     def touches(self, working: Array) -> Array:
         """Whether a free threshold is at the first failure, which it cannot pass."""
         if self.threshold_index is None:
             return np.zeros(len(working), dtype=bool)
         return working[:, self.threshold_index] > -TOUCHING * self.span
 
-    def blocks(self) -> Iterator[Block] | list[Block]:
+    @property
+    def kinks(self) -> Array:
+        """The working thresholds at which the likelihood is not smooth, as (samples, kinks).
+
+        A sample with fewer than the others is filled up with inf.
+        """
+        if self.threshold_index is None or self._centre is None:
+            return _NO_KINKS
+        return self._kink_times - self._centre[:, None]
+
+    @cached_property
+    def _kink_times(self) -> Array:
+        assert self._centre is not None
+        return kink_times(self.rows, before=self._centre - 10 * TOUCHING * self.span)
+
+    def _threshold_time(self, working: Array, samples: Array | None) -> Array:
+        """A free threshold on the user's time. On a kink it is that very time, unrounded."""
+        assert self._centre is not None
+        chosen = slice(None) if samples is None else samples
+        threshold = working[..., self.threshold_index]
+        time = threshold + pick(self._centre, chosen)
+        if not self._kink_times.size:
+            return time
+        is_on = pick(self.kinks, chosen) == threshold[..., None]
+        of_kink = np.where(is_on, pick(self._kink_times, chosen), np.inf).min(-1)
+        return np.where(is_on.any(-1), of_kink, time)
+
+    # Evaluation
+
+    def __call__(self, working: Array, samples: Array | None = None) -> Evaluation:
+        """Evaluate point i on sample `samples[i]`, by default on sample i.
+
+        The value is -inf wherever it or one of its derivatives is not finite.
+        """
+        evaluate = self._evaluate_plain if self.plain else self._evaluate_with_covariates
+        n_rows = min(len(self.rows.kind), BLOCK_ROWS)
+        if len(working) * n_rows <= _CELLS_AT_ONCE:
+            return evaluate(working, samples)
+        # A few points at a time, so that the work stays in the cache.
+        if samples is None:
+            samples = np.arange(len(working))
+        count = _CELLS_AT_ONCE // n_rows
+        slabs = [slice(start, start + count) for start in range(0, len(working), count)]
+        parts = [evaluate(working[slab], samples[slab]) for slab in slabs]
+        return Evaluation(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+    def loglike(self, params: Array) -> float:
+        """For one sample, the log-likelihood on the original time scale."""
+        return float(self(self.to_working(params[None])).value[0] + self.jacobian[0])
+
+    def _evaluate_plain(self, working: Array, samples: Array | None) -> Evaluation:
+        """Without covariates the rows share their predictors, so their jets are summed first."""
+        layout = self._layout
+        total = np.zeros((layout.jet_size, len(working)))
+        precision: Values = 1.0
+        for block in self.blocks():
+            jet, precision = self._weighted_jet(block, working, samples)
+            total += jet.sum(1)
+        factor = layout.signs.repeat(len(working), axis=1)
+        if LOCATION in self.slices:
+            factor[0] *= precision
+        score = total.take(layout.gradient, axis=0) * factor
+        hessian = total.take(layout.hessian, axis=0) * factor * factor[:, None]
+        value = np.where(np.isfinite(total.sum(0)), total[VALUE], -np.inf)
+        return Evaluation(value, score.T, hessian.transpose(2, 0, 1))
+
+    def _evaluate_with_covariates(self, working: Array, samples: Array | None) -> Evaluation:
+        n_points, size = working.shape
+        value = np.zeros(n_points)
+        score = np.zeros((n_points, size))
+        upper = np.zeros((n_points, size, size))
+        for block in self.blocks():
+            jet, precision = self._weighted_jet(block, working, samples)
+            value += jet[VALUE].sum(0)
+            self._accumulate(block, jet, precision, score, upper)
+        hessian = np.triu(upper) + np.triu(upper, 1).transpose(0, 2, 1)
+        finite = np.isfinite(value + hessian.sum((1, 2)))
+        return Evaluation(np.where(finite, value, -np.inf), score, hessian)
+
+    def _accumulate(
+        self, block: Block, jet: Array, precision: Array, score: Array, hessian: Array
+    ) -> None:
+        """Add a block to the score and to the upper triangle of the Hessian."""
+        slots = self._layout.slots
+        for i, here in self.slices.items():
+            left = block.columns.get(i)
+            score[:, here] += _project(jet[gradient_at(slots[i])] * _factor(i, precision), left)
+            for j, there in self.slices.items():
+                if j < i:
+                    continue
+                right = block.columns.get(j)
+                factor = _factor(i, precision) * _factor(j, precision)
+                terms = jet[hessian_at(slots[i], slots[j])] * factor
+                if right is None:
+                    hessian[:, here, there.start] += _project(terms, left)
+                elif left is None:
+                    hessian[:, here.start, there] += _project(terms, right)
+                else:
+                    hessian[:, here, there] += (left * terms.T[:, None]) @ right.T
+
+    def by_row(self, working: Array) -> Pair:
+        """For one sample, the log-likelihood and working score of one unit of each row."""
+        n_rows = len(self.rows.kind)
+        value = np.zeros(n_rows)
+        score = np.zeros((n_rows, self.size))
+        for block in self.blocks():
+            jet, precision = self._jet(block, working, None)
+            value[block.ends.index] = jet[VALUE, :, 0]
+            for i, part in self.slices.items():
+                terms = jet[gradient_at(self._layout.slots[i])] * _factor(i, precision)
+                if i in block.columns:
+                    terms = terms * block.columns[i].T
+                score[block.ends.index, part] = terms
+        return value + self._log_slopes()[0], score
+
+    def _log_slopes(self) -> Array:
+        """The log slope of the time scale at each failure, where the terms leave it out."""
+        if not self.spec.has_fixed_scale:
+            return np.zeros(self.rows.time.shape)
+        slopes = self.spec.held_scale.log_slope(self.rows.time)
+        return np.where(self.rows.kind == EXACT, slopes, 0.0)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """What puts each sample's value on the original time scale."""
+        if self.rows.weight is None:
+            return self._log_slopes().sum(1)
+        return weighted_sum(self.rows.weight, self._log_slopes())
+
+    # The jets of the rows
+
+    def blocks(self) -> Iterable[Block]:
         if self._cache is not None:
             return self._cache
         n_rows = len(self.rows.kind)
@@ -180,25 +345,34 @@ class Likelihood:
         self._cache = list(blocks)
         return self._cache
 
-    def predictors(self, block: Block, working: Array) -> list[Any]:
+    def predictors(self, block: Block, working: Array) -> list[Values]:
         """The predictors, each of which broadcasts to (rows, points)."""
-        values: list[Any] = list(self.spec.held)
+        # The loop fills every place that is None.
+        values = cast("list[Values]", list(self.spec.held))
         for predictor, part in self.slices.items():
-            columns = block.columns.get(predictor)
-            if columns is None:
-                values[predictor] = working[:, part.start]
+            if predictor in block.columns:
+                values[predictor] = (working[:, part] @ block.columns[predictor]).T
             else:
-                values[predictor] = (working[:, part] @ columns).T
+                values[predictor] = working[:, part.start]
         if block.offset is not None:
             values[LOCATION] = values[LOCATION] + block.offset
         return values
 
+    def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
+        jet, precision = self._jet(block, working, samples)
+        if block.weight is not None:
+            weight = _of_samples(block.weight, samples)
+            jet *= weight
+            if block.has_padding and not np.isfinite(jet.sum()):
+                np.copyto(jet, 0.0, where=weight == 0)
+        return jet, precision
+
     def _jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         """The unweighted jet of every row, as (jet, rows, points), and 1 / sigma."""
-        if self.spec.is_composite and self.threshold_index is not None:
-            # The general way works on the user's own time.
-            working = working + self._origin(samples)
         predictors = self.predictors(block, working)
+        if self.threshold_index is not None and self.spec.is_composite:
+            # The general way works on the user's own time.
+            predictors[self.spec.scale_shapes.start] = self._threshold_time(working, samples)
         precision = np.exp(-predictors[LOG_SIGMA])
         jet = self._of_ends(block.ends, predictors, precision, samples, len(working))
         if block.windows is not None:
@@ -217,150 +391,79 @@ class Likelihood:
         samples: Array | None,
         n_points: int,
     ) -> Array:
-        def at_points(values: Array) -> Array:
-            values = _of_samples(values, samples)
-            return values if values.shape[1] == n_points else values.repeat(n_points, axis=1)
-
-        jet = np.empty((self._jet_size, len(ends.index), n_points))
+        """The jets of these rows, filled in one kind at a time."""
+        jet = np.empty((self._layout.jet_size, len(ends.index), n_points))
+        positions = _at_points(ends.y, samples, n_points)
+        differ_by_row = not self.plain or self.rows.offset is not None
+        own = predictors
+        own_precision = precision
         for kind, part in ends.runs:
-            position = upper = width = at_points(ends.y[part])
+            # Only intervals have a use for `upper` and `width`.
+            position = upper = width = positions[part]
             if kind == INTERVAL and ends.y_upper is not None and ends.width is not None:
-                upper, width = at_points(ends.y_upper), at_points(ends.width)
-            own = [_rows_of(values, part) for values in predictors]
-            rows = Segment(kind, position, upper, width, own, _rows_of(precision, part))
+                upper = _at_points(ends.y_upper, samples, n_points)
+                width = _at_points(ends.width, samples, n_points)
+            if differ_by_row:
+                own = [_rows_of(values, part) for values in predictors]
+                own_precision = _rows_of(precision, part)
+            rows = Segment(kind, position, upper, width, own, own_precision)
             self._terms.fill(jet[:, part], rows)
         return jet
 
-    def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
-        jet, precision = self._jet(block, working, samples)
-        if block.weight is not None:
-            weight = _of_samples(block.weight, samples)
-            jet *= weight
-            if block.has_padding and not np.isfinite(jet.sum()):
-                np.copyto(jet, 0.0, where=weight == 0)
-        return jet, precision
 
-    def __call__(self, working: Array, samples: Array | None = None) -> Evaluation:
-        """Evaluate point i on sample `samples[i]`, by default on sample i.
+class _Layout(NamedTuple):
+    """Where a jet keeps the derivatives in the free predictors."""
 
-        The value is -inf wherever it or one of its derivatives is not finite.
-        """
-        n_rows = min(len(self.rows.kind), BLOCK_ROWS)
-        return _in_slabs(self._evaluate, n_rows, working, samples)
-
-    def loglike(self, params: Array) -> float:
-        """For one sample, the log-likelihood on the original time scale."""
-        return float(self(self.to_working(params[None]))[0][0] + self.jacobian[0])
-
-    def _evaluate(self, working: Array, samples: Array | None) -> Evaluation:
-        n_points, size = working.shape
-        if self.plain:
-            total, precision = np.zeros((self._jet_size, n_points)), np.array(1.0)
-            for block in self.blocks():
-                jet, precision = self._weighted_jet(block, working, samples)
-                total += jet.sum(1)
-            return _plain_evaluation(tuple(self._slots.values()), total, precision)
-        value, score = np.zeros(n_points), np.zeros((n_points, size))
-        hessian = np.zeros((n_points, size, size))
-        for block in self.blocks():
-            jet, precision = self._weighted_jet(block, working, samples)
-            value += jet[VALUE].sum(0)
-            self._accumulate(block, jet, precision, score, hessian)
-        hessian = np.triu(hessian) + np.triu(hessian, 1).transpose(0, 2, 1)
-        finite = np.isfinite(value + hessian.sum((1, 2)))
-        return np.where(finite, value, -np.inf), score, hessian
-
-    def _accumulate(
-        self, block: Block, jet: Array, precision: Array, score: Array, hessian: Array
-    ) -> None:
-        """Add a block to the score and to the upper triangle of the Hessian."""
-        for i, here in self.slices.items():
-            left, slot = block.columns.get(i), self._slots[i]
-            score[:, here] += _project(jet[gradient_at(slot)] * _factor(slot, precision), left)
-            for j, there in self.slices.items():
-                if j < i:
-                    continue
-                factor = _factor(slot, precision) * _factor(self._slots[j], precision)
-                terms, right = jet[hessian_at(slot, self._slots[j])] * factor, block.columns.get(j)
-                if right is None:
-                    hessian[:, here, there.start] += _project(terms, left)
-                elif left is None:
-                    hessian[:, here.start, there] += _project(terms, right)
-                else:
-                    hessian[:, here, there] += (left * terms.T[:, None]) @ right.T
-
-    def by_row(self, working: Array) -> Pair:
-        """For one sample, the log-likelihood and working score of one unit of each row."""
-        rows = self.rows
-        value, score = np.zeros(len(rows.kind)), np.zeros((len(rows.kind), self.size))
-        for block in self.blocks():
-            jet, precision = self._jet(block, working, None)
-            value[block.ends.index] = jet[VALUE, :, 0]
-            for i, part in self.slices.items():
-                terms = jet[gradient_at(self._slots[i])] * _factor(self._slots[i], precision)
-                columns = block.columns.get(i)
-                score[block.ends.index, part] = terms if columns is None else terms * columns.T
-        return value + self._log_slopes()[0], score
-
-    def _log_slopes(self) -> Array:
-        """The log slope of the time scale at each failure, where the terms leave it out."""
-        if not self.spec.has_fixed_scale:
-            return np.zeros(self.rows.time.shape)
-        slopes = self.spec.held_scale.log_slope(self.rows.time)
-        slopes *= self.rows.kind == EXACT
-        return slopes
-
-    @cached_property
-    def jacobian(self) -> Array:
-        """What puts each sample's value on the original time scale."""
-        weight, slopes = self.rows.weight, self._log_slopes()
-        return slopes.sum(1) if weight is None else weighted_sum(weight, slopes)
-
-
-def _in_slabs(
-    evaluate: Callable[[Array, Array | None], Evaluation],
-    n_rows: int,
-    working: Array,
-    samples: Array | None,
-) -> Evaluation:
-    """Evaluate a few points at a time, so that the work stays in the cache."""
-    n_points, slab = len(working), max(1, _CELLS_AT_ONCE // max(1, n_rows))
-    if n_points <= slab:
-        return evaluate(working, samples)
-    samples = np.arange(n_points) if samples is None else samples
-    parts = [
-        evaluate(working[start : start + slab], samples[start : start + slab])
-        for start in range(0, n_points, slab)
-    ]
-    value, score, hessian = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return value, score, hessian
-
-
-def _factor(slot: int, precision: Array) -> Any:
-    """What turns a jet's derivative into that in the slot's own predictor."""
-    return -precision if slot == LOCATION else -1.0 if slot == LOG_SIGMA else 1.0
-
-
-def _plain_evaluation(slots: tuple[int, ...], total: Array, precision: Array) -> Evaluation:
-    """Value, gradient and Hessian in the free predictors from a summed jet."""
-    factor = np.empty((len(slots), total.shape[1]))
-    for row, slot in zip(factor, slots, strict=True):
-        row[:] = _factor(slot, precision)
-    gradient, hessian = _places(slots)
-    second = total[hessian] * factor * factor[:, None]
-    value = np.where(np.isfinite(total.sum(0)), total[VALUE], -np.inf)
-    return value, (total[gradient] * factor).T, second.transpose(2, 0, 1)
+    jet_size: int
+    #: The slot of each free predictor.
+    slots: dict[int, int]
+    #: The places of the gradient, (free,), and of the Hessian, (free, free).
+    gradient: Array
+    hessian: Array
+    #: `_factor` of each at a sigma of 1, as (free, 1).
+    signs: Array
 
 
 @cache
-def _places(slots: tuple[int, ...]) -> Pair:
-    hessian = np.array([hessian_at(i, j) for i in slots for j in slots], dtype=int)
-    return np.array([gradient_at(i) for i in slots], dtype=int), hessian.reshape(2 * [len(slots)])
+def _layout(free: tuple[int, ...]) -> _Layout:
+    in_jet = jet_predictors(free)
+    slots = {predictor: in_jet.index(predictor) for predictor in free}
+    gradient = [gradient_at(slot) for slot in slots.values()]
+    hessian = [hessian_at(i, j) for i in slots.values() for j in slots.values()]
+    return _Layout(
+        jet_size=jet_size(len(in_jet)),
+        slots=slots,
+        gradient=np.array(gradient, dtype=int),
+        hessian=np.array(hessian, dtype=int).reshape(len(free), len(free)),
+        signs=np.array([_factor(predictor, 1.0) for predictor in free]).reshape(-1, 1),
+    )
 
 
-def _rows_of(values: Any, part: Array | slice) -> Any:
-    return values[part] if getattr(values, "ndim", 0) == 2 else values
+def _factor(predictor: int, precision: Values) -> Values:
+    """What turns a jet's derivative into that in the predictor itself."""
+    if predictor == LOCATION:
+        return -precision
+    if predictor == LOG_SIGMA:
+        return -1.0
+    return 1.0
+
+
+def _of_samples(values: Array, samples: Array | None) -> Array:
+    """Some columns of (rows, samples), unless all samples share one."""
+    return values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
+
+
+def _at_points(values: Array, samples: Array | None, n_points: int) -> Array:
+    """The same, with a column for each point."""
+    values = _of_samples(values, samples)
+    return values if values.shape[1] == n_points else values.repeat(n_points, axis=1)
+
+
+def _rows_of(values: Values, part: Array | slice) -> Values:
+    """Some rows of a predictor, unless all rows share it."""
+    return values[part] if isinstance(values, np.ndarray) and values.ndim == 2 else values
 
 
 def _project(terms: Array, columns: Array | None) -> Array:
+    """Sum (rows, points) over the rows, times each covariate, into (points, columns)."""
     return terms.sum(0)[:, None] if columns is None else (columns @ terms).T

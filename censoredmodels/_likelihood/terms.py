@@ -19,6 +19,11 @@ from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 TOUCHING = 1e-7
 
 
+def jet_predictors(free: tuple[int, ...]) -> list[int]:
+    """The predictor of each slot of a jet. The location and log sigma have one even if held."""
+    return [LOCATION, LOG_SIGMA, *(i for i in free if i >= SHAPE)]
+
+
 class Segment(NamedTuple):
     """Rows of one kind at some points; each array broadcasts to (rows, points)."""
 
@@ -147,6 +152,30 @@ class GeneralTerms(Terms):
         return time
 
     def fill(self, jet: Array, rows: Segment) -> None:
+        if self.spec.free_threshold and rows.kind in (RIGHT, INTERVAL):
+            on_kink = rows.position == rows.predictors[self.spec.scale_shapes.start]
+            if on_kink.any():
+                self._fill_from_beyond(jet, rows, on_kink)
+                return
+        self._fill_by_differences(jet, rows)
+
+    def _fill_from_beyond(self, jet: Array, rows: Segment, on_kink: Array) -> None:
+        """Differences must not straddle a kink, so they are taken a little later and led back."""
+        spec = self.spec
+        threshold = spec.scale_shapes.start
+        room = rows.width if rows.kind == INTERVAL else np.exp(rows.predictors[LOCATION])
+        shift = np.where(on_kink, 1e-3 * room, 0.0)
+        later = list(rows.predictors)
+        later[threshold] = later[threshold] + shift
+        self._fill_by_differences(jet, rows._replace(predictors=later))
+
+        in_jet = jet_predictors(spec.free)
+        for slot in range(len(in_jet)):
+            jet[gradient_at(slot)] -= shift * jet[hessian_at(slot, in_jet.index(threshold))]
+        life = spec.life(rows.predictors)
+        jet[VALUE] = _log_term(life, rows)(life)
+
+    def _fill_by_differences(self, jet: Array, rows: Segment) -> None:
         spec = self.spec
         life = spec.life(rows.predictors)
         log_term = _log_term(life, rows)
@@ -161,7 +190,7 @@ class GeneralTerms(Terms):
             return log_term(spec.life(rows.predictors, moves)) - value
 
         # A jet's first two slots are in -location / sigma and -log sigma.
-        predictors = [LOCATION, LOG_SIGMA, *(i for i in spec.free if i >= SHAPE)]
+        predictors = jet_predictors(spec.free)
         units = [-1 / rows.precision, -1.0, *[1.0] * (len(predictors) - 2)]
         slots = [slot for slot, i in enumerate(predictors) if i in spec.free]
         steps = [self._step(predictors[slot], rows, rise, value) for slot in slots]

@@ -119,7 +119,7 @@ def _search(
             return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), steps)
         start, maxiter, callback = params[0], None, None
     found = Estimator()(likelihood, start, maxiter=maxiter, callback=callback)
-    return Estimates(found.params, found.outcome, steps + found.iterations)
+    return Estimates(found.params, found.outcome, steps + found.iterations, found.top)
 
 
 def _raise_unless_found(
@@ -150,7 +150,7 @@ def _loosest_shape(model: ModelRecord, params: Array | None) -> dict[str, str]:
         return {"shape": shapes[0].name, "reached": "no estimate"}
     likelihood = model.likelihood
     working = likelihood.to_working(params[None])
-    loose = looseness(likelihood, working, likelihood(working)[2])[0]
+    loose = looseness(likelihood, working, likelihood(working))[0]
     linked = {p: likelihood.typical(p.predictor, working).item() for p in shapes}
     worst = max(shapes, key=lambda p: 100 * loose[model.slices[p.predictor]].max() + abs(linked[p]))
     reached = ", ".join(f"{p.name} = {p.value(x):.4g}" for p, x in linked.items())
@@ -186,7 +186,7 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
     stopped_early = capped and outcome == codes.OUT_OF_ITERATIONS
     if outcome != codes.LOCATION_INFINITE and not stopped_early:
         _raise_unless_found(model, "mle", outcome, params)
-    curvature = Curvature.at(model.likelihood, params)
+    curvature = Curvature.at(model.likelihood, params, found.top)
     if stopped_early:
         warn(
             "The search stopped at maxiter, short of the maximum. Raise maxiter or leave it out.",
