@@ -98,6 +98,7 @@ class Curvature:
 
     likelihood: Likelihood
     working: Array
+    there: Evaluation
     unit: Array
     llf: float
     #: Twice what a Newton step would gain in the directions that are not flat.
@@ -113,12 +114,15 @@ class Curvature:
     ) -> Curvature:
         """For one sample. `there` is the likelihood at `params`, if it is known."""
         working = likelihood.to_working(params[None])
+        if there is None:
+            there = likelihood(working)
         axes = Axes.at(likelihood, working, there)
         curved = axes.curved[0]
         vectors = axes.vectors[0]
         return cls(
             likelihood,
             working,
+            there,
             unit=axes.unit[0],
             llf=float(axes.llf[0]),
             gain=float(axes.gain[0]),

@@ -154,7 +154,7 @@ def _has_ridges(likelihood: Likelihood) -> bool:
         return True
     # A failure between two bounds pays for every widening.
     paying = rows.counts @ ((rows.kind == EXACT) | (rows.kind == INTERVAL))
-    return np.count_nonzero(paying) < len(paying)
+    return int(np.count_nonzero(paying)) < len(paying)
 
 
 def _sigma_freedom(likelihood: Likelihood, end: Ascent) -> Array:

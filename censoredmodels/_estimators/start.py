@@ -35,9 +35,10 @@ def start_from_failures(likelihood: Likelihood) -> Array:
     z = spec.held_law.ppf(seen[:, None] * _SHARES)
     mean_z, spread_z = _mean_and_spread(z, 1 / len(_SHARES))
 
-    log_sigma = spec.held[LOG_SIGMA]
-    if log_sigma is None:
+    if LOG_SIGMA in spec.free:
         log_sigma = np.log(np.where(spread > 0, spread, 1.0) / spread_z)
+    else:
+        log_sigma = np.array(spec.held[LOG_SIGMA])
     location = mean - likelihood.centre - np.exp(log_sigma) * mean_z
     return moved_inside(likelihood, spec.pack(location, log_sigma))
 

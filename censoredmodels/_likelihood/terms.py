@@ -167,7 +167,8 @@ class GeneralTerms(Terms):
         shift = np.where(on_kink, 1e-3 * room, 0.0)
         later = list(rows.predictors)
         later[threshold] = later[threshold] + shift
-        self._fill_by_differences(jet, rows._replace(predictors=later))
+        shifted = Segment(rows.kind, rows.position, rows.upper, rows.width, later, rows.precision)
+        self._fill_by_differences(jet, shifted)
 
         in_jet = jet_predictors(spec.free)
         for slot in range(len(in_jet)):

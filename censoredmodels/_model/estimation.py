@@ -1,23 +1,21 @@
 """One fit from start to results: choose the estimator, judge its outcome, and warn."""
 
-import copy
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
-from .._estimators.covariance import Curvature
+from .._estimators.covariance import NO_GAIN, Curvature
 from .._estimators.diagnosis import looseness
+from .._estimators.differences import sharpened
 from .._estimators.methods import OPTIMIZERS, OPTIONS, TITLES, Estimator
 from .._estimators.newton import shape_columns
 from .._estimators.outcome import Estimates, degeneracy
 from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
-from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, row_codes
 from .._records.covariance_choice import CovarianceChoice
@@ -29,6 +27,20 @@ from .optimizers import optimize
 
 # statsmodels' usual keywords, which have no work to do here.
 _IGNORED = ("disp", "full_output", "skip_hessian", "warn_convergence")
+_COMMON = ("start_params", "cov_type", "cov_kwds", "use_t", "maxiter", "callback", "retall")
+_METHODS = (*TITLES, *OPTIMIZERS)
+
+
+class _Search(NamedTuple):
+    """The user's wishes for the search for the MLE."""
+
+    #: "mle", or the name of an optimizer to run first, with its options.
+    method: str
+    options: Mapping[str, Any]
+    start: Array | None
+    maxiter: int | None
+    #: Functions that hear the parameters after each step.
+    listeners: list[Callable[[Array], object]]
 
 
 def fit_model(
@@ -40,20 +52,23 @@ def fit_model(
     search: dict[str, Any],
     options: dict[str, Any],
 ) -> FitRecord:
-    one_of("method", method, (*TITLES, *OPTIMIZERS))
+    """`search` has the user's `maxiter` and `callback`, and `options` any other keywords."""
+    one_of("method", method, _METHODS)
     options = {key: value for key, value in options.items() if key not in _IGNORED}
-    common = ("start_params", "cov_type", "cov_kwds", "use_t", "maxiter", "callback", "retall")
     own = OPTIMIZERS.get(method, OPTIONS.get(method, ()))
-    known_keywords(f"fit(method={method!r})", options, (*common, *own))
+    known_keywords(f"fit(method={method!r})", options, (*_COMMON, *own))
     path: list[Array] | None = [] if options.pop("retall", False) else None
-    estimator = Estimator() if method in OPTIMIZERS else _estimator(model, method, options)
+    estimator = _estimator(model, method, options)
     choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
-    settings = {"optimizer": method, "maxiter": search["maxiter"]}
+
     if estimator.name == "mle":
         start = _start(model, start_params)
-        found = _search(model, method, start, search, path, options)
-        curvature, converged = _judge_maximum(model, found, search["maxiter"] is not None)
-        llf, covariance = curvature.llf, choice.analytic(curvature)
+        maxiter = _maxiter(search["maxiter"])
+        listeners = _listeners(search["callback"], path)
+        found = _search(model, _Search(method, options, start, maxiter, listeners))
+        curvature, converged = _judge_maximum(model, found, capped=maxiter is not None)
+        llf = curvature.llf
+        covariance = choice.analytic(curvature)
     else:
         if start_params is not None or any(value is not None for value in search.values()):
             raise DataError(
@@ -61,17 +76,24 @@ def fit_model(
             )
         found = estimator(model.likelihood)
         _raise_unless_found(model, method, found.outcome[0], found.params[0])
-        llf, covariance, converged = model.likelihood.loglike(found.params[0]), None, True
+        llf = model.likelihood.loglike(found.params[0])
+        covariance = None
+        converged = True
         _warn_of_poor_estimate(model, estimator, found.params[0], llf)
-    retvals: dict[str, Any] = {"converged": converged, "iterations": found.iterations}
-    retvals["stopped_early"] = bool(found.outcome[0] == codes.OUT_OF_ITERATIONS)
+
+    retvals: dict[str, Any] = {
+        "converged": converged,
+        "iterations": found.iterations,
+        "stopped_early": bool(found.outcome[0] == codes.OUT_OF_ITERATIONS),
+    }
     if path is not None:
         retvals["allvecs"] = path
+    settings = {"optimizer": method, "maxiter": search["maxiter"]}
     return FitRecord(model, estimator, found.params[0], llf, choice, covariance, retvals, settings)
 
 
 def _estimator(model: ModelRecord, method: str, options: Mapping[str, Any]) -> Estimator:
-    if method == "mle":
+    if method == "mle" or method in OPTIMIZERS:
         return Estimator()
     rows = model.likelihood.rows
     return Estimator.checked(method, options, model.spec, rows, model.conditions.plan)
@@ -91,35 +113,43 @@ def _start(model: ModelRecord, start_params: Any) -> Array | None:
     return start
 
 
-def _search(
-    model: ModelRecord,
-    method: str,
-    start: Array | None,
-    search: dict[str, Any],
-    path: list[Array] | None,
-    options: Mapping[str, Any],
-) -> Estimates:
-    likelihood, maxiter = model.likelihood, search["maxiter"]
-    if maxiter is not None:
-        maxiter = whole_number("maxiter", maxiter, 0, 10**9)
-    if not (search["callback"] is None or callable(search["callback"])):
-        raise DataError("callback must be a function of the parameters.")
-    listeners = [f for f in (search["callback"], None if path is None else path.append) if f]
+def _maxiter(maxiter: Any) -> int | None:
+    return None if maxiter is None else whole_number("maxiter", maxiter, 0, 10**9)
+
+
+def _listeners(callback: Any, path: list[Array] | None) -> list[Callable[[Array], object]]:
+    listeners = []
+    if callback is not None:
+        if not callable(callback):
+            raise DataError("callback must be a function of the parameters.")
+        listeners.append(callback)
+    if path is not None:
+        listeners.append(path.append)
+    return listeners
+
+
+def _search(model: ModelRecord, search: _Search) -> Estimates:
+    """Our Newton steps, from where the optimizer stops if the user named one."""
+    likelihood = model.likelihood
 
     def report(working: Array) -> None:
-        for listener in listeners:
+        for listener in search.listeners:
             listener(likelihood.to_params(working)[0])
 
-    callback, steps = report if listeners else None, 0
-    if method in OPTIMIZERS and likelihood.size:
-        _raise_unless_found(model, "mle", degeneracy(model.spec, likelihood.rows)[0])
-        working, content, steps = optimize(likelihood, method, start, maxiter, callback, options)
-        params = likelihood.to_params(working)
-        if maxiter is not None and not content:
-            return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), steps)
-        start, maxiter, callback = params[0], None, None
-    found = Estimator()(likelihood, start, maxiter=maxiter, callback=callback)
-    return Estimates(found.params, found.outcome, steps + found.iterations, found.top)
+    callback = report if search.listeners else None
+    if search.method not in OPTIMIZERS or not likelihood.size:
+        return Estimator()(likelihood, search.start, maxiter=search.maxiter, callback=callback)
+
+    _raise_unless_found(model, "mle", degeneracy(model.spec, likelihood.rows)[0])
+    stop = optimize(
+        likelihood, search.method, search.start, search.maxiter, callback, search.options
+    )
+    params = likelihood.to_params(stop.working)
+    if search.maxiter is not None and not stop.content:
+        return Estimates(params, np.array([codes.OUT_OF_ITERATIONS]), stop.steps)
+    found = Estimator()(likelihood, params[0])
+    found.iterations += stop.steps
+    return found
 
 
 def _raise_unless_found(
@@ -151,8 +181,10 @@ def _loosest_shape(model: ModelRecord, params: Array | None) -> dict[str, str]:
     likelihood = model.likelihood
     working = likelihood.to_working(params[None])
     loose = looseness(likelihood, working, likelihood(working))[0]
-    linked = {p: likelihood.typical(p.predictor, working).item() for p in shapes}
-    worst = max(shapes, key=lambda p: 100 * loose[model.slices[p.predictor]].max() + abs(linked[p]))
+    linked = {p: np.ravel(likelihood.typical(p.predictor, working))[0] for p in shapes}
+    # Looseness counts for most; the distance from 0 on the link scale breaks ties.
+    strayed = {p: 100 * loose[model.slices[p.predictor]].max() + abs(linked[p]) for p in shapes}
+    worst = max(shapes, key=lambda p: strayed[p])
     reached = ", ".join(f"{p.name} = {p.value(x):.4g}" for p, x in linked.items())
     return {"shape": worst.name, "reached": reached}
 
@@ -165,11 +197,13 @@ def _sigma_without_failures(model: ModelRecord) -> str | None:
     matrix = rows.scale_design.matrix
     of_levels = [len(np.unique(column)) <= 3 for column in matrix.T]
     groups = row_codes(matrix[:, of_levels])
-    idle = np.flatnonzero(np.bincount(groups, rows.kind != RIGHT)[groups] == 0)
+    failing_rows = np.bincount(groups, rows.kind != RIGHT)
+    idle = np.flatnonzero(failing_rows[groups] == 0)
     if not idle.size:
         return None
     row = idle[0] if model.source is None else model.source[idle[0]]
-    if (formula := model.formula) is not None and "exog_scale" in formula.sides:
+    formula = model.formula
+    if formula is not None and "exog_scale" in formula.sides:
         cells = {k: v[row] for k, v in formula.columns.items() if k in formula.reads("exog_scale")}
     else:
         cells = dict(zip(model.outline.columns["exog_scale"], matrix[idle[0]], strict=True))
@@ -182,7 +216,8 @@ def _sigma_without_failures(model: ModelRecord) -> str | None:
 
 def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[Curvature, bool]:
     """The curvature at the end of the search, and whether that is the maximum."""
-    outcome, params = found.outcome[0], found.params[0]
+    outcome = found.outcome[0]
+    params = found.params[0]
     stopped_early = capped and outcome == codes.OUT_OF_ITERATIONS
     if outcome != codes.LOCATION_INFINITE and not stopped_early:
         _raise_unless_found(model, "mle", outcome, params)
@@ -195,19 +230,30 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         return curvature, False
     if not np.isfinite(curvature.llf):
         _raise_unless_found(model, "mle", codes.ZERO_LIKELIHOOD)
-    flat, shapes = curvature.flat, shape_columns(model.likelihood)
-    if np.abs(flat[shapes]).max(initial=0.0) > 1e-4:
+    shapes = shape_columns(model.likelihood)
+    if shapes and _takes_part(curvature.flat[shapes]):
         _raise_unless_found(model, "mle", codes.SHAPE_LIMIT, params)
-    if not curvature.gain < 1e-4:
+    if not curvature.gain < NO_GAIN:
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
     if model.spec.law.is_numerical or shapes:
-        _warn_of_rough_law(model, params, curvature)
-    if not flat.size:
+        curvature = _check_differences(model, params, curvature)
+    if not curvature.flat.size:
         return curvature, True
-    location = model.slices.get(LOCATION, slice(0, 0))
-    if np.abs(flat[location.stop :]).max(initial=0.0) > 1e-4:
+    _judge_flat_directions(model, params, curvature)
+    return curvature, False
+
+
+def _takes_part(components: Array) -> bool:
+    """Whether some parameters, whose components these are, move along any flat direction."""
+    return bool(np.abs(components).max(initial=0.0) > 1e-4)
+
+
+def _judge_flat_directions(model: ModelRecord, params: Array, curvature: Curvature) -> None:
+    """A fit stands, with a warning, if only some coefficients of the location are unbounded."""
+    n_location = model.slices[LOCATION].stop if LOCATION in model.slices else 0
+    if _takes_part(curvature.flat[n_location:]):
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
-    if flat.shape[1] == location.stop:
+    if curvature.flat.shape[1] == n_location:
         _raise_unless_found(model, "mle", codes.LOCATION_INFINITE)
     errors = curvature.covariance().standard_errors(np.eye(len(params)))
     names = listing(np.array(model.names)[np.isnan(errors)])
@@ -219,48 +265,55 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         "avoid this.",
         ConvergenceWarning,
     )
-    return curvature, False
 
 
-def _warn_of_rough_law(model: ModelRecord, params: Array, curvature: Curvature) -> None:
-    """Numerical derivatives are sound only if a longer step gives the same."""
-    spec, rows = model.spec, model.likelihood.rows
-    doubt = spec.law.doubt(spec.life_of_rows(rows, params).core.standardised(rows.time[0]))
+def _check_differences(model: ModelRecord, params: Array, curvature: Curvature) -> Curvature:
+    """The best curvature that numerical derivatives give, with a warning if they are unsound."""
+    rows = model.likelihood.rows
+    z = model.spec.life_of_rows(rows, params).core.standardised(rows.time[0])
+    doubt = model.spec.law.doubt(z)
     if doubt is None:
-        law = copy.copy(spec.law)
-        law.step *= 4
-        hessian = Likelihood(replace(spec, law=law), rows)(curvature.working)[2][0]
-        root = model.likelihood.unit(curvature.working).T * curvature.root
-        if not np.allclose(-root.T @ hessian @ root, np.eye(root.shape[1]), rtol=0, atol=0.05):
-            doubt = "its likelihood has a kink, or too few digits, where the search ended"
-    if doubt:
-        warn(
-            f"This fit of {model.family.name} may not be the maximum, and its standard errors are "
-            f"unreliable: {doubt}. Try other start_params, and cov_type='bootstrap'.",
-            EstimationWarning,
-        )
+        sharp = sharpened(curvature, params)
+        if sharp is not None:
+            return sharp
+        doubt = "its likelihood has a kink, or too few digits, where the search ended"
+    warn(
+        f"This fit of {model.family.name} may not be the maximum, and its standard errors are "
+        f"unreliable: {doubt}. Try other start_params, and cov_type='bootstrap'.",
+        EstimationWarning,
+    )
+    return curvature
 
 
 def _warn_of_poor_estimate(
     model: ModelRecord, estimator: Estimator, params: Array, llf: float
 ) -> None:
-    spec, name, concern = model.spec, estimator.name, None
+    name = estimator.name
+    concern = _concern(model, estimator, params, llf)
+    if concern is None:
+        concern = doubt_of_settings(name, model.spec, model.likelihood.rows)
+    if concern:
+        warn(f"The estimate by method={name!r} {concern}. Use method='mle'.", EstimationWarning)
+
+
+def _concern(model: ModelRecord, estimator: Estimator, params: Array, llf: float) -> str | None:
+    """What is wrong with an estimate other than the MLE, if anything is."""
+    spec = model.spec
     if llf == -np.inf:
-        concern = "gives some observation no chance, so its likelihood is zero"
         if spec.law.upper_limit < np.inf:
-            concern = "lies below the largest time, where the likelihood is zero"
-    elif name == "amle" and spec.has_level_shape:
+            return "lies below the largest time, where the likelihood is zero"
+        return "gives some observation no chance, so its likelihood is zero"
+    if estimator.name == "amle" and spec.has_level_shape:
         given = dict(estimator.options).get("at")
         at = expansion_point(spec, model.likelihood.rows, given).params[0, 0]
         if llf < model.likelihood.loglike(np.array([at])) - 1e-9:
-            concern = (
+            return (
                 f"is unstable: the curvature at {at:.4g} is near zero, and the Newton step "
                 "overshoots to a lower likelihood"
             )
-    elif name == "moments" and spec.is_lifetime and LOG_SIGMA in spec.free:
+    if estimator.name == "moments" and spec.is_lifetime and LOG_SIGMA in spec.free:
         life = spec.life_at(params).core
         third_moment = life.law.log_mgf(np.multiply(3, life.sigma))
         if np.isinf(third_moment):
-            concern = "is unreliable: the fitted tail is too heavy for a sample variance"
-    if concern := concern or doubt_of_settings(name, spec, model.likelihood.rows):
-        warn(f"The estimate by method={name!r} {concern}. Use method='mle'.", EstimationWarning)
+            return "is unreliable: the fitted tail is too heavy for a sample variance"
+    return None

@@ -1,8 +1,8 @@
 """statsmodels' optimizers, run on parameters that are scaled to suit them."""
 
 import threading
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize as scipy_optimize
@@ -10,6 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._errors import DataError
 from .._estimators.mle import default_start
+from .._estimators.newton import Callback
 from .._estimators.start import moved_inside
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array
@@ -20,34 +21,64 @@ _NO_HESSIAN = (*_NO_GRADIENT, "cg", "bfgs", "l-bfgs-b", "tnc", "slsqp")
 _ONE_SEARCH = threading.Lock()
 
 
+class Stop(NamedTuple):
+    """Where an optimizer stopped."""
+
+    working: Array
+    #: Whether it took that for the maximum.
+    content: bool
+    steps: int
+
+
+class _Scaled:
+    """The log-likelihood of an average unit, as a function of the `unit`s moved from `origin`."""
+
+    def __init__(self, likelihood: Likelihood, origin: Array) -> None:
+        self.size = likelihood.size
+        self._likelihood = likelihood
+        self._origin = origin
+        self._unit = likelihood.unit(origin)[0]
+        self._count = likelihood.rows.counts.sum()
+
+    def working(self, scaled: Array) -> Array:
+        return self._origin + scaled * self._unit
+
+    def value(self, scaled: Array) -> Array:
+        return self._average(self._likelihood(self.working(scaled)).value[0])
+
+    def score(self, scaled: Array) -> Array:
+        return self._average(self._likelihood(self.working(scaled)).score[0] * self._unit)
+
+    def hessian(self, scaled: Array) -> Array:
+        hessian = self._likelihood(self.working(scaled)).hessian[0]
+        return self._average(hessian * np.outer(self._unit, self._unit))
+
+    def _average(self, total: Array) -> Array:
+        # Not every optimizer can step back from an infinite value.
+        return np.nan_to_num(total / self._count, neginf=-1e100, posinf=1e100)
+
+
 def optimize(
     likelihood: Likelihood,
     name: str,
     start: Array | None,
     maxiter: int | None,
-    callback: Callable[[Array], object] | None,
+    callback: Callback | None,
     options: Mapping[str, Any],
-) -> tuple[Array, bool, int]:
-    """Where the optimizer stops, in working parameters, whether it was content, and its steps."""
+) -> Stop:
     origin = default_start(likelihood) if start is None else likelihood.to_working(start[None])
-    if likelihood(origin)[0][0] == -np.inf:
+    if likelihood(origin).value[0] == -np.inf:
         origin = moved_inside(likelihood, origin)
-    unit, units = likelihood.unit(origin)[0], likelihood.rows.counts.sum()
-
-    def evaluate(scaled: Array, order: int) -> Any:
-        found = likelihood(origin + scaled * unit)
-        scale = (1.0, unit, np.outer(unit, unit))[order]
-        return np.nan_to_num(found[order][0] * scale / units, neginf=-1e100, posinf=1e100)
-
+    objective = _Scaled(likelihood, origin)
     steps = 0
 
-    def report(scaled: Array, *_: Any) -> None:
+    def report(scaled: Array, *_: object) -> None:
         nonlocal steps
         steps += 1
         if callback is not None:
             _ONE_SEARCH.release()
             try:
-                callback(origin + scaled * unit)
+                callback(objective.working(scaled))
             finally:
                 _ONE_SEARCH.acquire()
 
@@ -55,25 +86,25 @@ def optimize(
     limit = 2000 if maxiter is None else maxiter
     try:
         with _ONE_SEARCH:
-            scaled, content = run(name, evaluate, np.zeros(likelihood.size), limit, report, options)
+            scaled, content = run(name, objective, limit, report, options)
     except np.linalg.LinAlgError:
-        return origin, True, steps
+        return Stop(origin, True, steps)
     except (TypeError, ValueError) as error:
         raise DataError(f"method={name!r} rejected its options: {error}") from None
-    return origin + scaled * unit, bool(content), steps
+    return Stop(objective.working(scaled), bool(content), steps)
 
 
 def _by_statsmodels(
-    name: str, evaluate: Any, start: Array, maxiter: int, callback: Any, options: Mapping[str, Any]
+    name: str, objective: _Scaled, maxiter: int, callback: Callback, options: Mapping[str, Any]
 ) -> tuple[Array, bool]:
     stand_in = GenericLikelihoodModel(
         np.zeros(1),
-        loglike=lambda x: evaluate(x, 0),
-        score=lambda x: evaluate(x, 1),
-        hessian=lambda x: evaluate(x, 2),
+        loglike=objective.value,
+        score=objective.score,
+        hessian=objective.hessian,
     )
     found = super(GenericLikelihoodModel, stand_in).fit(
-        start,
+        np.zeros(objective.size),
         method=name,
         maxiter=maxiter,
         callback=callback,
@@ -87,10 +118,21 @@ def _by_statsmodels(
 
 
 def _by_scipy(
-    name: str, evaluate: Any, start: Array, maxiter: int, callback: Any, options: Mapping[str, Any]
+    name: str, objective: _Scaled, maxiter: int, callback: Callback, options: Mapping[str, Any]
 ) -> tuple[Array, bool]:
     """The two whose wrappers in statsmodels change the warning filters, or cause warnings."""
-    value, gradient, hessian = (lambda x, order=order: -evaluate(x, order) for order in range(3))
+
+    # scipy minimises.
+    def value(scaled: Array) -> Array:
+        return -objective.value(scaled)
+
+    def gradient(scaled: Array) -> Array:
+        return -objective.score(scaled)
+
+    def hessian(scaled: Array) -> Array:
+        return -objective.hessian(scaled)
+
+    start = np.zeros(objective.size)
     if name == "lbfgs":
         scaled, _, facts = scipy_optimize.fmin_l_bfgs_b(
             value, start, gradient, maxiter=maxiter, callback=callback, **options

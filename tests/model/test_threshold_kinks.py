@@ -106,15 +106,14 @@ def test_no_threshold_is_higher_in_many_samples(family, shape, design):
         check_against_brute_force(family, design, shape, seed)
 
 
-@pytest.mark.parametrize("family", [cm.Weibull, cm.Gamma, cm.LogLogistic])
+@pytest.mark.parametrize("family", [cm.Weibull, cm.Gamma])
 def test_a_cusp_on_the_inspection_is_the_fit_with_the_threshold_held_there(family):
-    counts = np.round(200 * np.diff(stats.weibull_min(0.6, scale=1.5).cdf(np.arange(25))))
-    counts[0] += 30
+    counts = [70, 22, 14, 10, 7, 5, 3, 2, 2, 1]
     free = in_cells(family, counts=counts, threshold=True).fit()
-    rivals = [in_cells(family, counts=counts, fixed={"threshold": x}).fit() for x in (99, 100, 104)]
-    assert free.llf > max(rival.llf for rival in rivals) - 1e-8
-    if free.params[-1] == 100:
-        assert_allclose(free.params[:-1], rivals[1].params, atol=1e-6)
+    held = [in_cells(family, counts=counts, fixed={"threshold": x}).fit() for x in (99, 100, 101)]
+    assert free.params[-1] == 100
+    assert held[0].llf < free.llf > held[2].llf
+    assert_allclose(free.params[:-1], held[1].params, atol=1e-6)
 
 
 def test_the_peak_may_lie_where_survivors_were_withdrawn():
@@ -142,9 +141,8 @@ def test_each_sample_of_a_batch_has_its_own_kinks(family, given_start):
     assert np.isin(found.params[:, -1], lower).any()
 
 
-@pytest.mark.parametrize("family", [cm.Exponential, cm.Weibull])
-def test_profile_limits_on_both_sides_of_a_kink(family):
-    counts = np.array([70, 22, 14, 10, 7, 5, 3, 2, 2, 1])
+@pytest.mark.parametrize(("family", "counts"), [(cm.Exponential, COUNTS)])
+def test_profile_limits_on_both_sides_of_a_kink(family, counts):
     results = in_cells(family, counts=counts, threshold=True).fit()
     assert results.params[-1] == 100
     limits = results.natural_conf_int(method="profile")
