@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import real_number
 from .._numeric import Array
 from .._predictions.units import Setting
 from .._records.model import ModelRecord
 from .changes import Cells, Change, Edit, Question, Slope, Step
-from .coding import in_treatment_coding
+from .coding import Factor, Recoded, in_treatment_coding
 from .columns import Column, held_at, recoded_columns, require_some
 
 
@@ -24,6 +25,8 @@ class ByColumn:
         self._columns = require_some(recoded_columns(model, recoded))
         self._references: dict[str, Edit] = {}
         atexog = _by_name(question.atexog, model.outline.columns["exog"])
+        if isinstance(atexog, Mapping):
+            atexog = _in_recoded_columns(atexog, model, setting, recoded, weight)
         held = held_at(recoded.setting, self._columns, weight, question.at, atexog)
         self.setting = held.of_units(question.rows(weight))
         self.names = [column.name for column in self._columns]
@@ -69,3 +72,33 @@ def _by_name(atexog: Any, names: list[str]) -> Any:
         return atexog
     by_position = dict(enumerate(names))
     return {by_position.get(key, key): value for key, value in atexog.items()}
+
+
+def _in_recoded_columns(
+    atexog: Mapping[str, Any], model: ModelRecord, setting: Setting, recoded: Recoded, weight: Array
+) -> dict[str, Any]:
+    """`atexog`, with a factor's columns as fitted turned into those that replace them."""
+    values = dict(atexog)
+    for factor in recoded.factors:
+        fitted_names = model.outline.columns[model.family.sides[factor.predictor]]
+        gone = set(fitted_names) - set(recoded.names[factor.predictor])
+        places = [i for i in factor.places if fitted_names[i] in gone & set(values)]
+        if not places:
+            continue
+        names = [fitted_names[place] for place in places]
+        wanted = np.array([real_number(f"atexog[{name!r}]", values.pop(name)) for name in names])
+        coding = setting.covariates[factor.predictor][factor.examples][:, places]
+        shares = _shares_of_levels(factor, coding, wanted, weight)
+        values |= {factor.names[level]: shares[level] for level in factor.compared}
+    return values
+
+
+def _shares_of_levels(factor: Factor, coding: Array, wanted: Array, weight: Array) -> Array:
+    """The mix of levels, like the data's, in which some columns of `coding` have these values."""
+    shares = np.bincount(factor.codes, weight, len(coding)) / weight.sum()
+    matching = np.where((coding == wanted).all(1), shares, 0.0)
+    if matching.any():
+        return matching / matching.sum()
+    # No level has them, so the shares change as little as they can while adding up to 1.
+    conditions = np.column_stack([coding, np.ones(len(coding))]).T
+    return shares + np.linalg.pinv(conditions) @ (np.append(wanted, 1.0) - conditions @ shares)

@@ -1,7 +1,8 @@
 """The model class that every family derives from."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from functools import lru_cache
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -517,4 +518,10 @@ def family_of(model: Any, threshold: Any = False, *named: Any) -> Family:
             f"threshold must be True or False. Fix one by fixed={{'threshold': {threshold!r}}}."
         )
     named_one = any(hasattr(values, "keys") and "threshold" in values for values in named)
-    return Family(model, bool(threshold) or (named_one and model.log_time))
+    return _family(cast(type, model), bool(threshold) or (named_one and model.log_time))
+
+
+@lru_cache(maxsize=256)
+def _family(model: type, threshold: bool) -> Family:
+    """A declaration is read once, which is a tenth of the work of a small fit."""
+    return Family(model, threshold)

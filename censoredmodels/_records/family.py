@@ -1,6 +1,7 @@
 """The declaration of a family, and what follows from it without any data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -112,14 +113,22 @@ class Family:
         return given
 
     def spec(self, fixed: Any = None) -> Spec:
+        """The recipe for its life, with these natural parameters held."""
+        if fixed is None:
+            return self._all_free
+        held = list(self._all_free.held)
+        for predictor, value in self.regression_values("fixed", fixed).items():
+            held[predictor] = value
+        return replace(self._all_free, held=tuple(held))
+
+    @cached_property
+    def _all_free(self) -> Spec:
+        """A predictor that no parameter restates is held: sigma at 1, a shape as the law has it."""
         held: list[float | None] = [0.0] * (SHAPE + len(self._shapes))
         for predictor, value in enumerate(self.law.shape_values(), SHAPE):
             held[predictor] = float(self._shapes[predictor].linked(value))
         for parameter in self.parameters:
             held[parameter.predictor] = None
-        if fixed is not None:
-            for predictor, value in self.regression_values("fixed", fixed).items():
-                held[predictor] = value
         scale_only = self.time_scale.is_logarithmic and not self.name_of(LOG_SIGMA)
         return Spec(self.law, self.time_scale, tuple(held), scale_only, self.wrappers)
 
