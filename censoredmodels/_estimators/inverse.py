@@ -1,6 +1,6 @@
 """The inverse estimator: set two chi-square pivots to their modes and solve."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,7 +17,8 @@ class _Pivots:
 
     def __init__(self, spec: Spec, rows: Rows, location: Array, log_sigma: Array) -> None:
         ordered = in_order(rows)
-        self._spec, self._weight = spec, ordered.weight
+        self._spec = spec
+        self._weight = ordered.weight
         self._remaining = ordered.at_risk - ordered.weight
         self._failing = ordered.weight * (ordered.kind == EXACT)
         self.failures = self._failing.sum(1)
@@ -25,12 +26,12 @@ class _Pivots:
         #: Values standardised by a rough line, about which the equations are solved.
         self.z = (y - location[:, None]) * np.exp(-log_sigma[:, None])
 
-    def _hazards(self, z: Array, shape: Any = None) -> Pair:
+    def _hazards(self, z: Array, shape: Array | None = None) -> Pair:
         law = self._spec.law_at(None if shape is None else [shape])
         logsf = law.logsf(z)
         return -logsf, -law.logsf_derivatives(z, logsf)[0]
 
-    def total(self, z: Array, shape: Any = None) -> Pair:
+    def total(self, z: Array, shape: Array | None = None) -> Pair:
         """log(T_m / (m - 1)), and its derivative in a shift of z."""
         cumulative, hazard = self._hazards(z, shape)
         total = (self._weight * cumulative).sum(1)
@@ -58,7 +59,8 @@ def inverse(spec: Spec, rows: Rows) -> Estimates:
     rough_shape = [1.0] if spec.free_shapes else None
     location, log_sigma = plotted_line(spec, plotting_positions(rows), shapes=rough_shape)
     if LOCATION not in spec.free:
-        location, log_sigma = np.array([spec.held[LOCATION]]), np.nan_to_num(log_sigma, neginf=0.0)
+        location = np.array([spec.held[LOCATION]])
+        log_sigma = np.nan_to_num(log_sigma, neginf=0.0)
     pivots = _Pivots(spec, rows, location, log_sigma)
     shift = log_stretch = np.zeros(rows.n_samples)
     shape = None
@@ -88,14 +90,15 @@ def inverse(spec: Spec, rows: Rows) -> Estimates:
     return Estimates(params, np.where(enough, estimates.outcome, TOO_FEW))
 
 
-def _nearest_root(function: Any, n_samples: int) -> Array:
+def _nearest_root(function: Callable[[Array], Array], n_samples: int) -> Array:
     """The root closest to 0 of an equation that need not be monotone."""
     grid = np.sinh(np.linspace(-3, 3, 121))
     above = np.array([function(np.full(n_samples, point)) > 0 for point in grid])
     crosses = above[1:] != above[:-1]
     distance = np.where(crosses, np.abs(grid[1:] + grid[:-1])[:, None], np.inf)
     cell = distance.argmin(0)
-    low, width = grid[cell], np.diff(grid)[cell]
+    low = grid[cell]
+    width = np.diff(grid)[cell]
     sign = np.where(above[cell, np.arange(n_samples)], -1.0, 1.0)
 
     def within_cell(share: Array) -> Pair:

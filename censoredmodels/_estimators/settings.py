@@ -1,12 +1,11 @@
 """What covariates add to the estimators that work from plotting positions."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._likelihood.spec import Spec
-from .._numeric import ROUNDING, Array, Pair, weighted_sum
+from .._numeric import ROUNDING, Array, Pair, Values, weighted_sum
 from .._rows.design import Design
 from .._rows.ranks import settings_of
 from .._rows.rows import Rows
@@ -23,7 +22,8 @@ class Regression:
     """
 
     def __init__(self, design: Design | None, weight: Array) -> None:
-        self._design, self._weight = design, weight
+        self._design = design
+        self._weight = weight
         if design is None:
             self._inverse = 1 / weight.sum(1, keepdims=True)
             return
@@ -46,10 +46,12 @@ class Regression:
 
     def of(self, values: Array) -> Pair:
         """The coefficients and the residuals."""
-        design, weight = self._design, self._weight
+        design = self._design
+        weight = self._weight
         # Differences keep the digits of values that lie far from 0.
         origin = np.nan_to_num(values[:, :1], posinf=0, neginf=0)
-        origin = origin * (design is None or design.spans_constant)
+        if design is not None and not design.spans_constant:
+            origin = np.zeros_like(origin)
         values = values - origin
         if design is None:
             found = self._inverse * weighted_sum(weight, values)[:, None]
@@ -69,7 +71,7 @@ def location_of_rows(design: Design | None, location: Array) -> Array:
     return location[:, None] if design is None else location @ design.matrix.T
 
 
-def packed(spec: Spec, location: Array, *others: Any) -> Array:
+def packed(spec: Spec, location: Array, *others: Values | None) -> Array:
     """`Spec.pack`, for a location that may have several coefficients."""
     if location.ndim < 2:
         return spec.pack(location, *others)

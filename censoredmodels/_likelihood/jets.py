@@ -3,21 +3,27 @@
 A *jet* stacks a value, its gradient and its Hessian on the first axis. Its first two *slots*
 are derivatives in a shift of z and in the log of a stretch of z: that is, in -location / sigma
 and -log sigma. Each free shape, and then a free threshold, has one more.
+
+    place   0      1    2    3     4     5     6    7     8     9
+    holds   value  d0   d1   d00   d01   d11   d2   d02   d12   d22   and so on
+
+So a jet with one more slot begins with the whole of the shorter one.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._numeric import LOG_2, Array, log1mexp
+from .._numeric import LOG_2, Array, Values, log1mexp
 from .._rows.rows import EXACT, LEFT, RIGHT
 from ..laws import Law
 
 VALUE = 0
 
+# The `tail` of `Law.shape_derivatives` for each kind of row.
+_TAILS = {EXACT: 0, LEFT: 1, RIGHT: -1}
 _NODES, _NODE_WEIGHTS = special.roots_sh_legendre(3)
 
 
@@ -26,15 +32,21 @@ def jet_size(slots: int) -> int:
 
 
 def gradient_at(slot: int) -> int:
-    return 1 + slot if slot < 2 else jet_size(slot)
+    if slot < 2:
+        return 1 + slot
+    return jet_size(slot)
 
 
 @cache
 def hessian_at(i: int, j: int) -> int:
-    return 3 + i + j if max(i, j) < 2 else jet_size(max(i, j)) + 1 + min(i, j)
+    earlier, later = sorted((i, j))
+    if later < 2:
+        return 3 + i + j
+    return gradient_at(later) + 1 + earlier
 
 
 def _slots(jet: Array) -> range:
+    """The inverse of `jet_size`."""
     return range(int(np.sqrt(2 * len(jet))) - 1)
 
 
@@ -49,19 +61,23 @@ def fill_point(jet: Array, law: Law, kind: int, z: Array, shapes: Sequence[int] 
     else:
         value = law.logcdf(z)
         first, second = law.logcdf_derivatives(z, value)
-    jet[0], jet[1], jet[3] = value, first, second
+    # A derivative in the stretch is z times that in the shift. The places are those shown above.
+    jet[VALUE] = value
+    jet[1] = first
+    jet[3] = second
     np.multiply(z, first, out=jet[2])
     mixed = np.multiply(z, second, out=jet[4])
     mixed += first
     np.multiply(z, mixed, out=jet[5])
-    if shapes:
-        tail = {EXACT: 0, LEFT: 1, RIGHT: -1}[kind]
-        rise, turn, bend = law.shape_derivatives(z, tail, value, first)
-        for slot, shape in enumerate(shapes, 2):
-            jet[gradient_at(slot)], jet[hessian_at(0, slot)] = rise[shape], turn[shape]
-            jet[hessian_at(1, slot)] = z * turn[shape]
-            for other, earlier in enumerate(shapes[: slot - 1], 2):
-                jet[hessian_at(other, slot)] = bend[shape][earlier]
+    if not shapes:
+        return
+    in_shape, in_shape_and_z, in_two_shapes = law.shape_derivatives(z, _TAILS[kind], value, first)
+    for slot, shape in enumerate(shapes, 2):
+        jet[gradient_at(slot)] = in_shape[shape]
+        jet[hessian_at(0, slot)] = in_shape_and_z[shape]
+        jet[hessian_at(1, slot)] = z * in_shape_and_z[shape]
+        for other_slot, other in enumerate(shapes[: slot - 1], 2):
+            jet[hessian_at(other_slot, slot)] = in_two_shapes[shape][other]
 
 
 def point_jet(law: Law, kind: int, z: Array, shapes: Sequence[int] = ()) -> Array:
@@ -70,17 +86,24 @@ def point_jet(law: Law, kind: int, z: Array, shapes: Sequence[int] = ()) -> Arra
     return jet
 
 
-def with_threshold(jet: Array, kind: int, gap: Array, precision: Any, free: bool) -> Array:
+def with_threshold(jet: Array, kind: int, gap: Array, precision: Values, free: bool) -> Array:
     """From the jet at z = (log(gap) - location) / sigma, that at a time `gap` past a threshold."""
     if free:
-        pull = -precision / gap
-        mixed = [pull * jet[hessian_at(0, slot)] for slot in _slots(jet)]
-        first = pull * jet[gradient_at(0)] + (kind == EXACT) / gap
-        jet = np.concatenate([jet, [first, *mixed, pull * mixed[0] + first / gap]])
+        # The chain rule: the threshold shifts z at this rate.
+        rate = -precision / gap
+        first = rate * jet[gradient_at(0)]
+        if kind == EXACT:
+            first += 1 / gap
+        mixed = [rate * jet[hessian_at(0, slot)] for slot in _slots(jet)]
+        second = rate * mixed[0] + first / gap
+        jet = np.concatenate([jet, [first, *mixed, second]])
     if kind == EXACT:
         jet[VALUE] -= np.log(gap)
+    # Up to the threshold, survival is certain and failure impossible.
     early = gap <= 0
-    jet[:, early], jet[VALUE, early] = 0.0, 0.0 if kind == RIGHT else -np.inf
+    jet[:, early] = 0.0
+    if kind != RIGHT:
+        jet[VALUE, early] = -np.inf
     return jet
 
 
@@ -99,15 +122,27 @@ def is_narrow(law: Law, low: Array, high: Array, width: Array) -> Array:
 
 def interval_jet(law: Law, low: Array, high: Array, width: Array) -> Array:
     """The jet of log(F(high) - F(low)); `width` is high - low before rounding."""
+    shape = low.shape
+    low = low.ravel()
+    high = high.ravel()
+    width = width.ravel()
     jet = np.empty((jet_size(2), low.size))
-    shape, low, high, width = low.shape, low.ravel(), high.ravel(), width.ravel()
-    narrow, upper_half = is_narrow(law, low, high, width), low + width / 2 > law.median
-    if (part := np.flatnonzero(narrow)).size:
+    narrow = is_narrow(law, low, high, width)
+    upper_half = low + width / 2 > law.median
+
+    part = np.flatnonzero(narrow)
+    if part.size:
         nodes = [point_jet(law, EXACT, low[part] + node * width[part]) for node in _NODES]
         jet[:, part] = _quadrature(nodes, width[part])
-    for kind, half, ends in ((RIGHT, upper_half, (low, high)), (LEFT, ~upper_half, (high, low))):
-        if (part := np.flatnonzero(~narrow & half)).size:
-            jet[:, part] = _difference(*(point_jet(law, kind, end[part]) for end in ends))
+    # The others are a difference of the two smaller tails.
+    part = np.flatnonzero(~narrow & upper_half)
+    if part.size:
+        near = point_jet(law, RIGHT, low[part])
+        jet[:, part] = _difference(near, point_jet(law, RIGHT, high[part]))
+    part = np.flatnonzero(~narrow & ~upper_half)
+    if part.size:
+        near = point_jet(law, LEFT, high[part])
+        jet[:, part] = _difference(near, point_jet(law, LEFT, low[part]))
     return jet.reshape(-1, *shape)
 
 
@@ -126,22 +161,31 @@ def interval_jet_by(
     return jet
 
 
-def _difference(jet: Array, change: Array) -> Array:
-    """The jet of log(near - far) from those of two log tails, the far one the smaller."""
-    change -= jet
+def _difference(near: Array, far: Array) -> Array:
+    """The jet of log(exp(near) - exp(far)) from those of two log tails, which it overwrites.
+
+    That is near + log(1 - exp(d)) with d = far - near. The second term has the derivatives
+    -odds and -odds (1 + odds) in d, where odds = 1 / (exp(-d) - 1).
+    """
+    change = np.subtract(far, near, out=far)
     log_ratio = np.minimum(change[VALUE], 0.0)
     odds = 1 / np.expm1(-log_ratio)
     if not odds.all():
+        # A far tail of 0 has no finite derivatives, and needs none.
         change[:, odds == 0] = 0.0
-    value = jet[VALUE] + log1mexp(log_ratio)
-    jet -= odds * change
+    value = near[VALUE] + log1mexp(log_ratio)
+    jet = np.subtract(near, odds * change, out=near)
     add_outer(jet, change, -odds * (1 + odds))
     jet[VALUE] = value
     return jet
 
 
 def _quadrature(nodes: list[Array], width: Array) -> Array:
-    """The same jet by Gauss-Legendre quadrature of the density."""
+    """The same jet by Gauss-Legendre quadrature of the density.
+
+    The gradient of the log of a sum is the mean of the terms' gradients, by their shares of it.
+    Its Hessian is their mean Hessian, plus the covariance of their gradients.
+    """
     centre = nodes[1][VALUE]
     shares = np.array(
         [
@@ -156,6 +200,7 @@ def _quadrature(nodes: list[Array], width: Array) -> Array:
     for share, node in zip(shares, nodes, strict=True):
         add_outer(jet, node - mean, share)
     jet[VALUE] = centre + np.log(total * width)
+    # A stretch of z stretches the width too.
     jet[gradient_at(1)] += 1
     return jet
 
