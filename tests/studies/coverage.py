@@ -44,6 +44,31 @@ PLAN = {
 }
 
 
+class Effort(NamedTuple):
+    samples: int = SAMPLES
+    #: One less than a multiple of 40, so that a tail of 2.5% is a whole number of replays.
+    replays: int = REPLAYS
+
+
+#: The designs that are too slow for the usual effort.
+SLOW = {
+    **dict.fromkeys(LEVELS, Effort(1000)),
+    "uneven weights": Effort(),
+    **dict.fromkeys(
+        (
+            "small group, 4 of 804",
+            "small level, 10 of 1,010",
+            "threshold, shape 1.5",
+            "threshold, shape 3",
+            "gamma",
+            "generalized gamma",
+        ),
+        Effort(600, replays=79),
+    ),
+    **dict.fromkeys(("offset", "right truncation", "late entry"), Effort(1000, replays=79)),
+}
+
+
 class Verdict(NamedTuple):
     #: Whether the interval lies wholly above the truth, and whether wholly below.
     missed: np.ndarray
@@ -156,8 +181,11 @@ def tails(design, method, samples, seed, only=QUANTITIES, replays=REPLAYS):
     return {name: count / answered[name] for name, count in missed.items()}, told / samples, used
 
 
-def row(name, method, samples, replays):
+def row(name, method, samples=None, replays=None):
     design = (DESIGNS | WITHDRAWING | LEVELS)[name]
+    effort = SLOW.get(name, Effort())
+    samples = samples or effort.samples
+    replays = replays or effort.replays
     missed, told, used = tails(design, method, samples, seed=2024, replays=replays)
     label = f"auto: {', '.join(dict(used.most_common()))}" if method == "auto" else method
     cells = ["{:.1f} / {:.1f}".format(*100 * missed[q]) if q in missed else "" for q in QUANTITIES]
@@ -168,8 +196,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=list(PLAN))
     parser.add_argument("--methods", nargs="*")
-    parser.add_argument("--samples", type=int, default=SAMPLES)
-    parser.add_argument("--replays", type=int, default=REPLAYS)
+    parser.add_argument("--samples", type=int, help="by default, each design's own")
+    parser.add_argument("--replays", type=int, help="by default, each design's own")
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     print(f"| design | method | {' | '.join(QUANTITIES)} | told |\n|{'---|' * 7}")
