@@ -17,7 +17,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import vet
 from .futures import Lives, bound_columns, number_of_futures, parts
-from .replays import Replays, replays_of
+from .replays import Replays, about_units, replays_of
 from .survivors import INSTEAD, NEEDS, Survivors, note_how_they_were_sampled
 
 FORECAST = needs.Analysis("A forecast", NEEDS, INSTEAD)
@@ -36,7 +36,7 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
     steps, which = np.unique(horizons, return_inverse=True)
     _require_room(len(steps), request)
     survivors = Survivors.of(fit)
-    replays = replays_of(fit, request)
+    replays = replays_of(fit, request, _about_the_counts(survivors, steps))
     n_replays = len(replays.estimates)
     # Five horizons' counts cost about as much as one cohort's draws.
     n_futures = number_of_futures(n_replays, request, max(len(survivors.age), len(steps) / 5))
@@ -64,6 +64,24 @@ def _require_room(n_horizons: int, request: Request) -> None:
             f"{MOST_COUNTS // n_futures:,} horizons; got {n_horizons:,}. Ask for fewer and "
             "interpolate, as the counts only rise."
         )
+
+
+def _about_the_counts(survivors: Survivors, steps: Array) -> Array:
+    """How the parameters move the counts at the nearest and the farthest horizon.
+
+    Each cohort takes part as far as its failures are still in doubt.
+    """
+    of_cohorts = about_units(survivors.setting)
+    ahead = steps[steps > 0]
+    if len(of_cohorts) == 1 or not ahead.size:
+        return of_cohorts[: len(ahead)]
+    life = survivors.setting.life()
+    gradients = []
+    for step in (ahead[0], ahead[-1]):
+        risk = _risk(life, survivors.age + step, survivors.age, survivors.cutoff)
+        variance = survivors.count * risk * (1 - risk)
+        gradients.append(variance @ of_cohorts)
+    return np.array(gradients)
 
 
 def _add_failures(

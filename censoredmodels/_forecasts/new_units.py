@@ -11,7 +11,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import vet_bounds
 from .futures import Lives, bound_columns, enough_futures, parts, ranked_hazards
-from .replays import replays_of
+from .replays import about_units, replays_of
 
 NEW_LIFE = needs.Analysis("A prediction interval", (needs.FINITE_ESTIMATE,))
 
@@ -23,7 +23,8 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     setting = query.cells().setting
     distinct = query.quantity.distinct()
     n_units = len(distinct.first)
-    replays = enough_futures(replays_of(fit, request), request, max(n_units, 1))
+    replays = replays_of(fit, request, about_units(setting.of_units(distinct.first)))
+    replays = enough_futures(replays, request, max(n_units, 1))
     n_futures = len(replays.estimates)
     hazard = ranked_hazards(np.ones(1), np.ones(1), n_futures, replays.rng)
     bounds = np.empty((2, n_units))

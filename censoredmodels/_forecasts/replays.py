@@ -14,13 +14,13 @@ from .._errors import generator
 from .._intervals import advice
 from .._intervals.backing import Backing, backing_of
 from .._intervals.pivots import why_not_exact
-from .._intervals.quantities import Quantity
 from .._intervals.request import Request
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._lives.life import Life
 from .._lives.wrappers import truncated
 from .._numeric import Array, Pair, Values, find_root, weighted_sum
+from .._predictions.units import Setting
 from .._records import needs
 from .._records.fit import FitRecord
 from .._rows.rows import Rows
@@ -58,22 +58,17 @@ class Replays:
 
 
 def replays_of(
-    fit: FitRecord,
-    request: Request,
-    withdrawn: Array | None = None,
-    about: Array | None = None,
+    fit: FitRecord, request: Request, about: Array, withdrawn: Array | None = None
 ) -> Replays:
     """Estimates that scatter about the fit as the fit does about the truth.
 
-    `withdrawn` are rows of the expansion whose times, if failures set them, are wanted. `about`
-    is what the bounds are for, from `about_new_units` or `about_survivors`; by default it is
-    every coefficient, so that they serve any unit.
+    `about` has the gradients of what the bounds are for, as from `about_units`: the failures
+    behind those decide whether the estimates may be taken as normal. `withdrawn` are rows of the
+    expansion whose times, if failures set them, are wanted.
     """
     rng = generator(seeded(request.rng))
     if not fit.params.size:
         return Replays(np.empty((1, 0)), rng)
-    if about is None:
-        about = np.eye(len(fit.params))
     if not _REPLAYS_OF_THE_TEST.allows(fit):
         why = "clusters, weights that are not counts, or remove_data() rule out replays of the test"
         _note_if_not_normal(fit, request, backing_of(fit, about), why)
@@ -91,25 +86,19 @@ def replays_of(
     return _from_replays(fit, request, rng, withdrawn, exact)
 
 
-def about_new_units(fit: FitRecord, quantity: Quantity) -> Array:
-    """For each unit of a prediction, the gradient of the sum of its predictors' moves."""
-    gradient = np.zeros((quantity.size, len(fit.params)))
-    for loading in quantity.loadings:
+def about_units(setting: Setting) -> Array:
+    """How the parameters move these units' lives, as (units or 1, parameters).
+
+    It is the gradient of the sum of a unit's predictors, each in its natural step.
+    """
+    predictors = setting.predictors()
+    steps = setting.spec.natural_steps(predictors)
+    (n_units,) = np.broadcast_shapes(*(predictor.shape for predictor in predictors))
+    gradient = np.zeros((n_units, len(setting.params)))
+    for loading in setting.loadings(steps):
         if loading is not None:
             gradient[:, loading.place] += loading.multipliers
     return gradient
-
-
-def about_survivors(fit: FitRecord) -> Array:
-    """The same for the mean survivor, on which the number of future failures depends."""
-    likelihood = fit.likelihood
-    rows = likelihood.rows
-    survivors = np.where(rows.running, rows.counts[0], 0.0)
-    gradient = np.ones((1, len(fit.params)))
-    for predictor, design in likelihood.designs.items():
-        total = survivors @ design.matrix
-        gradient[:, likelihood.slices[predictor]] = total / max(survivors.sum(), 1.0)
-    return gradient / likelihood.unit(likelihood.to_working(fit.params[None]))
 
 
 def _from_replays(

@@ -12,7 +12,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import Cause, vet_bounds
 from .futures import Lives, bound_columns, enough_futures, parts, ranked_hazards
-from .replays import Replays, replays_of
+from .replays import Replays, about_units, replays_of
 from .survivors import INSTEAD, NEEDS, Survivors, note_how_they_were_sampled
 
 UNOBSERVED = needs.Analysis("predict_unobserved", NEEDS, INSTEAD)
@@ -31,7 +31,8 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
         )
     cohort = np.arange(len(survivors.count)).repeat(survivors.count)
     order = np.arange(n_units) - np.searchsorted(cohort, cohort) + 1
-    replays = enough_futures(replays_of(fit, request, survivors.row), request, n_units)
+    replays = replays_of(fit, request, about_units(survivors.setting), survivors.row)
+    replays = enough_futures(replays, request, n_units)
     n_futures = len(replays.estimates)
     seed = replays.rng.integers(2**63)
     # The median, and then the two bounds.

@@ -86,10 +86,6 @@ def irregularity(spec: Spec) -> str | None:
     return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
 
-def too_few_for_wald(failures: float, n_params: int) -> bool:
-    return failures < WALD.in_all(n_params)
-
-
 def is_large_sample(spec: Spec, failures: float, n_params: int) -> bool:
     return failures >= LARGE_SAMPLE.in_all(n_params) and not irregularity(spec)
 

@@ -7,7 +7,6 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
-from censoredmodels._forecasts import replays
 from censoredmodels._intervals import advice, backing
 from censoredmodels._intervals.methods import intervals
 from censoredmodels._intervals.profile import Profile
@@ -120,6 +119,7 @@ def test_a_small_group_in_data_too_large_to_replay_is_warned_of():
     assert "only 5 failures behind" in doubt
 
 
+@pytest.mark.slow
 def test_a_new_unit_of_a_small_group_gets_students_prediction_bound():
     results, own = small_group(800)
     unit = {"exog": [[1, 1]], "exog_scale": [[1, 1]]}
@@ -130,13 +130,42 @@ def test_a_new_unit_of_a_small_group_gets_students_prediction_bound():
         small_group(6000)[0].prediction_interval(**unit)
 
 
-def test_prediction_bounds_go_by_the_units_that_they_are_for():
-    life, exog = lives(303), two_groups(300, 3)
-    results = cm.Weibull(life.clip(max=1.5), exog, status=life < 1.5).fit()
-    fit, new = results._fit, results.get_prediction([[1, 0], [1, 1]])._query.quantity
-    common, rare = backing.backing_of(fit, replays.about_new_units(fit, new)).failures
-    assert rare < 4 < 250 < common
-    assert backing.backing_of(fit, replays.about_survivors(fit)).failures > 250
+def rare_level(stop, unit=1.0):
+    """Too many units to replay, and a level of 3 failures and 3 survivors that leave at `stop`."""
+    life = np.append(lives(6000).clip(max=1.0), [0.3, 0.6, 0.9, stop, stop, stop])
+    failed = np.append(life[:6000] < 1, [True] * 3 + [False] * 3)
+    return cm.Normal(unit * life, two_groups(6000, 6), status=failed).fit()
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_new_unit_goes_by_the_failures_of_its_own_level(unit):
+    results = rare_level(1.0, unit)
+    assert np.isfinite(results.prediction_interval([[1, 0]])).all(axis=None)
+    with pytest.warns(EstimationWarning, match="in effect only 3 failures behind"):
+        results.prediction_interval([[1, 0], [1, 1]])
+
+
+def test_a_forecast_goes_by_the_survivors_that_are_likely_to_fail():
+    # The 3 rare survivors hardly matter among 2,000.
+    assert rare_level(1.0).forecast([0, 0.1, 0.5]).upper.iloc[-1] > 1000
+    # Here the common level has most survivors, but they are too young to fail soon.
+    common = np.append(10 + lives(6000), np.full(5000, 0.1))
+    rare = np.append([10.3, 10.6, 10.9], np.full(20, 10.9))
+    failed = np.repeat([True, False, True, False], [6000, 5000, 3, 20])
+    results = cm.Normal(np.append(common, rare), two_groups(11000, 23), status=failed).fit()
+    with pytest.warns(EstimationWarning, match="in effect only 3 failures behind"):
+        results.forecast(0.3)
+
+
+def test_unobserved_lives_go_by_the_levels_that_have_survivors():
+    life = np.append(lives(6000), [0.3, 0.6, 0.9, 1.0])
+    exog = two_groups(6000, 4)
+    cm.Normal(life, exog, status=np.arange(6004) > 0).fit().predict_unobserved()
+    with pytest.warns(EstimationWarning, match="in effect only 3 failures behind"):
+        cm.Normal(life, exog, status=np.arange(6004) < 6003).fit().predict_unobserved()
+
+
+def test_prediction_bounds_under_uneven_weights_are_warned_of():
     (weighted,) = fits_of(LEVELS["uneven weights"], 1, np.random.default_rng(0))
     with pytest.warns(EstimationWarning, match="too short with in effect only"):
         weighted.prediction_interval()
