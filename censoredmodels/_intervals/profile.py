@@ -67,7 +67,7 @@ def penalised(
         slope = gradient / slack
         curvature = slope[:, None] * slope[..., None] + (miss / slack)[:, None, None] * bend
         height = np.where(np.isfinite(curvature).all((1, 2)), height - miss**2 / 2, -np.inf)
-        return height, score - miss[:, None] * slope, hessian - curvature
+        return Evaluation(height, score - miss[:, None] * slope, hessian - curvature)
 
     return objective
 
