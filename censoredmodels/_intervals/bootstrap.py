@@ -73,16 +73,17 @@ def bootstrap_limits(
         bias = special.ndtri((below + 0.5) / (len(draws) + 1))
         levels = special.ndtr(2 * bias + special.ndtri(levels))
     limits = percentiles(draws, levels)
+    no_width = (limits[0] == limits[1]) & (levels[0] != levels[1])
+    checked = varies & ~np.isnan(centre)
+    request.explains_no_width |= bool((no_width & checked).any())
     faults = {
         "is the most extreme of its draws, which lie mostly on one side of the estimate": (
             np.isin(_ranks(levels, len(draws)), (0, len(draws) - 1)) & resolved
         ),
-        "leaves the interval no width, because its draws hardly vary": (
-            (limits[0] == limits[1]) & (levels[0] != levels[1])
-        ),
+        "leaves the interval no width, because its draws hardly vary": no_width,
         "rests on draws at which the quantity is not defined": np.isnan(draws).any(0),
     }
     for fault, present in faults.items():
-        if (present & varies & ~np.isnan(centre)).any():
+        if (present & checked).any():
             request.note(f"A bootstrap limit {fault}. Use {better}.")
     return limits

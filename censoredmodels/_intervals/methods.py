@@ -52,7 +52,7 @@ def intervals(fit: FitRecord, quantities: list[Quantity], request: Request) -> A
     bounds = [np.empty((0, 2))]
     for quantity, own_limits in zip(quantities, limits, strict=True):
         bounds.append(request.bounds(quantity.natural, own_limits))
-        vet_intervals(fit, quantity, own_limits, bounds[-1])
+        vet_intervals(fit, quantity, own_limits, bounds[-1], request.explains_no_width)
     request.warn()
     return np.vstack(bounds)
 

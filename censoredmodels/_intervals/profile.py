@@ -159,7 +159,7 @@ class Profile:
             if not hill.height > cutoff:
                 continue
             starts = [self._point(quantity, hill.top)]
-            if not quantity.pivotal:
+            if not quantity.pivotal or np.isinf(top.value):
                 # Such a quantity may have several branches, a pole, or no value at all.
                 rim = self._rim(quantity, hill, cutoff)
                 if quantity.unbounded_within(np.vstack([hill.top, rim]) - self._top, side):

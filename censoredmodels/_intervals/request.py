@@ -27,6 +27,8 @@ class Request:
     concerns: list[str] = field(default_factory=list)
     #: All the methods that "auto" chose, which may differ between quantities.
     chosen: list[str] = field(default_factory=list)
+    #: Whether a concern already says why an interval has no width.
+    explains_no_width: bool = False
 
     def __post_init__(self) -> None:
         self.alpha = probability("alpha", self.alpha)

@@ -15,7 +15,13 @@ def vet_errors(fit: FitRecord, quantity: Quantity, errors: Array) -> None:
     vet(fit, "A standard error", errors, _causes(quantity), expected)
 
 
-def vet_intervals(fit: FitRecord, quantity: Quantity, limits: Array, bounds: Array) -> None:
+def vet_intervals(
+    fit: FitRecord,
+    quantity: Quantity,
+    limits: Array,
+    bounds: Array,
+    no_width_is_explained: bool = False,
+) -> None:
     """`limits` are (2, quantities) on the link scale, and `bounds` (quantities, 2) for the user."""
     lower, upper = bounds.T
     if (lower < upper).all():
@@ -23,6 +29,8 @@ def vet_intervals(fit: FitRecord, quantity: Quantity, limits: Array, bounds: Arr
     # An estimate that is NaN has had its own warning.
     expected = np.isnan(quantity.centre) | quantity.certain | _is_held(quantity)
     expected |= np.isnan(bounds).any(1) & _has_been_named(fit, quantity)
+    if no_width_is_explained:
+        expected |= lower == upper
     # Two distinct limits may both round to a chance of 1, which is then right to the last digit.
     expected |= (lower == upper) & np.isfinite(limits).all(0) & (limits[0] != limits[1])
     vet_bounds(fit, "An interval", lower, upper, _causes(quantity, limits), expected)

@@ -120,3 +120,13 @@ def test_a_shape_that_repeats_the_scale_is_named():
 def test_a_kink_is_not_passed_off_as_a_smooth_peak():
     with pytest.warns(EstimationWarning, match="kink"):
         cm.family(stats.laplace)(stats.laplace.rvs(size=51, random_state=0)).fit()
+
+
+def test_the_profile_of_an_infinite_mean_reaches_the_finite_ones():
+    losses = stats.lomax(0.9, scale=10).ppf((np.arange(30) + 0.5) / 30)
+    built_in, own = (
+        family(losses).fit().get_prediction(which="mean").conf_int(method="profile")[0]
+        for family in (cm.LogLogistic, cm.family(stats.fisk))
+    )
+    assert np.isfinite(built_in[0])
+    assert_allclose(own, built_in, rtol=1e-3)
