@@ -211,9 +211,9 @@ def default_start(likelihood: Likelihood) -> Array:
         return shape_starts(likelihood, near_maximum)[:, 0]
     if rows.has_covariates or rows.is_truncated or spec.free_shapes or is_large:
         return rough_start(likelihood)
-    # The AMLE saves a step or two, but ranking the rows costs more, unless a scheme has done so.
+    # The AMLE saves a step or two, which pays only for many samples that a scheme has ranked.
     # A law that we know nothing of may have tails too heavy for the mean and spread.
-    if rows.ordered or spec.law.is_numerical:
+    if (rows.ordered and rows.n_samples > 1) or spec.law.is_numerical:
         return _start_from_ranks(likelihood)
     return start_from_failures(likelihood)
 

@@ -30,8 +30,10 @@ def start_from_failures(likelihood: Likelihood) -> Array:
     # A few close failures must not leave the survivors far out in the tail.
     spread = np.maximum(spread, (y.max(1) - y.min(1)) / 20)
 
-    # Censoring that is spread over the lives lets about the root of this share be seen.
-    seen = np.sqrt(failures / counts.sum(1) + 1e-12)
+    # The share of the law that can be seen. Each survivor beyond the failures' mean is taken
+    # to lie beyond all of them, and each before it to say nothing.
+    at_risk = failures + ((counts - failed) * (y > mean[:, None])).sum(1)
+    seen = failures / at_risk + 1e-12
     z = spec.held_law.ppf(seen[:, None] * _SHARES)
     mean_z, spread_z = _mean_and_spread(z, 1 / len(_SHARES))
 

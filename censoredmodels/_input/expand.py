@@ -11,7 +11,7 @@ from .._rows.design import Design
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .._schemes.plans import Plan
 from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
-from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
+from .._schemes.scheme import MAX_UNITS, Scheme, check_is_scheme, plan_of
 from .columns import reject
 from .table import Table
 
@@ -92,7 +92,7 @@ def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
 
 
 def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: bool) -> None:
-    plan_of(scheme)
+    check_is_scheme(scheme)
     refuse_dropped_rows(scheme, table.n_dropped)
     if extras or not uncensored:
         given = ", ".join(extras) or "status, limits or censored values"

@@ -48,9 +48,13 @@ class Scheme(ABC):
         object.__setattr__(self, name, value)
 
 
-def plan_of(scheme: Any) -> Plan:
+def check_is_scheme(scheme: object) -> None:
     if not isinstance(scheme, Scheme):
         raise DataError(f"scheme must be a scheme such as TypeII(20, 8); got {scheme!r}.")
+
+
+def plan_of(scheme: Any) -> Plan:
+    check_is_scheme(scheme)
     return scheme._plan()
 
 

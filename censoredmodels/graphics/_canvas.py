@@ -185,7 +185,7 @@ class Canvas:
         self.drawing.x_label = x_label
         self.drawing.y_label = y_label
         self._write_labels()
-        if not any(line.get_visible() for line in (*ax.get_xgridlines(), *ax.get_ygridlines())):
+        if not any(axis.get_tick_params().get("gridOn") for axis in (ax.xaxis, ax.yaxis)):
             ax.grid(True, color=self.palette.grid, linewidth=0.7)
         ax.set_axisbelow(True)
         draw_legend(ax, legend, columns)
