@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from . import _stress
 from ._errors import DataError
 from ._estimators.covariance import Covariance
 from ._estimators.methods import Estimator
@@ -31,7 +32,6 @@ from ._records.family import Family
 from ._records.fit import FitRecord
 from ._records.model import ModelRecord
 from ._records.outline import UNKNOWN_LIMITS, Outline
-from ._stress import arrhenius
 from ._warn import warn
 
 FORMAT_VERSION = 2
@@ -203,7 +203,7 @@ def _pack_formula(formula: Formula) -> State:
         # Pickled one by one, so that a function that is gone spoils nothing else.
         try:
             is_module = isinstance(value, types.ModuleType)
-            if value is arrhenius:
+            if getattr(value, "__module__", None) == _stress.__name__:
                 value = _Public(value)
             variables[name] = value.__name__ if is_module else pickle.dumps(value)
         except (pickle.PicklingError, AttributeError, TypeError):

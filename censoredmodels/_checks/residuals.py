@@ -8,7 +8,7 @@ from .._lives.ageing import z_at_hazard
 from .._lives.life import Life
 from .._lives.wrappers import truncated
 from .._numeric import Array, log1mexp, quiet
-from .._predictions.units import Setting, fitted_units
+from .._predictions.units import Setting, fitted_setting
 from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import vet
@@ -23,7 +23,7 @@ def residual_table(fit: FitRecord) -> pd.DataFrame:
     expansion = fit.model.expansion()
     rows = expansion.rows
     columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
-    found = residuals(fitted_units(fit, expansion.source).life(), rows)
+    found = residuals(fitted_setting(fit, expansion.source).life(), rows)
     # A time at an end of its range, as on a threshold or a cut-off, has an infinite residual.
     vet(fit, "A residual", np.array(list(found.values())), may_be_infinite=True)
     frame = pd.DataFrame(columns | found)

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import DataError, listing, real_number
 from .._numeric import Array, Values
 from .._predictions.kinds import KINDS
-from .._predictions.units import Setting, fitted_units, limits_for
+from .._predictions.units import Setting, fitted_setting, limits_for
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .coding import Recoded, is_dummy
@@ -94,7 +94,7 @@ def _distinct_columns(
 def units_of(fit: FitRecord, which: str) -> tuple[Setting, Array]:
     """The rows of the table, and the weight of the units that each stands for."""
     model = fit.model
-    setting = fitted_units(fit, None)
+    setting = fitted_setting(fit, None)
     if KINDS[which].takes_limits:
         setting = replace(setting, limits=limits_for(model, None, {"left": None, "right": None}))
     expansion = model.expansion()

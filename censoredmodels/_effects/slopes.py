@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import DataError
 from .._numeric import Array
-from .._predictions.units import fitted_units
+from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .coding import coding_of, in_treatment_coding, terms_of
@@ -63,7 +63,7 @@ def _from_data(fit: FitRecord) -> list[Comparison]:
     model = fit.model
     if not model.varying():
         return []
-    recoded = in_treatment_coding(model, fitted_units(fit, None))
+    recoded = in_treatment_coding(model, fitted_setting(fit, None))
     columns = recoded_columns(model, recoded)
     # Columns with a source in common cannot move apart.
     sources = {column: _sources(model, recoded.names, column) for column in columns}

@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import DataError
 from .._intervals.request import Request
 from .._numeric import Array
-from .._predictions.units import Setting, fitted_units
+from .._predictions.units import Setting, fitted_setting
 from .._records import needs
 from .._records.fit import FitRecord
 
@@ -37,7 +37,7 @@ class Survivors:
         # The expansion, unlike the likelihood, has the units that have only just started.
         expansion = fit.model.expansion()
         rows = expansion.rows
-        setting = fitted_units(fit, expansion.source)
+        setting = fitted_setting(fit, expansion.source)
         running = np.flatnonzero(rows.running & (rows.counts[0] > 0))
         columns = [rows.time[0], *(column for part in setting.covariates for column in part.T)]
         columns += [column for column in (setting.offset, rows.cutoff) if column is not None]

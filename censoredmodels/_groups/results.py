@@ -11,7 +11,7 @@ from .._numeric import Array, quiet
 from .._predictions.kinds import KINDS
 from .._predictions.quantities import predicted
 from .._predictions.queries import checked_points
-from .._predictions.units import Setting, setting_for
+from .._predictions.units import Setting, units_for
 from .._records.model import ModelRecord
 from .._results.results import CensoredResultsWrapper
 from .._warn import collected
@@ -162,7 +162,7 @@ class GroupFits:
         if exog is not None:
             with collected():
                 whole = read_whole(self._recipe, self._sample, self._grouping)
-            _, count, _ = setting_for(whole, self._params[0], exog)
+            _, count, _ = units_for(whole, self._params[0], exog)
             if count == 1:
                 return
         raise DataError("The model has covariates, so give one setting of them as exog.")

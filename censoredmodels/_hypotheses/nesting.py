@@ -98,23 +98,39 @@ def _covers(
     has_offset = predictor == LOCATION and large.model.outline.has_offset
     if not slopes and not has_offset and _has_constant(large, predictor):
         return Nesting.NESTED
-    outer = sketch_of(large)
-    if outer is None:
+    return _covers_by_sketches(small, large, translation, predictor, slopes)
+
+
+def _covers_by_sketches(
+    small: FitRecord,
+    large: FitRecord,
+    translation: _Translation,
+    predictor: int,
+    slopes: dict[int, float],
+) -> Nesting:
+    """Whether the column that `small` asks for lies in the span of the covariates of `large`.
+
+    The column is a sum of parts: the covariates' effects in `small`, a constant, and the
+    negative of any offset of `large`.
+    """
+    has_offset = predictor == LOCATION and large.model.outline.has_offset
+    large_sketch = sketch_of(large)
+    if large_sketch is None:
         return Nesting.UNKNOWN
-    lacking = _lacking(large, outer, predictor)
+    lacking = _lacking(large, large_sketch, predictor)
     buckets = lacking.shape[1]
-    parts = [-outer.offset] if has_offset and outer.offset is not None else []
+    parts = [-large_sketch.offset] if has_offset and large_sketch.offset is not None else []
     is_certain = translation.is_linear[predictor]
     if slopes:
-        inner = sketch_of(small, power_of_two(buckets))
-        if inner is None or (inner.n_rows, inner.checksum) != (outer.n_rows, outer.checksum):
+        small_sketch = sketch_of(small, power_of_two(buckets))
+        if small_sketch is None or not _of_same_rows(small_sketch, large_sketch):
             return Nesting.UNKNOWN
-        parts += [slope * inner.deviations[i] for i, slope in slopes.items()]
+        parts += [slope * small_sketch.deviations[i] for i, slope in slopes.items()]
         # Any function of a factor's coefficients is again some coefficients of that factor.
-        is_certain |= len(slopes) == 1 and set(slopes) <= set(inner.saturated)
+        is_certain |= len(slopes) == 1 and set(slopes) <= set(small_sketch.saturated)
     if not is_certain or any(len(part) < buckets for part in parts):
         return Nesting.UNKNOWN
-    ones = folded_ones(outer.n_rows, buckets)
+    ones = folded_ones(large_sketch.n_rows, buckets)
     parts = [fold(part, buckets) for part in parts]
     if not _has_constant(large, predictor):
         held = large.spec.held[predictor] or 0.0
@@ -122,6 +138,10 @@ def _covers(
     size = sum(np.linalg.norm(part) for part in [translation.steps[predictor] * ones, *parts])
     missed = np.abs(lacking @ np.sum(parts, axis=0)).max()
     return Nesting.NESTED if missed <= 0.1 * _TOLERANCE * size else Nesting.NOT_NESTED
+
+
+def _of_same_rows(one: Sketch, other: Sketch) -> bool:
+    return one.n_rows == other.n_rows and one.checksum == other.checksum
 
 
 def _has_constant(fit: FitRecord, predictor: int) -> bool:

@@ -17,7 +17,7 @@ from .._numeric import Array, quiet
 from .._records.model import ModelRecord
 from .kinds import KINDS
 from .quantities import predicted, prediction, relative_prediction
-from .units import Setting, Units, limits_for, setting_for
+from .units import Setting, Units, limits_for, units_for
 
 #: The largest table of units by times, which takes 800 MB; and one with errors and intervals.
 MOST_CELLS = 100_000_000
@@ -79,7 +79,7 @@ class Query:
 
         def units_of(covariates: Any) -> Units:
             others = (asked.exog_scale, asked.offset, asked.ancillary)
-            return setting_for(model, params, covariates, transform, *others)
+            return units_for(model, params, covariates, transform, *others)
 
         units = units_of(exog)
         _require_aligned(asked, None if isinstance(exog, Mapping) else units.labels)

@@ -77,9 +77,9 @@ class Setting:
         return loadings
 
 
-def fitted_units(fit: FitRecord, source: Array | None) -> Setting:
+def fitted_setting(fit: FitRecord, source: Array | None) -> Setting:
     """These rows of the fit's own table; None stands for all."""
-    setting = setting_for(fit.model, fit.params).setting
+    setting = units_for(fit.model, fit.params).setting
     return setting if source is None else setting.of_units(source)
 
 
@@ -92,7 +92,7 @@ class Units(NamedTuple):
     labels: pd.Index | None
 
 
-def setting_for(
+def units_for(
     model: ModelRecord,
     params: Array,
     exog: Any = None,
@@ -102,18 +102,19 @@ def setting_for(
     ancillary: Any = None,
 ) -> Units:
     """The units that these arguments of `predict` describe; with none, the model's own."""
-    given = model.family.by_side(ancillary, exog_scale)
-    if unwanted := given.keys() - set(model.outline.varying):
+    ancillaries = model.family.by_side(ancillary, exog_scale)
+    if unwanted := ancillaries.keys() - set(model.outline.varying):
         raise DataError(
             f"This model was fitted with no covariates in {min(unwanted)}; leave it out."
         )
     formula = model.formula if transform else None
-    if exog is None and offset is not None and not given and "exog" not in model.outline.varying:
+    only_offsets = exog is None and offset is not None and not ancillaries
+    if only_offsets and "exog" not in model.outline.varying:
         # The offsets alone tell the new units apart.
         exog, formula = np.ones(np.size(offset)), None
-    are_own = exog is None and not given
+    are_own = exog is None and not ancillaries
     frame = _frame_of(exog, formula)
-    given |= {"exog": exog if frame is None else frame, "offset": offset}
+    given = {**ancillaries, "exog": exog if frame is None else frame, "offset": offset}
 
     needed = list(model.outline.varying)
     if model.outline.has_offset or offset is not None:

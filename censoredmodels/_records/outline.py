@@ -38,6 +38,7 @@ class Outline:
     #: The scheme, the case that occurred and the stopping time, in words.
     scheme_text: str | None
     #: Whether the covariates of the location, of log sigma and of any shapes span a constant.
+    #: The model's record fills this in, once it knows the rows that count.
     constants: tuple[bool, ...] = (True, True)
     right_truncated: float = 0.0
     #: "left" and "right", where given: the value that all rows share, or else NaN.
@@ -47,17 +48,23 @@ class Outline:
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
-        rows, plan = expansion.rows, expansion.plan
-        columns, varying, named = {}, [], []
+        rows = expansion.rows
+        plan = expansion.plan
+        columns = {}
+        varying = []
+        named = []
         for side in dict.fromkeys(["exog", "exog_scale", *filter(is_matrix, table.columns)]):
             matrix, names = table.columns.get(side), table.names.get(side)
             if matrix is not None and not matrix.shape[1]:
                 raise DataError(f"{side} has no columns. For an intercept alone, leave it out.")
             columns[side] = names or (["const"] if matrix is None else _default_names(matrix))
-            varying += [] if is_intercept(matrix) else [side]
-            named += [side] if names else []
+            if not is_intercept(matrix):
+                varying.append(side)
+            if names:
+                named.append(side)
         weight = None if rows.weight is None else rows.weight[0]
         late = 0.0 if rows.entry is None else rows.counts[0] @ (rows.entry > -np.inf)
+        truncated = 0.0 if rows.cutoff is None else rows.counts[0] @ (rows.cutoff < np.inf)
         stop = None
         if plan is not None:
             stop = f"{plan.label}, {plan.describe_stop(np.sort(table.time))}"
@@ -65,20 +72,18 @@ class Outline:
             side: float(x[0]) if (x == x[0]).all() else np.nan for side, x in table.limits.items()
         }
         return cls(
-            table.names["endog"],
-            columns,
-            varying,
-            named,
-            table.index is not None,
-            "offset" in table.columns,
-            np.bincount(rows.seen_kind, weight, minlength=4).tolist(),
-            float(late),
-            bool(rows.has_whole_counts),
-            table.n_dropped,
-            stop,
-            right_truncated=0.0
-            if rows.cutoff is None
-            else float(rows.counts[0] @ (rows.cutoff < np.inf)),
+            endog_name=table.names["endog"],
+            columns=columns,
+            varying=varying,
+            named=named,
+            labelled=table.index is not None,
+            has_offset="offset" in table.columns,
+            counts=np.bincount(rows.seen_kind, weight, minlength=4).tolist(),
+            late_entries=float(late),
+            whole_counts=bool(rows.has_whole_counts),
+            n_dropped=table.n_dropped,
+            scheme_text=stop,
+            right_truncated=float(truncated),
             limits=UNKNOWN_LIMITS if table.has_limits and not limits else limits,
             weighted="sampling_weights" in table.columns,
         )
@@ -98,8 +103,11 @@ class Outline:
 
     def parameter_names(self, spec: Spec, family: Family) -> list[str]:
         names = list(self.columns["exog"]) if LOCATION in spec.free else []
-        for predictor in spec.free[LOCATION in spec.free :]:
-            base, side = family.coefficient_name(predictor), family.sides.get(predictor)
+        for predictor in spec.free:
+            if predictor == LOCATION:
+                continue
+            base = family.coefficient_name(predictor)
+            side = family.sides.get(predictor)
             columns = self.columns[side] if side and side in self.varying else ["const"]
             names += [
                 base if name in ("Intercept", "const") else f"{base}_{name}" for name in columns

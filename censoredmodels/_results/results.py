@@ -33,7 +33,7 @@ from .._intervals.request import Request
 from .._numeric import Array, quiet
 from .._predictions.prediction import Prediction, vetted_values, warn_if_unbounded
 from .._predictions.queries import Query
-from .._predictions.units import setting_for
+from .._predictions.units import units_for
 from .._records import needs
 from .._records.fit import BOOTSTRAP, FitRecord
 from .._simulation.chunks import replicate_count
@@ -598,7 +598,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         """
         known_keywords("get_distribution", units, _OF_UNITS)
         warn_if_unbounded(self._fit, self._query(exog, transform, "linear", **units))
-        setting, count, _ = setting_for(self._fit.model, self.params, exog, transform, **units)
+        setting, count, _ = units_for(self._fit.model, self.params, exog, transform, **units)
         predictors = setting.predictors()
         shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
         return self._fit.model.family.frozen(shaped)

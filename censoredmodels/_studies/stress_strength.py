@@ -12,7 +12,7 @@ from .._intervals import bootstrap
 from .._intervals.request import Request
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, quiet
-from .._predictions.units import setting_for
+from .._predictions.units import units_for
 from .._progress import tracked
 from .._records.fit import FitRecord
 from .._results.results import is_fit, record_of
@@ -37,7 +37,7 @@ class _Side:
         model = self.fit.model
         if model.outline.has_offset and not (model.formula and model.formula.offset_column):
             raise DataError(f"{name} has an offset, which must be a named column of its data.")
-        self._setting, count, _ = setting_for(model, self.fit.params, exog)
+        self._setting, count, _ = units_for(model, self.fit.params, exog)
         if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
             raise DataError(
                 f"{name} has covariates: give one complete row of them as {name}_exog=."

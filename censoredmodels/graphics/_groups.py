@@ -17,7 +17,7 @@ from .._lives.time_scales import PLAIN_VALUE
 from .._lives.wrappers import truncated
 from .._numeric import ROUNDING, Array, quiet, rough_row_codes
 from .._predictions.quantities import predicted, prediction
-from .._predictions.units import Setting, fitted_units
+from .._predictions.units import Setting, fitted_setting
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._records.row_labels import labels_by_row
@@ -121,7 +121,7 @@ def units_by_row(model: ModelRecord, expansion: Expansion) -> Array:
 
 def residual_group(fit: FitRecord) -> Group:
     """All units as one sample of z, whose fitted distribution is the standard law."""
-    setting = fitted_units(fit, fit.model.source)
+    setting = fitted_setting(fit, fit.model.source)
     own = fit.likelihood.rows
     rows = replace(standardised_rows(setting, own), sampling=own.sampling)
     shapes = [values[0] for values in setting.predictors()[setting.spec.shapes]]
@@ -135,7 +135,7 @@ def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:
     Only if curves may be `averaged` can the units of a group differ in their covariates.
     """
     rows = replace(fit.likelihood.rows.without_designs(), offset=None)
-    setting = fitted_units(fit, fit.model.source)
+    setting = fitted_setting(fit, fit.model.source)
     if by is None and not fit.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
     settings = _setting_codes(setting, len(rows.kind))

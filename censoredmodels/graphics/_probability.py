@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import DataError, real_number
 from .._input.frames import as_frame
 from .._numeric import Array, quiet
-from .._predictions.units import setting_for
+from .._predictions.units import units_for
 from .._records import needs
 from .._records.fit import FitRecord
 from .._results.results import record_of
@@ -154,7 +154,7 @@ def _use_groups(fit: FitRecord, by: Any, use: Any, tested: Group) -> list[Group]
         if len(names) != 1:
             raise DataError("use must be a dict with a value for each of the formula's columns.")
         use = {names[0]: np.atleast_1d(use)}
-    setting, count, _ = setting_for(model, fit.params, use)
+    setting, count, _ = units_for(model, fit.params, use)
     if not np.isfinite(np.concatenate(setting.predictors())).all():
         raise DataError("use has a missing value.")
     if hasattr(use, "keys"):

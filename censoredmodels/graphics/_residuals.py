@@ -10,7 +10,7 @@ from .._checks.residuals import RESIDUALS, residual_table
 from .._errors import one_of
 from .._likelihood.spec import LOCATION
 from .._numeric import quiet
-from .._predictions.units import fitted_units
+from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
@@ -93,7 +93,7 @@ def _plot_against_location(fit: FitRecord, kind: str, ax: Axes | None) -> Figure
     residuals = table[kind].to_numpy()
     expansion = fit.model.expansion()
     units = units_by_row(fit.model, expansion)
-    x = fitted_units(fit, expansion.source).predictors()[LOCATION]
+    x = fitted_setting(fit, expansion.source).predictors()[LOCATION]
     x_label = "Fitted location"
     if len(x) == 1:
         x = np.arange(len(table))

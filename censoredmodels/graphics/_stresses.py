@@ -10,7 +10,7 @@ from .._effects.columns import columns_of, held_at, typical, units_of
 from .._errors import DataError, one_of
 from .._input.formula import Formula
 from .._numeric import Array
-from .._predictions.units import Setting, setting_for
+from .._predictions.units import Setting, units_for
 from .._records.fit import FitRecord
 
 
@@ -49,7 +49,7 @@ def _of_formula(fit: FitRecord, formula: Formula, name: str, given: dict[str, An
         offset = typical(model.table.columns["offset"], weight, "median")
 
     def setting_at(levels: Array) -> Setting:
-        return setting_for(model, fit.params, held | {name: levels}, offset=offset)[0]
+        return units_for(model, fit.params, held | {name: levels}, offset=offset)[0]
 
     named = held if offset is None else held | {"offset": offset}
     return Stress(frame[name].to_numpy(float), on_lines, named, setting_at)
