@@ -31,7 +31,9 @@ def warn(message: str, category: type[Warning] = ValueWarning) -> None:
     if (warned := _COLLECTED.get()) is not None:
         warned.append((message, category))
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_LIBRARIES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

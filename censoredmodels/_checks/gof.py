@@ -74,10 +74,8 @@ def test_of_fit(fit: FitRecord, name: str, n_sim: int, rng: Any, n_jobs: int | N
     one_of("statistic", name, null_distribution.STATISTICS)
     TEST_OF_FIT.check(fit)
     spec, rows = fit.spec, fit.likelihood.rows
-    distance, sampler = (
-        null_distribution.distance_for(name, rows),
-        null_distribution.null_sampler(fit, name),
-    )
+    distance = null_distribution.distance_for(name, rows)
+    sampler = null_distribution.null_sampler(fit, name)
     if fit.n_clusters:
         warn(
             "The test of fit takes the units as independent, so dependence within the clusters "

@@ -31,7 +31,8 @@ class Influence:
     @quiet
     def __init__(self, fit: FitRecord) -> None:
         INFLUENCE.check(fit)
-        model, size = fit.model, len(fit.params)
+        model = fit.model
+        size = len(fit.params)
         curvature = fit.curvature()
         rows = model.expansion().rows
         steps = np.zeros((len(rows.kind), size))

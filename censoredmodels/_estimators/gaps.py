@@ -28,7 +28,8 @@ class Gaps:
         shift = np.reshape(likelihood.centre, (-1, 1))
         shift = shift if rows.offset is None else shift + rows.offset
         low, weight = np.broadcast_arrays(spec.transform(rows.time) - shift, rows.counts)
-        exact, closed = rows.kind == EXACT, rows.kind == INTERVAL
+        exact = rows.kind == EXACT
+        closed = rows.kind == INTERVAL
         high = np.broadcast_to(spec.transform(rows.last_time) - shift, low.shape)
         # A narrow interval dips much as an exact value does.
         dips = exact | closed
@@ -53,7 +54,8 @@ class Gaps:
 
     def promising(self, margin: float) -> tuple[Array, Array, Array]:
         """Starts, their samples and their walls, for all gaps that are not ruled out."""
-        knots, every = self._knots, np.arange(len(self._knots))
+        knots = self._knots
+        every = np.arange(len(self._knots))
         samples, gap = np.nonzero(np.diff(knots) > 0)
         if len(gap) > _FEW_KNOTS * len(knots):
             points, samples, gap = self._prune(margin)
@@ -100,7 +102,9 @@ class Gaps:
         last = np.full(len(knots), knots.shape[1] - 1)
         samples, first, last, _ = self._split(every, 0 * last, last, _FIRST_RUNS)
         points, origin = self._starts(samples, self._probe(samples, first, last)[0])
-        samples, first, last = samples[origin], first[origin], last[origin]
+        samples = samples[origin]
+        first = first[origin]
+        last = last[origin]
         best = np.full(len(knots), -np.inf)
         leaves = []
         while len(samples):
@@ -126,7 +130,9 @@ class Gaps:
         """Cut each run of knots into pieces, leaving out those of no width."""
         cuts = first[:, None] + (last - first)[:, None] * np.arange(branches + 1) // branches
         parent = np.arange(len(samples)).repeat(branches)
-        samples, first, last = (samples[parent], cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+        samples = samples[parent]
+        first = cuts[:, :-1].ravel()
+        last = cuts[:, 1:].ravel()
         wide = self._knots[samples, last] > self._knots[samples, first]
         return samples[wide], first[wide], last[wide], parent[wide]
 
@@ -137,7 +143,8 @@ class Gaps:
         while (last - first > 1).any():
             half = (first + last) // 2
             below = knots[samples, half] <= target
-            first, last = np.where(below, half, first), np.where(below, last, half)
+            first = np.where(below, half, first)
+            last = np.where(below, last, half)
         return (knots[samples, first] + knots[samples, first + 1]) / 2, first
 
     def _bound(
@@ -149,7 +156,9 @@ class Gaps:
         end = climb(objective, points, likelihood, hold=0, enough=0.5, maxiter=30)
         slope = end.slope_after_step(0)
         bound = end.value + end.gain
-        at, low, high = (points[:, 0], self._knots[samples, first], self._knots[samples, last])
+        at = points[:, 0]
+        low = self._knots[samples, first]
+        high = self._knots[samples, last]
         slab = max(1, 200_000 // max(self._middle.shape[1], 1))
         for start in range(0, len(at), slab):
             part = slice(start, start + slab)
@@ -164,10 +173,13 @@ class Gaps:
     def _inner_terms(self, samples: Array, at: Array, low: Array, high: Array) -> Pair:
         """How far the terms from inside each run can rise, and their share of the slope."""
         one_sample = len(self._middle) == 1
-        middle, half = pick(self._middle, samples), pick(self._half_width, samples)
+        middle = pick(self._middle, samples)
+        half = pick(self._half_width, samples)
         run, row = np.nonzero((middle + half > low[:, None]) & (middle - half < high[:, None]))
         place = (0 if one_sample else samples[run], row)
-        middle, half, weight = (self._middle[place], self._half_width[place], self._weight[place])
+        middle = self._middle[place]
+        half = self._half_width[place]
+        weight = self._weight[place]
         distance = at[run] - middle
         farthest = np.maximum(high[run] - middle, middle - low[run])
         reach = np.maximum(at - low, high - at)[run]

@@ -83,7 +83,8 @@ def _scatter_search(likelihood: Likelihood, starts: list[Array], maxiter: int) -
     # A fixed seed in the orthonormal basis: the same fit for any units or row order.
     rng = np.random.default_rng(0)
     centres = np.stack(starts, axis=1)
-    best_value, idle = np.full(len(centres), -np.inf), 0
+    best_value = np.full(len(centres), -np.inf)
+    idle = 0
     kept = centres
     for round_number in range(12):
         scatter = np.zeros((_STARTS_A_ROUND, likelihood.size))

@@ -81,12 +81,16 @@ def plotted_line(
 
     z, z_square = points.average(powers, tie_positions, points.units)
     weight = _line_weights(points)
-    y, regression = spec.transform(points.point_time), Regression(points.design, weight)
+    y = spec.transform(points.point_time)
+    regression = Regression(points.design, weight)
     if LOCATION in spec.free:
-        (of_y, y_left), (of_z, z_left) = regression.of(y), regression.of(z)
+        of_y, y_left = regression.of(y)
+        of_z, z_left = regression.of(z)
     else:
-        of_y, of_z = np.array([[spec.held[LOCATION]]]), np.zeros((1, 1))
-        y_left, z_left = y - of_y, z
+        of_y = np.array([[spec.held[LOCATION]]])
+        of_z = np.zeros((1, 1))
+        y_left = y - of_y
+        z_left = z
     if LOG_SIGMA in spec.free:
         # Tied failures are spread about their mean quantile.
         variance = weighted_sum(weight, z_left**2 + z_square - z * z)

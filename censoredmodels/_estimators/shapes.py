@@ -67,35 +67,43 @@ def _starts_of_pieces(likelihood: Likelihood, fit: Fitter) -> Array:
 
 def _starts_of_law(likelihood: Likelihood) -> Array:
     """At each shape, the law is laid over a logistic fit, whose likelihood has a single peak."""
-    spec, rows = likelihood.spec, likelihood.rows
-    pilot = Likelihood(
-        Spec(
-            laws.Logistic(),
-            spec.time_scale,
-            (spec.held[LOCATION], None, *spec.held[spec.scale_shapes]),
-        ),
-        replace(rows, shape_designs={}, entry=None, cutoff=None),
-    )
+    spec = likelihood.spec
+    rows = likelihood.rows
+    pilot = _logistic_pilot(likelihood)
     rough = rough_start(pilot)
-    fitted = climb(pilot, rough, pilot, maxiter=12, enough=0.05).point
-    fitted = np.where(np.isfinite(fitted).all(1, keepdims=True), fitted, rough)
+    climbed = climb(pilot, rough, pilot, maxiter=12, enough=0.05).point
+    of_samples = np.where(np.isfinite(climbed).all(1, keepdims=True), climbed, rough)
+
     grid = np.array(_grid(spec, spec.free_shapes))
-    samples = np.arange(len(fitted)).repeat(len(grid))
-    working, fitted = np.zeros((len(samples), likelihood.size)), fitted[samples]
+    samples = np.arange(rows.n_samples).repeat(len(grid))
+    fitted = of_samples[samples]
+    working = np.zeros((len(samples), likelihood.size))
     for i, values in zip(spec.free_shapes, np.tile(grid, (rows.n_samples, 1)).T, strict=True):
         likelihood.add(i, working, values)
+
     # The two are matched among the failures, which may all lie in the lower tail.
     failed = np.broadcast_to(rows.failures / rows.counts.sum(1), rows.n_samples)[samples]
     p = np.array([[0.2], [0.8]]) * failed.clip(1e-9)
-    ours, theirs = typical_law(likelihood, working).ppf(p), pilot.spec.law.ppf(p)
+    own_z = typical_law(likelihood, working).ppf(p)
+    pilot_z = pilot.spec.law.ppf(p)
     if LOG_SIGMA in likelihood.slices:
         working[:, likelihood.slices[LOG_SIGMA]] = fitted[:, pilot.slices[LOG_SIGMA]]
-        likelihood.add(LOG_SIGMA, working, np.log(np.ptp(theirs, axis=0) / np.ptp(ours, axis=0)))
+        likelihood.add(LOG_SIGMA, working, np.log(np.ptp(pilot_z, axis=0) / np.ptp(own_z, axis=0)))
     if LOCATION in likelihood.slices:
         working[:, likelihood.slices[LOCATION]] = fitted[:, pilot.slices[LOCATION]]
-        sigma, wide = (
-            np.exp(np.ravel(fit.typical(LOG_SIGMA, x)))
-            for fit, x in ((likelihood, working), (pilot, fitted))
-        )
-        likelihood.add(LOCATION, working, wide * theirs.mean(0) - sigma * ours.mean(0))
+        own_middle = _typical_sigma(likelihood, working) * own_z.mean(0)
+        pilot_middle = _typical_sigma(pilot, fitted) * pilot_z.mean(0)
+        likelihood.add(LOCATION, working, pilot_middle - own_middle)
     return working.reshape(-1, len(grid), likelihood.size)
+
+
+def _logistic_pilot(likelihood: Likelihood) -> Likelihood:
+    """The same rows, less their truncation, under a logistic law with a free sigma."""
+    spec = likelihood.spec
+    held = (spec.held[LOCATION], None, *spec.held[spec.scale_shapes])
+    rows = replace(likelihood.rows, shape_designs={}, entry=None, cutoff=None)
+    return Likelihood(Spec(laws.Logistic(), spec.time_scale, held), rows)
+
+
+def _typical_sigma(likelihood: Likelihood, working: Array) -> Array:
+    return np.exp(np.ravel(likelihood.typical(LOG_SIGMA, working)))

@@ -285,7 +285,8 @@ def informative_rows(
         rows = replace(rows, weight=rows.counts * sampling, sampling=sampling)
     if (idle := is_idle(rows, is_lifetime)).any():
         used = np.flatnonzero(~idle)
-        rows, source = rows.subset(used), used if source is None else source[used]
+        rows = rows.subset(used)
+        source = used if source is None else source[used]
         if not (rows.kind == INTERVAL).any():
             rows.upper = None
     of_rows = {
@@ -294,8 +295,10 @@ def informative_rows(
         if k == "offset" or k in sides.values()
     }
     designs = {i: Design(of_rows[side], side, names[side]) for i, side in sides.items()}
-    design, scale_design = designs.pop(LOCATION, None), designs.pop(LOG_SIGMA, None)
+    design = designs.pop(LOCATION, None)
+    scale_design = designs.pop(LOG_SIGMA, None)
     offset = of_rows.get("offset")
-    return replace(
+    rows = replace(
         rows, offset=offset, design=design, scale_design=scale_design, shape_designs=designs
-    ), source
+    )
+    return rows, source

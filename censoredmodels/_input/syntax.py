@@ -236,7 +236,8 @@ def _as_argument(call: ast.Call, place: int, data: pd.DataFrame) -> str:
     parts = QUOTED.split(ast.unparse(argument))
 
     def spelt(word: re.Match[str]) -> str:
-        name, is_called = word[1], bool(word[2])
+        name = word[1]
+        is_called = bool(word[2])
         if is_called and name in _NUMPY_FUNCTIONS:
             return f"np.{name}("
         if not is_called and name in data.columns:

@@ -66,7 +66,8 @@ def _windows(
 ) -> Ends:
     entry = np.full(len(index), -np.inf) if rows.entry is None else rows.entry[index]
     cutoff = np.full(len(index), np.inf) if rows.cutoff is None else rows.cutoff[index]
-    late, cut = entry > -np.inf, cutoff < np.inf
+    late = entry > -np.inf
+    cut = cutoff < np.inf
     # EXACT marks the rows that have no window; it sorts first, and they are left out.
     kind = np.select([late & cut, late, cut], [INTERVAL, RIGHT, LEFT], EXACT)
     windows = Rows(kind, np.where(kind == LEFT, cutoff, entry)[None], cutoff[None])

@@ -156,7 +156,9 @@ class Clipped(Wrapper):
 
     def mean_with_distances(self, origin: Values = 0.0) -> Mean:
         """The mean over the three outcomes: at the low limit, between, and at the high one."""
-        life, low, high = self.inner, self.low, self.high
+        life = self.inner
+        low = self.low
+        high = self.high
         log_at_low = life.logcdf(low)
         log_between = life.log_chance_between(low, high)
         log_at_high = life.logsf(high)

@@ -21,7 +21,9 @@ LOWER_BOUND = needs.Analysis(
 
 def lower_bound(model: ModelRecord, alpha: float, n_sim: int | None, rng: Any) -> Any:
     LOWER_BOUND.check(model)
-    spec, rows, alpha = model.spec, model.likelihood.rows, probability("alpha", alpha)
+    spec = model.spec
+    rows = model.likelihood.rows
+    alpha = probability("alpha", alpha)
     if rows.has_covariates or LOCATION not in spec.free:
         raise EstimationError(
             "lower_bound is for one sample whose location is free, with no covariates or offset. "

@@ -183,10 +183,14 @@ class CensoredModel(GenericLikelihoodModel):
     def _show_arrays(self, record: ModelRecord) -> None:
         outline = record.outline
         names = outline.columns["exog"]
-        endog, index, columns = np.empty(0), None, {}
+        endog = np.empty(0)
+        index = None
+        columns = {}
         if record.has_data:
             table = record.table
-            endog, index, columns = table.time, table.index, table.columns
+            endog = table.time
+            index = table.index
+            columns = table.columns
             if table.upper is not None:
                 endog = np.column_stack(Rows(table.kind, table.time, table.upper).bounds())
         exog = columns["exog"] if "exog" in columns else np.ones((len(endog), len(names)))
@@ -469,7 +473,8 @@ class CensoredModel(GenericLikelihoodModel):
         values: list[Any] = []
         record = self._record
         for predictor in sorted(p.predictor for p in record.family.parameters):
-            part, held = record.slices.get(predictor), record.spec.held[predictor]
+            part = record.slices.get(predictor)
+            held = record.spec.held[predictor]
             values += [held] if part is None else [np.nan] * (part.stop - part.start)
         return np.array(values), np.isnan(values)
 

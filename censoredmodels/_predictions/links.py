@@ -166,7 +166,9 @@ class BetweenLink(Link):
         return np.where(self.low == self.high, 0 * log_unit, value)
 
     def natural(self, value: Array) -> Array:
-        low, high, unit = self.low, self.high, self.plain.unit
+        low = self.low
+        high = self.high
+        unit = self.plain.unit
         # Each half is measured from its own limit, to keep its digits.
         from_low = low + (high - low) * special.expit(value)
         from_high = high - (high - low) * special.expit(-value)

@@ -111,7 +111,8 @@ def units_for(
     only_offsets = exog is None and offset is not None and not ancillaries
     if only_offsets and "exog" not in model.outline.varying:
         # The offsets alone tell the new units apart.
-        exog, formula = np.ones(np.size(offset)), None
+        exog = np.ones(np.size(offset))
+        formula = None
     are_own = exog is None and not ancillaries
     frame = _frame_of(exog, formula)
     given = {**ancillaries, "exog": exog if frame is None else frame, "offset": offset}
@@ -183,7 +184,8 @@ def _ready(model: ModelRecord, name: str, values: Any) -> Array:
     if name == "offset":
         return plain_numbers(name, np.atleast_1d(values), None)
     names = model.outline.columns[name]
-    values, named = as_pandas(values), name in model.outline.named
+    values = as_pandas(values)
+    named = name in model.outline.named
     if isinstance(values, pd.Series):
         one_unit = named and len(names) > 1 and any(isinstance(key, str) for key in values.index)
         if one_unit or set(names) <= set(values.index):

@@ -35,7 +35,10 @@ class CovarianceChoice:
     def checked(
         cls, model: ModelRecord, method: str, name: str | None, keywords: Mapping[str, Any] | None
     ) -> CovarianceChoice:
-        name = "HC0" if name == "hc0" else "nonrobust" if name is None else name
+        if name is None:
+            name = "nonrobust"
+        elif name == "hc0":
+            name = "HC0"
         one_of("cov_type", name, _KEYWORDS)
         if model.outline.weighted and name == "nonrobust":
             name = "HC0"

@@ -41,7 +41,9 @@ class ModelRecord:
     def __init__(
         self, family: Family, data: Table | Outline, scheme: Scheme | None, fixed: Any
     ) -> None:
-        self.family, self.scheme, self.spec = family, scheme, family.spec(fixed)
+        self.family = family
+        self.scheme = scheme
+        self.spec = family.spec(fixed)
         self.fixed = {} if fixed is None else {name: float(v) for name, v in fixed.items()}
         self.outline = data if isinstance(data, Outline) else self._read(data)
         for predictor, side in self.varying().items():
@@ -90,7 +92,8 @@ class ModelRecord:
     def attach_formula(self, found: Resolved, data: pd.DataFrame) -> None:
         table = self.table
         refuse_dropped_rows(self.scheme, found.n_dropped)
-        table.kept, table.n_given = found.kept, len(data)
+        table.kept = found.kept
+        table.n_given = len(data)
         table.n_dropped = self.outline.n_dropped = found.n_dropped
         self.formula = found.formula
         self.frame = private_copy(data)
@@ -127,7 +130,9 @@ class ModelRecord:
     @cached_property
     def conditions(self) -> Conditions:
         """How the data was censored. One sample that nothing could censor is Complete(n)."""
-        table, outline, source = self.table, self.outline, self.source
+        table = self.table
+        outline = self.outline
+        source = self.source
         if self.plan is not None:
             return Conditions(self.plan, self.plan.count_driven)
         censored = table.has_limits or table.kind.any() or self.likelihood.rows.is_truncated

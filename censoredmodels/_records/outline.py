@@ -54,7 +54,8 @@ class Outline:
         varying = []
         named = []
         for side in dict.fromkeys(["exog", "exog_scale", *filter(is_matrix, table.columns)]):
-            matrix, names = table.columns.get(side), table.names.get(side)
+            matrix = table.columns.get(side)
+            names = table.names.get(side)
             if matrix is not None and not matrix.shape[1]:
                 raise DataError(f"{side} has no columns. For an intercept alone, leave it out.")
             columns[side] = names or (["const"] if matrix is None else _default_names(matrix))

@@ -53,7 +53,8 @@ class Natural:
 
     def slope(self, x: Any) -> Array:
         if self.power is None and self.shape is not None and self.shape.prefix:
-            value, (lower, upper) = self.value(x), (self.shape.lower, self.shape.upper)
+            value = self.value(x)
+            lower, upper = (self.shape.lower, self.shape.upper)
             return 1 / (1 / (value - lower) + 1 / (upper - value))
         return np.ones_like(x) if self.power is None else abs(self.power) * self.value(x)
 

@@ -25,10 +25,12 @@ def labels_by_row(model: ModelRecord, name: str, labels: Any) -> tuple[Array, Ar
         if frame is None:
             frame = pd.DataFrame(model.formula.columns, index=table.index)
         labels = column_of(frame, labels, name)
-    column, index = as_column(name, labels), index_of(labels)
+    column = as_column(name, labels)
+    index = index_of(labels)
     already_cut = index is not None and table.index is not None and index.equals(table.index)
     if table.kept is not None and len(column) == table.n_given and not already_cut:
-        column, index = column[table.kept], None if index is None else index[table.kept]
+        column = column[table.kept]
+        index = None if index is None else index[table.kept]
     if len(column) != len(table.time):
         raise DataError(f"{name} has {len(column):,} rows but the data has {table.n_given:,}.")
     if index is not None and table.index is not None:

@@ -31,7 +31,8 @@ def _escaped(render: Callable[[Hide], str], escapes: dict[str, str]) -> str:
 class ClassicSummary(summary.Summary):
     def _with_hidden_text(self, hide: Hide) -> Any:
         plain = summary.Summary()
-        plain.tables, plain.extra_txt = copy.deepcopy(self.tables), hide(self.extra_txt)
+        plain.tables = copy.deepcopy(self.tables)
+        plain.extra_txt = hide(self.extra_txt)
         for table in plain.tables:
             table.title = hide(table.title)
             for cell in (cell for row in table for cell in row):
@@ -50,7 +51,8 @@ class FrameSummary(summary2.Summary):
         plain = summary2.Summary()
         vars(plain).update(vars(self))
         plain.tables = [table.map(hide).rename(index=hide, columns=hide) for table in self.tables]
-        plain.title, plain.extra_txt = hide(self.title), [hide(note) for note in self.extra_txt]
+        plain.title = hide(self.title)
+        plain.extra_txt = [hide(note) for note in self.extra_txt]
         return plain
 
     def as_latex(self, label: str = "") -> str:

@@ -70,9 +70,12 @@ class CensoredResults(GenericLikelihoodModelResults):
 
     def __init__(self, model: Any, fit: FitRecord) -> None:
         # The base constructor counts rows, not units, and warns of the difference.
-        self.model, self._fit, self.params = model, fit, fit.params
+        self.model = model
+        self._fit = fit
+        self.params = fit.params
         self.mle_retvals, self.mle_settings = fit.retvals, fit.settings
-        self.method, self.converged = fit.estimator.name, bool(fit.converged)
+        self.method = fit.estimator.name
+        self.converged = bool(fit.converged)
         self.cov_type, self.df_resid_inference = fit.choice.name, fit.df_inference
         self.nobs, self.k_constant = model.nobs, model.k_constant
         self.df_model, self.df_resid = model.df_model, model.df_resid

@@ -87,9 +87,11 @@ class _Ray:
         """Four evenly spaced values of w: the last, their spacing, and the function at all."""
         edge, beyond = self._edge()
         if self.of.log_time:
-            last, spacing = edge, edge / 10
+            last = edge
+            spacing = edge / 10
         else:
-            last, spacing = np.log(edge), np.maximum(np.log(edge), 1.0) / 10
+            last = np.log(edge)
+            spacing = np.maximum(np.log(edge), 1.0) / 10
         if not self.of.sound_to_the_edge:
             top, at_edge, outside = self._at(np.column_stack([0 * edge, edge, beyond])).T
             # An underflow spoils only the last stretch, but a cancellation sets in slowly.

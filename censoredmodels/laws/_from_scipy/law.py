@@ -149,7 +149,8 @@ class ScipyLaw(Law):
             # Tails are costly, and most roots are found long before the last.
             moved = (w != last) & ~np.isnan(w)
             last[:] = w
-            z, own_shapes = np.sinh(w[moved]), where_true(moved, shapes)
+            z = np.sinh(w[moved])
+            own_shapes = where_true(moved, shapes)
             log_tail = self._tails.log(z, own_shapes, side)
             rate = np.exp(self._density.log(z, own_shapes) - log_tail)
             value[moved] = side * (np.log(-log_tail) - target[moved])

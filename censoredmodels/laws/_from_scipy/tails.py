@@ -62,7 +62,8 @@ class Tails:
         lost = lost & np.isfinite(z) & self._declared.allows(shapes)
         if not lost.any():
             return value
-        z, shapes = z[lost], where_true(lost, shapes)
+        z = z[lost]
+        shapes = where_true(lost, shapes)
         if self._density is None:
             value[lost] = self._continued(z, shapes, side)
         else:
