@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import generator
-from .._numeric import quiet
+from .._numeric import Seed, quiet
 from .._schemes.scheme import Scheme, plan_of
 from .._simulation.chunks import replicate_count
 from ._expectations import expectations
@@ -44,14 +43,14 @@ class Evaluation:
 
 @quiet
 def evaluate(
-    model: Any,
+    model: type,
     truth: Mapping[str, float],
     scheme: Scheme,
     q: float = 0.1,
     *,
     fixed: Mapping[str, float] | None = None,
     n_sim: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Evaluation:
     """Find the expected information, precision, failures and duration of a test.
 
@@ -85,14 +84,17 @@ def evaluate(
     return evaluation(Population(model, truth, fixed, q), scheme, n_sim, rng)
 
 
-def evaluation(lives: Population, scheme: Scheme, n_sim: int | None, rng: Any) -> Evaluation:
-    generator(rng)
-    n_sim = None if n_sim is None else replicate_count(n_sim, 1)
-    found, gradient = expectations(lives, plan_of(scheme), n_sim, rng), lives.quantile_gradient()
+def evaluation(lives: Population, scheme: Scheme, n_sim: int | None, rng: Seed) -> Evaluation:
+    generator(rng)  # A bad one is refused even if nothing is simulated.
+    if n_sim is not None:
+        n_sim = replicate_count(n_sim, 1)
+    found = expectations(lives, plan_of(scheme), n_sim, rng)
+    gradient = lives.quantile_gradient()
+    variance = gradient @ lives.covariance(found.information) @ gradient
     return Evaluation(
-        pd.DataFrame(found.information, lives.names, lives.names),
-        float(np.sqrt(gradient @ lives.covariance(found.information) @ gradient)),
-        float(found.failures),
-        float(found.duration),
-        found.n_sim,
+        information=pd.DataFrame(found.information, lives.names, lives.names),
+        se=float(np.sqrt(variance)),
+        expected_failures=float(found.failures),
+        expected_duration=float(found.duration),
+        n_sim=found.n_sim,
     )

@@ -1,14 +1,15 @@
 """The lives that a plan is made for, and what one of them tells about the parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import EstimationError, listing, probability
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.spec import LOCATION
+from .._likelihood.spec import LOCATION, Spec
+from .._lives.time_scales import PlainValue
 from .._numeric import Array, Pair
 from .._rows.rows import EXACT, RIGHT, Rows
 from .._studies.arguments import checked_truth
@@ -18,32 +19,65 @@ class NoInformationError(EstimationError):
     """This test cannot tell the parameters, though a larger one might."""
 
 
+class Scores(NamedTuple):
+    """The scores of a unit that fails at a time and of one that outlives it, (times, params)."""
+
+    failure: Array
+    survivor: Array
+
+
+def _shifting_predictor(spec: Spec) -> int | None:
+    """The predictor that does nothing but add itself to every life, if there is one."""
+    if spec.is_composite:
+        return None
+    return LOCATION if isinstance(spec.time_scale, PlainValue) else spec.threshold
+
+
 class Population:
     """Times are measured from `origin`, a location or threshold that would swallow digits."""
 
-    def __init__(self, model: Any, truth: Mapping[str, float], fixed: Any, q: float) -> None:
+    def __init__(
+        self, model: type, truth: Mapping[str, float], fixed: Mapping[str, float] | None, q: float
+    ) -> None:
         self.q = probability("q", q)
         self.family, spec, true = checked_truth(model, truth, fixed)
-        self.names = [self.family.coefficient_name(i) if i else "const" for i in spec.free]
+        self.names = [
+            "const" if i == LOCATION else self.family.coefficient_name(i) for i in spec.free
+        ]
         values = [true.get(i, held or 0.0) for i, held in enumerate(spec.held)]
         self.origin = 0.0
-        shifting = spec.threshold if spec.is_lifetime else LOCATION
-        if shifting is not None and not spec.is_composite:
-            self.origin, values[shifting] = true[shifting], 0.0
+        shifting = _shifting_predictor(spec)
+        if shifting is not None:
+            self.origin = true[shifting]
+            values[shifting] = 0.0
         held = tuple(None if i in spec.free else value for i, value in enumerate(values))
         self.spec = replace(spec, held=held)
         self.life = self.spec.life(values)
         self.params = np.array([values[i] for i in spec.free])
+        self._require_regular()
+
+    def _require_regular(self) -> None:
+        """Refuse the lives whose information is infinite under any test."""
+        spec, core = self.spec, self.life.core
         if LOCATION in spec.free and spec.law.vanishes_at_zero:
-            raise self.not_finite([0])
+            raise self.not_finite([spec.free.index(LOCATION)])
         if spec.free_threshold:
-            # F must rise from the threshold faster than the square of time.
-            law = self.life.core.law
-            power = law.logpdf_derivatives(law.ppf(np.array([1e-200])))[0] / self.life.core.sigma
-            if power[0] < 2 + 1e-6:
+            # F must rise from the threshold faster than the square of time. The power is the
+            # slope of the log density in log time, far down the lower tail.
+            far_down = core.law.ppf(np.array([1e-200]))
+            slope_in_z = core.law.logpdf_derivatives(far_down)[0]
+            if slope_in_z[0] / core.sigma < 2 + 1e-6:
                 raise self.not_finite([spec.free.index(spec.scale_shapes.start)])
 
-    def not_finite(self, columns: Any) -> EstimationError:
+    def require_all_to_fail(self) -> None:
+        """A test that waits for a failure needs lives that end."""
+        if self.hazard_at(np.inf) < np.inf:
+            raise EstimationError(
+                f"Some units of this {self.family.name} never fail, so a test that waits for a "
+                "number of failures may never end. Plan one that a clock stops, such as TypeI."
+            )
+
+    def not_finite(self, columns: Iterable[int]) -> EstimationError:
         names = [self.family.name_of(self.spec.free[i]) for i in columns]
         return EstimationError(
             f"This {self.family.name} has no finite information about {listing(names)}, so "
@@ -58,19 +92,22 @@ class Population:
         return self.origin + self.life.quantile(p)
 
     def _by_row(self, time: Array) -> Pair:
+        """The log-likelihoods and scores of a failure at each time, then of a survivor."""
         kind = np.repeat(np.array([EXACT, RIGHT], dtype=np.int8), len(time))
         likelihood = Likelihood(self.spec, Rows(kind, np.tile(time, 2)[None]))
         working = likelihood.to_working(self.params[None])
         return likelihood.by_row(working)
 
-    def scores(self, hazard: Array) -> Array:
-        """The scores of a failure and of a survivor, as (2, hazards, parameters)."""
+    def scores(self, hazard: Array) -> Scores:
+        """NaN where the time at that hazard is beyond the range of a double."""
         time = self.life.time_at(hazard)
-        reached = np.isfinite(time) & (time > (1e-290 if self.spec.is_lifetime else -np.inf))
+        earliest = 1e-290 if self.spec.is_lifetime else -np.inf
+        reached = np.isfinite(time) & (time > earliest)
         scores = np.full((2, len(time), len(self.params)), np.nan)
         if reached.any():
-            scores[:, reached] = self._by_row(time[reached])[1].reshape(2, -1, len(self.params))
-        return scores
+            _, by_row = self._by_row(time[reached])
+            scores[:, reached] = by_row.reshape(2, -1, len(self.params))
+        return Scores(failure=scores[0], survivor=scores[1])
 
     def failure_information(self, hazard: Array) -> Array:
         """The flattened outer square of the score of the log hazard rate.
@@ -84,6 +121,10 @@ class Population:
     def quantile_gradient(self) -> Array:
         """That of the q quantile, or of its log for a life, from S(quantile) = 1 - q."""
         time = self.life.quantile(np.array([self.q]))
+        if time[0] == np.inf:
+            raise EstimationError(
+                f"A share of q={self.q:g} of this {self.family.name} never comes to fail. Lower q."
+            )
         (log_density, log_survival), (_, survivor) = self._by_row(time)
         gradient = survivor * np.exp(log_survival - log_density)
         return gradient / (self.origin + time) if self.spec.is_lifetime else gradient
@@ -92,12 +133,15 @@ class Population:
         """Flattened matrices of information as square ones, if they are finite."""
         size = len(self.params)
         information = information.reshape(*information.shape[:-1], size, size)
-        if not (finite := np.isfinite(information)).all():
-            own = ~finite.diagonal(0, -2, -1).reshape(-1, size).all(0)
-            raise self.not_finite(np.flatnonzero(own) if own.any() else range(size))
+        finite = np.isfinite(information)
+        if not finite.all():
+            # Blame the parameters whose own entry is infinite, or else all of them.
+            blamed = ~finite.diagonal(axis1=-2, axis2=-1).reshape(-1, size).all(0)
+            raise self.not_finite(np.flatnonzero(blamed) if blamed.any() else range(size))
         return information
 
     def covariance(self, information: Array) -> Array:
+        """The inverse, taken at a unit diagonal so that the parameters' units do not matter."""
         unit = np.sqrt(np.diag(information))
         scaled = information / unit / unit[:, None]
         if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-11):

@@ -26,19 +26,24 @@ def integrate(integrand: Integrand, start: float, end: float, landmarks: Array) 
     def function(logit: Array) -> Array:
         return integrand(np.logaddexp(0, logit)) * special.expit(logit)[:, None]
 
+    def in_each_column(value: float) -> Array:
+        return np.full(function(np.zeros(1)).shape[1], value)
+
     if not start < min(end, _NEVER):
-        return np.zeros(function(np.zeros(1)).shape[1])
+        return in_each_column(0.0)
     first, last = _logit(np.array([start, end]))
     cuts = _logit(landmarks[(landmarks > 0) & (landmarks < _NEVER)])
+    # Quadrature reaches well past the landmarks, and the tails beyond are extrapolated.
     low = max(first, cuts.min(initial=min(last, 0)) - 30)
     high = min(last, cuts.max(initial=max(first, 0)) + 25)
     # A life far out in a tail may be beyond the range of a double.
     grid = np.linspace(low, high, 60)
     grid = grid[np.isfinite(function(grid)).all(1)]
     if len(grid) < 3:
-        return np.full(function(np.zeros(1)).shape[1], np.nan)
+        return in_each_column(np.nan)
     low, high = grid[0], grid[-1]
-    total, size = _adaptive(function, np.unique(np.r_[low, high, cuts, _CUTS].clip(low, high)))
+    cuts = np.concatenate([[low, high], cuts, _CUTS])
+    total, size = _adaptive(function, np.unique(cuts.clip(low, high)))
     for edge, bound, inward in ((low, first, 1.0), (high, last, -1.0)):
         if edge != bound:
             total += _tail(function(edge + inward * np.arange(3)), abs(bound - edge), size)
@@ -59,11 +64,14 @@ def _adaptive(function: Integrand, cuts: Array) -> tuple[Array, Array]:
         values = function((start[:, None] + width[:, None] * _NODES).ravel())
         return _WEIGHTS @ values.reshape(len(start), len(_NODES), -1) * width[:, None]
 
-    start, width = cuts[:-1], np.diff(cuts)
+    start = cuts[:-1]
+    width = np.diff(cuts)
     whole = panels(start, width)
-    total, size = np.zeros(whole.shape[1]), np.abs(whole).sum(0) + 1e-300
+    total = np.zeros(whole.shape[1])
+    size = np.abs(whole).sum(0) + 1e-300
     for _ in range(30):
-        start, width = np.append(start, start + width / 2), np.tile(width / 2, 2)
+        start = np.append(start, start + width / 2)
+        width = np.tile(width / 2, 2)
         halves = panels(start, width)
         error = np.abs(halves.reshape(2, *whole.shape).sum(0) - whole) / size
         unsettled = np.tile((error > 1e-9).any(1), 2)
@@ -78,7 +86,11 @@ def _adaptive(function: Integrand, cuts: Array) -> tuple[Array, Array]:
 def _tail(values: Array, length: float, size: Array) -> Array:
     """The integral beyond the first of three points a unit apart, continued as an exponential."""
     decays = np.log(np.abs(values[1:] / values[:-1]))
+    # A tail that is about level is taken to grow, so that an endless one diverges.
     decays = np.where(np.abs(decays) < 1e-3, -1e-12, decays)
+    # Each pair of points gives an answer, and the two must agree.
     outer, inner = values[0] * -np.expm1(-decays * length) / decays
     sure = np.isinf(outer) | (np.abs(outer - inner) < 1e-4 * (size + np.abs(outer)))
-    return np.where(np.abs(values[0]) < 1e-13 * size, 0.0, np.where(sure, outer, np.nan))
+    tail = np.where(sure, outer, np.nan)
+    negligible = np.abs(values[0]) < 1e-13 * size
+    return np.where(negligible, 0.0, tail)

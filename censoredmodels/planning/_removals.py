@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from .._errors import EstimationError, one_of, real_number, whole_number
-from .._numeric import Array, quiet, weighted_sum
+from .._numeric import Array, Pair, quiet, weighted_sum
 from .._progress import progress, tracked
 from .._schemes.progressive import ProgressiveTypeII
 from ._course import MOST_RANKED, landmarks, order_density, rank_chances
@@ -18,8 +17,10 @@ from ._quadrature import integrate
 
 CRITERIA = ("quantile", "determinant", "trace")
 
-#: Takes plans (plans, m), and returns each one's log loss and its expected duration.
+#: Takes the removals of some plans, as (plans, m), and returns a row of figures for each.
 Judge = Callable[[Array], Array]
+# The columns of those figures: the log of the criterion, and the expected duration.
+_LOSS, _DURATION = range(2)
 
 # Work is counted in cells, of which judging one plan takes m (n - m + 1).
 _MOST_ENUMERATED = 30_000_000
@@ -30,7 +31,7 @@ _TIE = 1e-7
 
 @quiet
 def best_removals(
-    model: Any,
+    model: type,
     truth: Mapping[str, float],
     n: int,
     m: int,
@@ -67,11 +68,15 @@ def best_removals(
     EstimationError
         If no plan is short enough, or the information is infinite or singular.
     """
-    lives, n = Population(model, truth, fixed, q), whole_number("n", n, 1, MOST_RANKED)
-    m, criterion = whole_number("m", m, 1, n), one_of("criterion", criterion, CRITERIA)
+    lives = Population(model, truth, fixed, q)
+    lives.require_all_to_fail()
+    n = whole_number("n", n, 1, MOST_RANKED)
+    m = whole_number("m", m, 1, n)
+    criterion = one_of("criterion", criterion, CRITERIA)
     limit = np.inf if max_duration is None else real_number("max_duration", max_duration)
     judge = judge_for(lives, n, m, criterion)
-    shortest = judge(np.eye(1, m, m - 1, dtype=int) * (n - m))[0, 1]
+    all_at_the_end = np.array([[0] * (m - 1) + [n - m]])
+    shortest = judge(all_at_the_end)[0, _DURATION]
     # A limit that was copied from a plan's own duration admits that plan.
     limit += 1e-8 * abs(limit - lives.origin)
     if not shortest <= limit:
@@ -80,7 +85,8 @@ def best_removals(
             f"shortest, which withdraws nobody until the end, takes {shortest:.6g}. Raise "
             "max_duration or n, or lower m."
         )
-    searched = math.comb(n - 1, m - 1) * (m * (n - m + 1) + 100) > _MOST_ENUMERATED and m < n
+    work_of_all = math.comb(n - 1, m - 1) * (m * (n - m + 1) + 100)
+    searched = work_of_all > _MOST_ENUMERATED and m < n
     with progress(None, "searching"):
         plans = search(judge, n, m, limit) if searched else every_plan(n, m)
     scheme = ProgressiveTypeII(plans[best_of(judge(plans), limit)].tolist())
@@ -101,15 +107,17 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
         for ranks in tracked(np.array_split(np.arange(1, n + 1), 1 + n // 100), "ranks")
     ]
     by_rank = np.concatenate(parts).reshape(n, -1)
-    information, life = lives.checked(by_rank[:, :-1]), lives.origin + by_rank[m - 1 :, -1]
-    lives.covariance(information.sum(0))
+    information = lives.checked(by_rank[:, :-1])
+    mean_stops = lives.origin + by_rank[m - 1 :, -1]
+    lives.covariance(information.sum(0))  # Refuses if even a complete sample tells too little.
     unit = np.sqrt(np.diag(information.sum(0)))
     information = information / unit / unit[:, None]
     contrasts = np.eye(len(unit)) if criterion == "trace" else lives.quantile_gradient()[None]
     contrasts = contrasts / unit
 
     def of_some(plans: Array) -> Array:
-        seen, at_risk = np.zeros((len(plans), n)), (plans + 1)[:, ::-1].cumsum(1)[:, ::-1]
+        at_risk = (plans + 1)[:, ::-1].cumsum(1)[:, ::-1]
+        seen = np.zeros((len(plans), n))
         for failed, chance in enumerate(rank_chances(n, at_risk)):
             seen[:, failed : failed + n - m + 1] += chance
         total = np.tensordot(seen, information, 1)
@@ -117,7 +125,8 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
             loss = -np.linalg.slogdet(total)[1]
         else:
             loss = np.log((np.linalg.inv(total) * (contrasts.T @ contrasts)).sum((1, 2)))
-        return np.column_stack([loss, weighted_sum(chance, life)])
+        # The chances are now those of the last failure, which ends the test.
+        return np.column_stack([loss, weighted_sum(chance, mean_stops)])
 
     def judge(plans: Array) -> Array:
         parts = np.array_split(plans, 1 + len(plans) * n // 50_000)
@@ -127,9 +136,10 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
 
 
 def best_of(figures: Array, limit: float) -> int:
-    loss = np.where(figures[:, 1] <= limit, figures[:, 0], np.inf)
+    """The place of the best plan that is short enough."""
+    loss = np.where(figures[:, _DURATION] <= limit, figures[:, _LOSS], np.inf)
     tied = np.flatnonzero(loss <= loss.min() + _TIE)
-    return int(tied[figures[tied, 1].argmin()])
+    return int(tied[figures[tied, _DURATION].argmin()])
 
 
 def every_plan(n: int, m: int) -> Array:
@@ -146,28 +156,44 @@ def search(judge: Judge, n: int, m: int, limit: float) -> Array:
     """
     cells = m * (n - m + 1)
     breadth = int(np.clip(20_000 // cells, 1, 20))
-    single = np.eye(m, dtype=np.int16)[_spread(m)] * (n - m)
-    first = np.arange(n - m + 1)[_spread(n - m + 1), None]
-    split = first * np.eye(1, m, dtype=int) + (n - m - first) * np.eye(1, m, m - 1, dtype=int)
-    plans, figures = np.empty((0, m), dtype=np.int16), np.empty((0, 2))
-    known, followed = set[bytes](), set[int]()
-    proposed = [single, split.astype(np.int16)]
+    plans = np.empty((0, m), dtype=np.int16)
+    figures = np.empty((0, 2))
+    known: set[bytes] = set()
+    followed: set[int] = set()
+    proposed = _first_plans(n, m)
     while proposed and len(known) * cells < _MOST_SEARCHED:
-        new = {key: plan for plan in np.vstack(proposed) if (key := plan.tobytes()) not in known}
-        if new:
-            known |= new.keys()
-            more = np.array(list(new.values()))
-            plans, figures = np.vstack([plans, more]), np.vstack([figures, judge(more)])
-        loss, duration = figures.T
-        best = loss[best_of(figures, limit)]
-        short = np.flatnonzero(duration <= limit)
-        short = short[np.lexsort((duration[short], (loss[short] - best).clip(_TIE)))]
-        long = np.flatnonzero((duration > limit) & (loss < best - _TIE))
-        long = long[duration[long].argsort()]
+        distinct = {plan.tobytes(): plan for plan in np.vstack(proposed)}
+        new = np.array([plan for key, plan in distinct.items() if key not in known])
+        known.update(distinct)
+        if len(new):
+            plans = np.vstack([plans, new])
+            figures = np.vstack([figures, judge(new)])
+        short, long = _ranked(figures, limit)
         leading = {*short[:breadth].tolist(), *long[:breadth].tolist()}
         proposed = [_moves(plans[i]) for i in sorted(leading - followed)]
         followed |= leading
     return plans[short[:breadth]]
+
+
+def _first_plans(n: int, m: int) -> list[Array]:
+    """Plans that withdraw all at one failure, and plans that split them between the two ends."""
+    single = np.eye(m, dtype=np.int16)[_spread(m)] * (n - m)
+    at_first = _spread(n - m + 1)
+    split = np.zeros((len(at_first), m), dtype=np.int16)
+    split[:, 0] += at_first
+    split[:, -1] += n - m - at_first
+    return [single, split]
+
+
+def _ranked(figures: Array, limit: float) -> Pair:
+    """The plans within the limit, best first; and better ones beyond it, shortest first."""
+    loss = figures[:, _LOSS]
+    duration = figures[:, _DURATION]
+    best = loss[best_of(figures, limit)]
+    short = np.flatnonzero(duration <= limit)
+    shortfall = (loss[short] - best).clip(_TIE)
+    long = np.flatnonzero((duration > limit) & (loss < best - _TIE))
+    return short[np.lexsort((duration[short], shortfall))], long[duration[long].argsort()]
 
 
 def _spread(count: int) -> Array:
@@ -179,11 +205,14 @@ def _spread(count: int) -> Array:
 
 
 def _moves(plan: Array) -> Array:
-    m, moves = len(plan), []
+    """The plans that come of moving some removals from one failure to another."""
+    m = len(plan)
+    moves = []
     for source in np.flatnonzero(plan):
         doubling = 2 ** np.arange(int(plan[source]).bit_length())
         near = (source + np.array([-4, -2, -1, 1, 2, 4])).clip(0, m - 1)
-        amounts, targets = np.union1d(doubling, plan[source]), np.union1d(_spread(m), near)
+        amounts = np.union1d(doubling, plan[source])
+        targets = np.union1d(_spread(m), near)
         amounts, targets = (part.ravel() for part in np.meshgrid(amounts, targets))
         moved = np.tile(plan, (len(amounts), 1))
         moved[:, source] -= amounts

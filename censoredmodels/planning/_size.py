@@ -3,12 +3,11 @@
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, EstimationError, generator, real_number
-from .._numeric import quiet
+from .._numeric import Seed, quiet
 from .._progress import progress
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
 from .._simulation.chunks import seeded
@@ -21,7 +20,7 @@ _LOOK_BACK = 20
 
 @quiet
 def sample_size(
-    model: Any,
+    model: type,
     truth: Mapping[str, float],
     scheme: Callable[[int], Scheme],
     se: float,
@@ -29,7 +28,7 @@ def sample_size(
     *,
     fixed: Mapping[str, float] | None = None,
     n_sim: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> int:
     """Find the smallest n at which a test reaches a large-sample standard error.
 
@@ -63,9 +62,11 @@ def sample_size(
         )
     if real_number("se", se) <= 0:
         raise DataError(f"se must be positive; got {se!r}.")
-    lives, refusals = Population(model, truth, fixed, q), list[ValueError]()
+    lives = Population(model, truth, fixed, q)
     # One seed for every n keeps a simulated error smooth in it.
-    seed, tried = int(generator(seeded(rng)).integers(2**63)), dict[int, float]()
+    seed = int(generator(seeded(rng)).integers(2**63))
+    tried: dict[int, float] = {}
+    refusals: list[ValueError] = []
 
     @cache
     def error_at(n: int) -> float:
@@ -74,7 +75,7 @@ def sample_size(
         except DataError as refusal:
             refusals.append(refusal)
             return np.inf
-        plan_of(test)
+        plan_of(test)  # Refuses whatever is not a scheme.
         advance(1)
         try:
             tried[n] = evaluation(lives, test, n_sim, seed).se
@@ -94,10 +95,18 @@ def sample_size(
             best = min(tried, key=tried.__getitem__)
             raise _out_of_reach(se, f"the best found is {tried[best]:.3g}, at n={best:,}")
         short = max((n for n in tried if n < enough and not reaches(n)), default=0)
-        enough = n = bisect_left(range(enough), True, short + 1, key=reaches)
-        while (n := n - 1) >= max(enough - _LOOK_BACK, 1):
-            enough = n if reaches(n) else enough
-    return enough
+        return _smallest_that_reaches(reaches, short, enough)
+
+
+def _smallest_that_reaches(reaches: Callable[[int], bool], short: int, enough: int) -> int:
+    """Bisect between a size that falls short and one that is enough, then look back."""
+    smallest = bisect_left(range(enough), True, short + 1, key=reaches)
+    n = smallest - 1
+    while n >= max(smallest - _LOOK_BACK, 1):
+        if reaches(n):
+            smallest = n
+        n -= 1
+    return smallest
 
 
 def _any_that_reaches(
@@ -108,20 +117,37 @@ def _any_that_reaches(
         if reaches(n):
             return n
         # Far out of reach at the usual rate, the root of n: the largest tests are slow to judge.
-        usual = n > 5000 and abs(error_at(n // 4) / error_at(n) - 2) < 0.02
-        if usual and (needed := n * np.square(error_at(n) / se)) > 2 * MAX_UNITS:
-            raise _out_of_reach(se, f"it would take about {needed:.2g}")
-    # With a fixed number of failures, the error is least at some n and then grows.
-    best = min(range(len(sizes)), key=lambda i: error_at(sizes[i]))
-    low, middle, high = sizes[max(best - 1, 0)], sizes[best], sizes[min(best + 1, len(sizes) - 1)]
-    while high - low > 2 and error_at(middle) < np.inf:
-        n = (middle + (low if middle - low > high - middle else high)) // 2
+        falls_as_usual = n > 5000 and abs(error_at(n // 4) / error_at(n) - 2) < 0.02
+        if falls_as_usual:
+            needed = n * np.square(error_at(n) / se)
+            if needed > 2 * MAX_UNITS:
+                raise _out_of_reach(se, f"it would take about {needed:.2g}")
+    return _any_in_the_dip(error_at, reaches, sizes)
+
+
+def _any_in_the_dip(
+    error_at: Callable[[int], float], reaches: Callable[[int], bool], sizes: list[int]
+) -> int | None:
+    """With a fixed number of failures, the error is least at some n and then grows.
+
+    This closes in on that n, from the best of `sizes` and its two neighbours.
+    """
+    place = min(range(len(sizes)), key=lambda i: error_at(sizes[i]))
+    best = sizes[place]
+    low = sizes[max(place - 1, 0)]
+    high = sizes[min(place + 1, len(sizes) - 1)]
+    while high - low > 2 and error_at(best) < np.inf:
+        farther_end = low if best - low > high - best else high
+        n = (best + farther_end) // 2
         if reaches(n):
             return n
-        if error_at(n) < error_at(middle):
-            low, middle, high = (low, n, middle) if n < middle else (middle, n, high)
+        worse = n
+        if error_at(n) < error_at(best):
+            best, worse = n, best
+        if worse < best:
+            low = worse
         else:
-            low, high = (n, high) if n < middle else (low, n)
+            high = worse
     return None
 
 
