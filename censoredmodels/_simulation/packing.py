@@ -38,27 +38,49 @@ def packed(template: Rows, stratum: Array, outcomes: list[Outcomes]) -> Rows:
     )
 
 
+class _Layout(NamedTuple):
+    """The column of each unit, and the number of columns."""
+
+    column: Array
+    width: int
+
+
+def _side_by_side(sample: Array, group: Array, size: int) -> _Layout:
+    """Each group gets the columns that its fullest sample needs, filled from the left."""
+    n_groups = group.max() + 1
+    cell = sample * n_groups + group
+    counts = np.bincount(cell, minlength=size * n_groups)
+    widths = counts.reshape(size, n_groups).max(0)
+    place_in_cell = np.arange(len(cell)) - (counts.cumsum() - counts)[cell]
+    first_column = widths.cumsum() - widths
+    return _Layout(first_column[group] + place_in_cell, widths.sum())
+
+
+def _by_value(group: Array, time: Array, upper: Array) -> _Layout:
+    """Units of one group with the same two ends share a column."""
+    key = group
+    for part in (time, upper):
+        codes, values = pd.factorize(part, use_na_sentinel=False)
+        key, distinct = pd.factorize(key * len(values) + codes)
+    return _Layout(key, len(distinct))
+
+
 def _closed_up(stratum: Array, outcomes: Outcomes) -> Outcomes:
     """Close up the units of each stratum, or count equal ones if that takes fewer columns."""
     size = len(outcomes.weight)
     seen = outcomes.weight > 0
     sample, slot = np.nonzero(seen)
-    time, upper, weight = outcomes.time[seen], outcomes.upper[seen], outcomes.weight[seen]
-    group = np.diff(stratum, prepend=stratum[0]).astype(bool).cumsum()[slot]
-    n_groups = group.max() + 1
-    cell = sample * n_groups + group
-    counts = np.bincount(cell, minlength=size * n_groups)
-    widths = counts.reshape(size, n_groups).max(0)
-    column = np.arange(len(cell)) - (counts.cumsum() - counts)[cell]
-    column += (widths.cumsum() - widths)[group]
-    width = widths.sum()
-    if width > 2 * n_groups and len(pd.unique(time[: 4 * width])) < width:
-        key = group
-        for part in (time, upper):
-            codes, values = pd.factorize(part, use_na_sentinel=False)
-            key, distinct = pd.factorize(key * len(values) + codes)
-        if len(distinct) < width:
-            column, width = key, len(distinct)
+    time = outcomes.time[seen]
+    upper = outcomes.upper[seen]
+    starts_stratum = np.diff(stratum, prepend=stratum[0]) != 0
+    group = starts_stratum.cumsum()[slot]
+
+    column, width = _side_by_side(sample, group, size)
+    # A look at the first few times tells whether there are enough ties to be worth counting.
+    if width > 2 * (group.max() + 1) and len(pd.unique(time[: 4 * width])) < width:
+        counted = _by_value(group, time, upper)
+        if counted.width < width:
+            column, width = counted
     owner = np.empty(width, dtype=int)
     owner[column] = outcomes.row[slot]
 
@@ -70,6 +92,6 @@ def _closed_up(stratum: Array, outcomes: Outcomes) -> Outcomes:
         table[sample, column] = values
         return table
 
-    total = np.bincount(sample * width + column, weight, size * width)
+    total = np.bincount(sample * width + column, outcomes.weight[seen], size * width)
     weight = total.reshape(size, width)
     return Outcomes(outcomes.kind, owner, spread(time), spread(upper), weight, outcomes.running)

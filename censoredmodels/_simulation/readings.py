@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +27,17 @@ class Rounding:
     def of(cls, values: Array, counts: Array, positive: bool) -> Rounding | None:
         """The rounding that the ties among these values show, if they show any."""
         distinct = np.unique(values)
-        step = _common_step(distinct) if 1 < len(distinct) < counts.sum() else None
+        has_ties = 1 < len(distinct) < counts.sum()
+        if not has_ties:
+            return None
+        step = _common_step(distinct)
         if step is None:
             return None
         origin = distinct[0]
-        least = origin - step * np.floor(origin / step - 0.05) if positive else -np.inf
+        least = -np.inf
+        if positive:
+            # The lowest point of the grid that is clearly above 0.
+            least = origin - step * np.floor(origin / step - 0.05)
         return cls(origin, step, _significant_digits(distinct, step), min(least, origin))
 
     def __call__(self, values: Array) -> Array:
@@ -45,13 +52,21 @@ def _common_step(distinct: Array) -> float | None:
     """The largest step of which every gap is a multiple, up to single precision."""
     gaps = np.sort(np.diff(distinct))
     gaps = gaps[gaps > 1e-6 * gaps[-1]][:200]
+    # Each row tries the smallest gap as 1, 2, ... 100 steps.
     multiples = gaps / gaps[0] * np.arange(1, 101)[:, None]
-    fits = (np.abs(multiples - np.rint(multiples)) < 1e-3 * np.minimum(multiples, 30)).all(1)
-    return float(gaps.sum() / np.rint(multiples[fits.argmax()]).sum()) if fits.any() else None
+    slack = 1e-3 * np.minimum(multiples, 30)
+    fits = (np.abs(multiples - np.rint(multiples)) < slack).all(1)
+    if not fits.any():
+        return None
+    steps = np.rint(multiples[fits.argmax()])
+    return float(gaps.sum() / steps.sum())
 
 
 def _last_digit(values: Array, digits: int) -> Array:
-    return 10.0 ** (np.floor(np.log10(np.abs(values) * (1 + 1e-6) + 1e-300)) + 1 - digits)
+    """The worth of each value's last significant digit."""
+    # The nudge keeps a power of ten that was stored a hair low in its own decade.
+    decade = np.floor(np.log10(np.abs(values) * (1 + 1e-6) + 1e-300))
+    return 10.0 ** (decade + 1 - digits)
 
 
 def _significant_digits(distinct: Array, step: float) -> int | None:
@@ -61,6 +76,13 @@ def _significant_digits(distinct: Array, step: float) -> int | None:
         if whole.all() and (unit > 1.5 * step).sum() >= 3:
             return digits
     return None
+
+
+class _Schedule(NamedTuple):
+    """The known inspections, and the pace before, between and after them."""
+
+    times: Array
+    paces: Array
 
 
 class Inspections:
@@ -79,7 +101,7 @@ class Inspections:
         self._lent = self._width[failed]
         self._shares = weight[failed].cumsum() / weight[failed].sum()
         closed = self._width > 0
-        self._group = 0 * setting
+        self._group = np.zeros_like(setting)
         self._schedules = {0: _schedule(lower[closed], upper[closed])}
         if self._schedules[0] is None and setting.max() < _MOST_SCHEDULES:
             self._group = setting
@@ -91,25 +113,28 @@ class Inspections:
         # A censored row shows no pace, so it borrows that of a failure.
         lender = np.searchsorted(self._shares, np.exp(-exponential)).clip(max=len(self._lent) - 1)
         width = np.where(np.isnan(self._width[row]), self._lent[lender], self._width[row])
-        anchor, inspected = self._anchor[row] + np.zeros(life.shape), width > 0
+        anchor = np.broadcast_to(self._anchor[row], life.shape).astype(float)
+        inspected = width > 0
         for group, schedule in self._schedules.items():
             if schedule is not None:
-                times, paces = schedule
                 follows = inspected & (self._group[row] == group)
-                stretch = np.searchsorted(times, life[follows])
-                anchor[follows], width[follows] = times[(stretch - 1).clip(0)], paces[stretch]
+                stretch = np.searchsorted(schedule.times, life[follows])
+                anchor[follows] = schedule.times[(stretch - 1).clip(0)]
+                width[follows] = schedule.paces[stretch]
         count = np.ceil((life - anchor) / width)
-        lower, upper = anchor + (count - 1) * width, anchor + count * width
+        lower = anchor + (count - 1) * width
+        upper = anchor + count * width
         return np.where(inspected, lower, life), np.where(inspected, upper, life)
 
 
-def _schedule(lower: Array, upper: Array) -> Pair | None:
-    """The known inspections, and the pace before, between and after them; None if mixed."""
+def _schedule(lower: Array, upper: Array) -> _Schedule | None:
+    """The one schedule that gives these intervals; None if they overlap."""
     ends = np.sort(np.append(lower, upper))
     # Ends that differ only by rounding are one inspection.
     slack = 1e-6 * (upper - lower).min()
     times = ends[np.diff(ends, prepend=-np.inf) > slack]
-    first, last = (np.searchsorted(times, end, "right") - 1 for end in (lower, upper))
+    first = np.searchsorted(times, lower, "right") - 1
+    last = np.searchsorted(times, upper, "right") - 1
     if (last - first != 1).any():
         return None
     gaps = np.diff(times)
@@ -117,4 +142,4 @@ def _schedule(lower: Array, upper: Array) -> Pair | None:
     beside = np.maximum(np.roll(gaps, 1), np.roll(gaps, -1))
     pieces = np.maximum(np.rint(gaps / beside), 1.0)
     pieces[first] = 1.0
-    return times, np.concatenate([gaps[:1], gaps / pieces, gaps[-1:]])
+    return _Schedule(times, np.concatenate([gaps[:1], gaps / pieces, gaps[-1:]]))

@@ -73,7 +73,9 @@ class PlanReplayer:
     def __init__(
         self, spec: Spec, plan: Plan, params: Array, rounding: Rounding | None = None
     ) -> None:
-        self._spec, self._plan, self._rounding = spec, plan, rounding
+        self._spec = spec
+        self._plan = plan
+        self._rounding = rounding
         self.row_count = plan.typical_failures(partial(spec.quantile, params))
 
     def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
@@ -85,7 +87,7 @@ class PlanReplayer:
         if rows.upper is not None and self._rounding is not None:
             # Rounding can close the gap between two failures, and the batch shares its kinds.
             tied = (rows.kind == INTERVAL) & (rows.upper == rows.time)
-            rows.upper = rows.upper + tied * 1e-6 * self._rounding.step
+            rows.upper = rows.upper + np.where(tied, 1e-6 * self._rounding.step, 0.0)
         return rows
 
 
@@ -93,23 +95,31 @@ class CountReplayer:
     """Each setting of the covariates is a progressive test, or a complete sample."""
 
     def __init__(self, spec: Spec, rows: Rows, rounding: Rounding | None = None) -> None:
-        self._spec, self._rounding = spec, rounding
-        setting, exact = rows.settings(), rows.kind == EXACT
+        self._spec = spec
+        self._rounding = rounding
+        setting = rows.settings()
+        # Each failure gets a row of its own, in order within its setting.
+        copies = np.where(rows.kind == EXACT, rows.counts[0], 1).astype(int)
         order = np.lexsort((rows.kind, rows.time[0], setting))
-        order = order.repeat(np.where(exact, rows.counts[0], 1).astype(int)[order])
-        setting, exact = setting[order], exact[order]
+        order = order.repeat(copies[order])
+        setting = setting[order]
+        exact = rows.kind[order] == EXACT
         weight = np.where(exact, 1.0, rows.counts[0, order])
         self.rows = replace(rows.subset(order), weight=None if exact.all() else weight[None])
+
+        # The first and the last row of each row's setting.
         self._first = np.searchsorted(setting, setting)
+        last = np.searchsorted(setting, setting, "right") - 1
         through = weight.cumsum()
-        at_risk = through[np.searchsorted(setting, setting, "right") - 1] - through + weight
+        at_risk = through[last] - through + weight
         #: The mean rise of the cumulative hazard from the row before, at the same setting.
-        self.spacing = exact / at_risk
+        self.spacing = np.where(exact, 1.0, 0.0) / at_risk
         self.row_count = len(order)
 
     def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
         rises = rng.standard_exponential((size, self.row_count)) * self.spacing
         total = rises.cumsum(1)
+        # The sum starts afresh at each setting.
         hazard = total - total[:, self._first] + rises[:, self._first]
         life = self._spec.life_of_rows(self.rows, params).time_at(hazard)
         return replace(self.rows, time=life if self._rounding is None else self._rounding(life))

@@ -12,7 +12,7 @@ import numpy as np
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import Spec
-from .._numeric import Array
+from .._numeric import Array, Seed
 from .._rows.rows import EXACT, Rows
 from .._schemes.draws import QuantileFunction
 from .._schemes.plans import Plan
@@ -52,7 +52,10 @@ class ReplayGivenStop:
     def __init__(
         self, rows: Rows, stop: float, spec: Spec, params: Array, rounding: Rounding | None
     ) -> None:
-        self._rows, self._spec, self._params, self._rounding = rows, spec, params, rounding
+        self._rows = rows
+        self._spec = spec
+        self._params = params
+        self._rounding = rounding
         self._reached = np.exp(spec.life_at(params).logcdf(stop))
         self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
         self.row_count = len(rows.kind)
@@ -75,19 +78,25 @@ class ReplayGivenOrder:
     """
 
     def __init__(self, rows: Rows, spec: Spec, params: Array, rounding: Rounding | None) -> None:
-        self._rows, self._life, self._rounding = rows, spec.life_of_rows(rows, params), rounding
-        self.row_count, exact = len(rows.kind), rows.kind == EXACT
+        self._rows = rows
+        self._life = spec.life_of_rows(rows, params)
+        self._rounding = rounding
+        self.row_count = len(rows.kind)
+        is_failure = np.where(rows.kind == EXACT, 1, 0)
         at_risk = rows.counts[0, ::-1].cumsum()[::-1]
         exposure = at_risk * np.diff(self._life.cumulative_hazard(rows.time[0]), prepend=0)
-        self._stretch = exact.cumsum() - exact
+        # A stretch ends with a failure, and is numbered by the failures before it.
+        self._stretch = is_failure.cumsum() - is_failure
         total = np.bincount(self._stretch, exposure)[self._stretch]
-        share = np.where((total > 0) & (total < np.inf), exposure / total, exact)
+        # Where a stretch has no exposure to share out, its failure takes all.
+        share = np.where((total > 0) & (total < np.inf), exposure / total, is_failure)
         self._spacing = share / at_risk
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         exposure = rng.standard_exponential((size, self._stretch[-1] + 1))[:, self._stretch]
         time = self._life.time_at((exposure * self._spacing).cumsum(1))
-        time = time if self._rounding is None else self._rounding(time)
+        if self._rounding is not None:
+            time = self._rounding(time)
         return replace(self._rows, time=time, weight=self._rows.counts.repeat(size, axis=0))
 
 
@@ -133,7 +142,7 @@ def simulate_estimates(
     spec: Spec,
     estimators: Sequence[Estimator],
     n_sim: int,
-    rng: Any,
+    rng: Seed,
     start: Array | None = None,
     **running: Any,
 ) -> Array:

@@ -8,17 +8,19 @@ from .._errors import DataError, whole_number
 
 
 def run_tasks(
-    job: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: Any
+    job: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int | None
 ) -> Iterator[Any]:
     """job(*task) for each task, as the results come."""
-    if n_jobs is not None and not whole_number("n_jobs", n_jobs, -(10**6), 10**6):
+    if n_jobs is not None and whole_number("n_jobs", n_jobs, -(10**6), 10**6) == 0:
         raise DataError("n_jobs must be a number of workers, or -1 for one on each core.")
     if n_jobs == 1:
         return (job(*task) for task in tasks)
     return _on_workers(job, iter(tasks), n_jobs)
 
 
-def _on_workers(job: Any, tasks: Iterator[tuple[Any, ...]], n_jobs: int | None) -> Iterator[Any]:
+def _on_workers(
+    job: Callable[..., Any], tasks: Iterator[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[Any]:
     from joblib import Parallel, delayed, wrap_non_picklable_objects
 
     try:

@@ -11,11 +11,13 @@ from .._likelihood.spec import Spec
 from .._model.model import family_of
 from .._records.family import Family
 from .._schemes.plans import Plan
-from .._schemes.scheme import plan_of
+from .._schemes.scheme import Scheme, plan_of
 from .._simulation.chunks import replicate_count
 
 
-def checked_truth(model: Any, truth: Any, fixed: Any) -> tuple[Family, Spec, dict[int, float]]:
+def checked_truth(
+    model: type, truth: Mapping[str, float], fixed: Mapping[str, float] | None
+) -> tuple[Family, Spec, dict[int, float]]:
     """The family, what is to be estimated, and the true value of each predictor."""
     family = family_of(model, False, truth, fixed)
     known = family.regression_values("fixed", {} if fixed is None else fixed)
@@ -28,7 +30,7 @@ def checked_truth(model: Any, truth: Any, fixed: Any) -> tuple[Family, Spec, dic
     return family, spec, true
 
 
-def checked_plan(scheme: Any, n_sim: Any) -> Plan:
+def checked_plan(scheme: Scheme, n_sim: int) -> Plan:
     plan = plan_of(scheme)
     replicate_count(n_sim, plan.most_failures)
     return plan
@@ -39,7 +41,8 @@ def checked_method(spec: Spec, plan: Plan, fit_options: Mapping[str, Any]) -> Es
     method = options.pop("method", "mle")
     # The estimate is the same from any start.
     options.pop("start_params", None)
-    method = "mle" if isinstance(method, str) and method in OPTIMIZERS else method
+    if isinstance(method, str) and method in OPTIMIZERS:
+        method = "mle"
     if not plan.count_driven and not isinstance(options.get("positions", ""), str):
         raise DataError(
             "A clock makes the ranks of the failures vary, so positions must be 'mean', "

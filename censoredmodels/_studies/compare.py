@@ -12,7 +12,7 @@ from .._hypotheses.same_data import require_same_data
 from .._numeric import quiet
 from .._records import needs
 from .._records.fit import FitRecord
-from .._results.results import record_of
+from .._results.results import CensoredResults, record_of
 from .._warn import warn
 
 COMPARE = needs.Analysis("An information criterion", (needs.TRUE_LIKELIHOOD,), "Use wald_test.")
@@ -55,14 +55,19 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
             "did not seek or reach, so the ranking is unfair there.",
             EstimationWarning,
         )
-    k, n, llf, aic, bic = np.array(
-        [(len(fit.params), fit.nobs, fit.llf, fit.aic, fit.bic) for fit in given]
-    ).T
-    aicc = np.where(n > k + 1, aic + 2 * k * (k + 1) / (n - k - 1), np.inf)
+    table = pd.DataFrame([_criteria(fit) for fit in given], pd.Index(labels, name="model"))
+    aic = table["aic"].to_numpy()
     delta = aic - aic.min()
-    columns = {"n_params": k.astype(int), "llf": llf, "aic": aic, "aicc": aicc, "bic": bic}
-    columns |= {"delta_aic": delta, "weight": np.exp(-delta / 2) / np.exp(-delta / 2).sum()}
-    return pd.DataFrame(columns, pd.Index(labels, name="model")).sort_values("aic", kind="stable")
+    support = np.exp(-delta / 2)
+    table["delta_aic"] = delta
+    table["weight"] = support / support.sum()
+    return table.sort_values("aic", kind="stable")
+
+
+def _criteria(fit: CensoredResults) -> dict[str, float]:
+    k, n = len(fit.params), fit.nobs
+    aicc = fit.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
+    return {"n_params": k, "llf": fit.llf, "aic": fit.aic, "aicc": aicc, "bic": fit.bic}
 
 
 def _labels(results: list[FitRecord]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._checks.distances import ranked_distance
 from .._checks.gof import usable
 from .._errors import DataError, frozen_distribution, generator, one_of, probability
 from .._model.model import family_of
-from .._numeric import Array, quiet
+from .._numeric import Array, Seed, quiet
 from .._schemes.scheme import Scheme
 from .._simulation.samplers import Replay
 from .arguments import checked_method, checked_plan
@@ -40,15 +40,20 @@ class PowerResult:
     failed: int
 
 
+class _Simulated(NamedTuple):
+    distances: Array
+    estimates: Array
+
+
 @quiet
 def gof_power(
-    model: Any,
+    model: type,
     scheme: Scheme,
     alternative: Any,
     statistic: str = "ks",
     alpha: float = 0.05,
     n_sim: int = 10_000,
-    rng: Any = None,
+    rng: Seed = None,
     *,
     fixed: Mapping[str, float] | None = None,
     n_jobs: int | None = 1,
@@ -90,28 +95,33 @@ def gof_power(
     estimated. With a clock, there is one critical value here, whereas `CensoredResults.gof`
     finds one for the stop that occurred.
     """
-    family, plan = family_of(model, False, fixed), checked_plan(scheme, n_sim)
+    family = family_of(model, False, fixed)
+    plan = checked_plan(scheme, n_sim)
     one_of("statistic", statistic, null_distribution.STATISTICS)
-    alpha, rng = probability("alpha", alpha), generator(rng)
+    alpha = probability("alpha", alpha)
+    rng = generator(rng)
     quantile = frozen_distribution("alternative", alternative).ppf
     if family.time_scale.is_lifetime and quantile(1e-12) < 0:
         raise DataError(f"alternative gives negative values, which {model.__name__} cannot fit.")
     spec = family.spec(fixed)
     estimator = checked_method(spec, plan, fit_options)
 
-    def simulated(sampler: Replay) -> Array:
+    def simulated(sampler: Replay) -> _Simulated:
         distance = partial(ranked_distance, statistic)
         values = null_distribution.simulate_distances(
             distance, spec, estimator, sampler, n_sim, rng, n_jobs
         )
-        return usable(values, "the power")
+        values = usable(values, "the power")
+        return _Simulated(distances=values[:, 0], estimates=values[:, 1:])
 
     under_alternative = simulated(Replay(plan, quantile))
-    typical = np.median(under_alternative[:, 1:], axis=0)
-    null = np.sort(simulated(Replay.of(plan, spec, typical))[:, 0])
-    critical = null_distribution.critical_value(null, alpha)
+    typical = np.median(under_alternative.estimates, axis=0)
+    under_null = simulated(Replay.of(plan, spec, typical))
+    critical = null_distribution.critical_value(np.sort(under_null.distances), alpha)
     if np.isinf(critical):
         raise DataError(f"n_sim={n_sim} is too few for a test at level {alpha:g}. Raise n_sim.")
-    power, count = (float((under_alternative[:, 0] > critical).mean()), len(under_alternative))
+    rejected = under_alternative.distances > critical
+    power = float(rejected.mean())
+    count = len(rejected)
     mcse = float(np.sqrt(power * (1 - power) / count))
     return PowerResult(power, critical, mcse, int(n_sim) - count)

@@ -2,18 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._errors import DataError
-from .._numeric import Array, quiet
+from .._numeric import Array, Seed, quiet
 from .._schemes.scheme import Scheme
 from .._simulation.samplers import Replay, simulate_estimates
 from .arguments import checked_method, checked_plan, checked_truth
 
-_COLUMNS = ["truth", "mean", "bias", "mse", "mean_mcse", "bias_mcse", "mse_mcse", "failed"]
+
+class _Errors(NamedTuple):
+    """A row of a study's table."""
+
+    truth: float
+    mean: float
+    bias: float
+    mse: float
+    mean_mcse: float
+    bias_mcse: float
+    mse_mcse: float
+    failed: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,12 +61,12 @@ class Study:
 
 @quiet
 def simulate(
-    model: Any,
+    model: type,
     truth: Mapping[str, float],
     scheme: Scheme,
     methods: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("mle",),
     n_sim: int = 10_000,
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
@@ -107,12 +118,14 @@ def simulate(
             target = truth.get(p.name, p.value(true[p.predictor]))
             table[label, p.name] = _errors(values[p.name], float(target))
     index = pd.MultiIndex.from_tuples(table, names=["method", "parameter"])
-    frame = pd.DataFrame(list(table.values()), index, _COLUMNS)
+    frame = pd.DataFrame(list(table.values()), index, list(_Errors._fields))
     return Study(frame, estimates, model, scheme, int(n_sim))
 
 
 def _labelled(methods: Any) -> dict[str, Mapping[str, Any]]:
-    methods = [methods] if isinstance(methods, str) else methods
+    """The options of the fit under each label."""
+    if isinstance(methods, str):
+        methods = [methods]
     if isinstance(methods, (list, tuple)) and all(isinstance(name, str) for name in methods):
         methods = {name: name for name in methods}
     if isinstance(methods, Mapping) and methods:
@@ -122,13 +135,24 @@ def _labelled(methods: Any) -> dict[str, Mapping[str, Any]]:
     raise DataError("methods must be a list of names, or a dict from labels to fit options.")
 
 
-def _errors(values: Array, truth: float) -> tuple[Any, ...]:
+def _errors(values: Array, truth: float) -> _Errors:
     error = values[~np.isnan(values)] - truth
-    count = np.float64(len(error))
-    bias, mse = error.sum() / count, np.square(error).sum() / count
-    bias_mcse, mse_mcse = (
-        np.sqrt(np.square(part - mean).sum() / (count * (count - 1)))
-        for part, mean in ((error, bias), (error**2, mse))
+    bias, bias_mcse = _mean_and_mcse(error)
+    mse, mse_mcse = _mean_and_mcse(error**2)
+    return _Errors(
+        truth=truth,
+        mean=truth + bias,
+        bias=bias,
+        mse=mse,
+        mean_mcse=bias_mcse,
+        bias_mcse=bias_mcse,
+        mse_mcse=mse_mcse,
+        failed=len(values) - len(error),
     )
-    failed = len(values) - len(error)
-    return truth, truth + bias, bias, mse, bias_mcse, bias_mcse, mse_mcse, failed
+
+
+def _mean_and_mcse(values: Array) -> tuple[float, float]:
+    # As a numpy number, a count of 0 or 1 gives NaN and no exception.
+    count = np.float64(len(values))
+    mean = values.sum() / count
+    return mean, np.sqrt(np.square(values - mean).sum() / (count * (count - 1)))

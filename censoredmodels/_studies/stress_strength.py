@@ -1,17 +1,17 @@
 """The probability that a strength exceeds a stress."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.stats.distributions import rv_frozen
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError, frozen_distribution, generator, one_of
 from .._intervals import bootstrap
 from .._intervals.request import Request
 from .._likelihood.spec import LOG_SIGMA
-from .._numeric import Array, quiet
+from .._numeric import Array, Seed, quiet
 from .._predictions.units import units_for
 from .._progress import tracked
 from .._records.fit import FitRecord
@@ -43,12 +43,13 @@ class _Side:
                 f"{name} has covariates: give one complete row of them as {name}_exog=."
             )
 
-    def at(self, changes: dict[FitRecord, Array], far_tails: bool = False) -> Any:
+    def at(self, changes: dict[FitRecord, Array], far_tails: bool = False) -> rv_frozen:
         """The distribution when fits' parameters move by `changes`."""
         if self.fit is None:
             return self._given
-        params, family = self.fit.params + changes.get(self.fit, 0.0), self.fit.model.family
-        return (family.frozen_law if far_tails else family.frozen)(self._setting.predictors(params))
+        family = self.fit.model.family
+        predictors = self._setting.predictors(self.fit.params + changes.get(self.fit, 0.0))
+        return family.frozen_law(predictors) if far_tails else family.frozen(predictors)
 
     def log_sigma_error(self) -> float:
         if self.fit is None:
@@ -60,7 +61,16 @@ class _Side:
         """The values that it can take, whatever the parameters of a fit."""
         if self.fit is None:
             return self._given.support()
-        return 0.0 if self.fit.model.spec.is_lifetime else -np.inf, np.inf
+        start = 0.0 if self.fit.model.spec.is_lifetime else -np.inf
+        return start, np.inf
+
+
+def _log_chance_of_reversal(
+    low: _Side, high: _Side, changes: dict[FitRecord, Array], which: Array
+) -> Array:
+    """log P(low > high) at some of the changes, where the two lie far apart."""
+    moves = {fit: change[which] for fit, change in changes.items()}
+    return log_remote_chance(low.at(moves, far_tails=True), high.at(moves, far_tails=True))
 
 
 class StressStrength:
@@ -78,17 +88,10 @@ class StressStrength:
         self._sides = (stress, strength)
         # One fit may serve both sides, and then moves both at once.
         self._fits = list(dict.fromkeys(side.fit for side in self._sides if side.fit is not None))
-        self._overlap: Callable[[Any, Any], Any] | None = None
+        self._overlap: Overlap | None = None
         self._centre = float(self._logit({}, 1)[0])
         self.estimate = float(special.expit(self._centre))
-        variance = 0.0
-        for fit in self._fits:
-            covariance = fit.covariance
-            steps = 1e-4 * np.hstack([covariance.root, covariance.flat]).T
-            ahead, behind = (self._logit({fit: s * steps}, len(steps)) for s in (1, -1))
-            slopes = (ahead - behind) / 2e-4
-            unbounded = (np.abs(slopes[covariance.root.shape[1] :]) > 1e-6).any()
-            variance += np.nan if unbounded else slopes @ slopes
+        variance = sum(self._logit_variance(fit) for fit in self._fits)
         self._logit_se = float(np.sqrt(variance)) if np.isfinite(self._centre) else 0.0
         starts, ends = zip(stress.reach(), strength.reach(), strict=True)
         if self._fits and np.isinf(self._centre) and max(starts) < min(ends):
@@ -104,19 +107,32 @@ class StressStrength:
     def __repr__(self) -> str:
         return f"StressStrength(estimate={self.estimate:.6g}, se={self.se:.4g})"
 
+    def _logit_variance(self, fit: FitRecord) -> float:
+        """What one fit adds, by central differences; NaN if a flat direction moves the logit."""
+        covariance = fit.covariance
+        steps = 1e-4 * np.hstack([covariance.root, covariance.flat]).T
+        ahead = self._logit({fit: steps}, len(steps))
+        behind = self._logit({fit: -steps}, len(steps))
+        slopes = (ahead - behind) / 2e-4
+        along_flat = slopes[covariance.root.shape[1] :]
+        return np.nan if (np.abs(along_flat) > 1e-6).any() else float(slopes @ slopes)
+
     def _logit(self, changes: dict[FitRecord, Array], size: int) -> Array:
+        """The logit of P(stress < strength), at each of `size` changes of the fits."""
         pair = [side.at(changes) for side in self._sides]
         chances = closed_form(*pair)
         if chances is None:
             if self._overlap is None:
                 self._overlap = Overlap(*(side.at({}) for side in self._sides))
             chances = self._overlap(*pair)
-        logit = np.broadcast_to(np.log(chances[0]) - np.log(chances[1]), size).copy()
-        for sign in (1, -1):
-            if (remote := sign * logit > _REMOTE).any():
-                moves = {fit: change[remote] for fit, change in changes.items()}
-                low, high = [side.at(moves, far_tails=True) for side in self._sides][::sign]
-                logit[remote] = -sign * log_remote_chance(low, high)
+        logit = np.broadcast_to(np.log(chances.below) - np.log(chances.above), size).copy()
+        stress, strength = self._sides
+        nearly_sure = logit > _REMOTE
+        if nearly_sure.any():
+            logit[nearly_sure] = -_log_chance_of_reversal(stress, strength, changes, nearly_sure)
+        nearly_never = logit < -_REMOTE
+        if nearly_never.any():
+            logit[nearly_never] = _log_chance_of_reversal(strength, stress, changes, nearly_never)
         return logit
 
     def _warn_of_false_certainty(self, limits: Array) -> None:
@@ -138,7 +154,7 @@ class StressStrength:
         *,
         side: str = "two-sided",
         n_sim: int | None = None,
-        rng: Any = None,
+        rng: Seed = None,
     ) -> Array:
         """A confidence interval inside [0, 1].
 
@@ -155,26 +171,31 @@ class StressStrength:
             The lower and the upper end.
         """
         request = Request(alpha, one_of("method", method, ("delta", "wald", "bootstrap")), side)
-        if method != "bootstrap" or not self._fits:
+        if method == "bootstrap" and self._fits:
+            replicates = bootstrap.REPLICATES if n_sim is None else n_sim
+            limits = self._bootstrap_limits(request, replicates, generator(seeded(rng)))
+            request.warn()
+        else:
             limits = self._centre + special.ndtri(request.probabilities)[:, None] * self._logit_se
             self._warn_of_false_certainty(limits)
-            return request.bounds(special.expit, limits)[0]
-        rng, n_sim = generator(seeded(rng)), bootstrap.REPLICATES if n_sim is None else n_sim
+        return request.bounds(special.expit, limits)[0]
+
+    def _bootstrap_limits(self, request: Request, n_sim: int, rng: np.random.Generator) -> Array:
+        """The limits of the logit."""
         fits = self._fits
         pivotal = all(fit.bootstrap_is_pivotal for fit in fits)
         each = [bootstrap.changes_of(fit, n_sim, rng, pivotal) for fit in fits]
         better = "method='delta' as a check, and a scheme if the test had one"
         changes = bootstrap.usable_changes(fits, np.hstack(each), request, better)
         cuts = np.cumsum([part.shape[1] for part in each])[:-1]
-        logits = [
-            self._logit(dict(zip(self._fits, np.hsplit(part, cuts), strict=True)), len(part))
-            for part in tracked(np.array_split(changes, 1 + len(changes) // 200), "integrals")
-        ]
+        logits = []
+        for part in tracked(np.array_split(changes, 1 + len(changes) // 200), "integrals"):
+            by_fit = dict(zip(fits, np.hsplit(part, cuts), strict=True))
+            logits.append(self._logit(by_fit, len(part)))
         draws = np.concatenate(logits)[:, None]
-        centre, wanted = np.array([self._centre]), request.wanted(special.expit, 1)
-        limits = bootstrap.bootstrap_limits(draws, centre, request, pivotal, wanted, better)
-        request.warn()
-        return request.bounds(special.expit, limits)[0]
+        centre = np.array([self._centre])
+        wanted = request.wanted(special.expit, 1)
+        return bootstrap.bootstrap_limits(draws, centre, request, pivotal, wanted, better)
 
 
 @quiet
