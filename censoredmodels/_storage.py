@@ -32,6 +32,7 @@ from ._records.family import Family
 from ._records.fit import FitRecord
 from ._records.model import ModelRecord
 from ._records.outline import UNKNOWN_LIMITS, Outline
+from ._schemes.scheme import Scheme
 from ._warn import warn
 
 FORMAT_VERSION = 2
@@ -101,7 +102,9 @@ def _check_version(state: State) -> None:
 
 
 def pack_fit(fit: FitRecord, model: Any, bootstrap_results: Array | None) -> State:
-    options = {k: _pack(v, _POSITIONS) if k == "positions" else v for k, v in fit.estimator.options}
+    options: State = dict(fit.estimator.options)
+    if "positions" in options:
+        options["positions"] = _pack(options["positions"], _POSITIONS)
     return _pack(fit, _FIT) | {
         "format_version": FORMAT_VERSION,
         "model": model,
@@ -115,14 +118,13 @@ def pack_fit(fit: FitRecord, model: Any, bootstrap_results: Array | None) -> Sta
 
 def unpack_fit(state: State) -> tuple[FitRecord, Any, Array | None]:
     _check_version(state)
-    options = tuple(
-        (key, PositionRule(**_unpack(value, _POSITIONS)) if key == "positions" else value)
-        for key, value in state["options"].items()
-    )
+    options = dict(state["options"])
+    if "positions" in options:
+        options["positions"] = PositionRule(**_unpack(options["positions"], _POSITIONS))
     covariance = state["covariance"]
     fit = FitRecord(
         state["model"].data.record,
-        Estimator(state["method"], options),
+        Estimator(state["method"], tuple(options.items())),
         choice=CovarianceChoice(**_unpack(state["covariance_choice"], _CHOICE)),
         known_covariance=covariance and Covariance(**_unpack(covariance, _COVARIANCE)),
         **_unpack(state, _FIT),
@@ -152,20 +154,27 @@ def pack_model(model: ModelRecord) -> State:
 
 def unpack_model(declared: type, state: State) -> ModelRecord:
     _check_version(state)
-    if scheme := state["scheme"]:
-        scheme = pkgutil.resolve_name(f"{__package__}:{scheme['name']}")(**scheme["arguments"])
-    data: Table | Outline
-    if table := state["table"]:
-        table = {"limits": {}} | table  # Format 1 did not keep them.
-        data = Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
-    else:
-        added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False}
-        data = Outline(**_unpack(added | state["outline"], _OUTLINE))
-    model = ModelRecord(
-        Family(declared, state.get("threshold", False)), data, scheme, state["fixed"]
-    )
+    family = Family(declared, state.get("threshold", False))
+    model = ModelRecord(family, _unpack_data(state), _unpack_scheme(state), state["fixed"])
     model.formula = state["formula"] and _unpack_formula(state)
     return model
+
+
+def _unpack_scheme(model: State) -> Scheme | None:
+    state = model["scheme"]
+    if not state:
+        return None
+    kind = pkgutil.resolve_name(f"{__package__}:{state['name']}")
+    return kind(**state["arguments"])
+
+
+def _unpack_data(model: State) -> Table | Outline:
+    """The table in the state of a model, or its outline if the data were removed."""
+    if model["table"]:
+        table = {"limits": {}} | model["table"]  # Format 1 did not keep them.
+        return Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
+    added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False}
+    return Outline(**_unpack(added | model["outline"], _OUTLINE))
 
 
 def _reduced_model_record(model: ModelRecord) -> Any:
@@ -191,21 +200,40 @@ def _unpack_index(state: Any) -> Any:
     return state
 
 
+def _pack_column(column: Any) -> Any:
+    if not isinstance(column, pd.Categorical):
+        return column
+    levels = _pack_index(column.categories)
+    return {"codes": column.codes, "levels": levels, "ordered": column.ordered}
+
+
+def _unpack_column(state: Any) -> Any:
+    if not isinstance(state, dict):
+        return state
+    levels = _unpack_index(state["levels"])
+    return pd.Categorical.from_codes(state["codes"], levels, state["ordered"])
+
+
+def _pack_variable(value: object) -> str | bytes:
+    """A module by its name, and anything else as a pickle."""
+    if isinstance(value, types.ModuleType):
+        return value.__name__
+    if getattr(value, "__module__", None) == _stress.__name__:
+        return pickle.dumps(_Public(value))
+    return pickle.dumps(value)
+
+
+def _unpack_variable(state: str | bytes) -> object:
+    return importlib.import_module(state) if isinstance(state, str) else pickle.loads(state)
+
+
 def _pack_formula(formula: Formula) -> State:
-    columns = {
-        name: {"codes": c.codes, "levels": _pack_index(c.categories), "ordered": c.ordered}
-        if isinstance(c, pd.Categorical)
-        else c
-        for name, c in formula.inputs.columns.items()
-    }
+    columns = {name: _pack_column(column) for name, column in formula.inputs.columns.items()}
     variables: dict[str, str | bytes] = {}
     for name, value in formula.variables.items():
         # Pickled one by one, so that a function that is gone spoils nothing else.
         try:
-            is_module = isinstance(value, types.ModuleType)
-            if getattr(value, "__module__", None) == _stress.__name__:
-                value = _Public(value)
-            variables[name] = value.__name__ if is_module else pickle.dumps(value)
+            variables[name] = _pack_variable(value)
         except (pickle.PicklingError, AttributeError, TypeError):
             warn(
                 f"The formula uses {name!r}, which cannot be saved, so the loaded fit can "
@@ -224,16 +252,10 @@ def _unpack_formula(model: State) -> Formula:
         state = state | {"plain": [], "index": {"values": range(state["n_rows"]), "name": None}}
         state |= {"rows": None, "dependent": None, "term_names": {}}
         state["column_names"] = dict(model["outline"]["columns"])
-    columns = {
-        name: pd.Categorical.from_codes(c["codes"], _unpack_index(c["levels"]), c["ordered"])
-        if isinstance(c, dict)
-        else c
-        for name, c in state["columns"].items()
-    }
+    columns = {name: _unpack_column(column) for name, column in state["columns"].items()}
     variables = {}
     for name, value in state["variables"].items():
         with suppress(ImportError, AttributeError):
-            is_module = isinstance(value, str)
-            variables[name] = importlib.import_module(value) if is_module else pickle.loads(value)
+            variables[name] = _unpack_variable(value)
     inputs = Inputs(columns, _unpack_index(state["index"]), state["plain"], bool(model["table"]))
     return Formula(inputs=inputs, variables=variables, **_unpack(state, _FORMULA))

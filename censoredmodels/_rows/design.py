@@ -22,7 +22,9 @@ class Design:
     """
 
     def __init__(self, matrix: Array, argument: str, names: Sequence[str]) -> None:
-        self.matrix, self._argument, self._names = matrix, argument, names
+        self.matrix = matrix
+        self._argument = argument
+        self._names = names
         n_rows, self.width = matrix.shape
         self.constant = constant_column(matrix)
         self._shift: Array | None = None
@@ -36,7 +38,9 @@ class Design:
         identity = np.eye(self.width)
         self._whitener = linalg.solve_triangular(factor, identity) * np.sqrt(n_rows)
         self.basis = self._unshift() @ self._whitener
-        self._inverse = factor @ (2 * identity - self._unshift()) / np.sqrt(n_rows)
+        # Undoing the shift only changes its sign, so no matrix need be inverted.
+        shifting = 2 * identity - self._unshift()
+        self._inverse = factor @ shifting / np.sqrt(n_rows)
         #: The working coefficients that come closest to giving 1 in every row.
         self.ones, self.spans_constant = self._fit_constant()
 
@@ -57,21 +61,25 @@ class Design:
             stacked = np.vstack([factor, self._shifted(slice(start, start + _QR_ROWS))])
             factor = triangular_root(stacked)
         for column in range(self.width):
-            relation = np.zeros(self.width)
-            relation[column] = -1.0
-            if column:
-                relation[:column] = linalg.solve_triangular(
-                    factor[:column, :column], factor[:column, column]
-                )
-            # Rounding in a derived column is relative to the terms it was made from.
-            terms = np.abs(self._unshift() @ relation) * norms
-            if abs(factor[column, column]) <= 1e-13 * terms.sum():
-                involved = np.flatnonzero(terms > 1e-12 * terms.sum())
-                raise self._collinear(column, involved[involved != column])
+            self._require_independent(column, factor, norms)
         return factor * np.sign(np.diag(factor))[:, None]
 
+    def _require_independent(self, column: int, factor: Array, norms: Array) -> None:
+        """Refuse a column of which the earlier ones leave nothing but rounding."""
+        relation = np.zeros(self.width)
+        relation[column] = -1.0
+        if column > 0:
+            earlier = factor[:column, :column]
+            relation[:column] = linalg.solve_triangular(earlier, factor[:column, column])
+        # Rounding in a derived column is relative to the terms it was made from.
+        terms = np.abs(self._unshift() @ relation) * norms
+        if abs(factor[column, column]) <= 1e-13 * terms.sum():
+            involved = np.flatnonzero(terms > 1e-12 * terms.sum())
+            raise self._collinear(column, involved[involved != column])
+
     def _collinear(self, column: int, involved: Array) -> DataError:
-        name, others = self._names[column], listing(self._names[i] for i in involved)
+        name = self._names[column]
+        others = listing(self._names[i] for i in involved)
         cause = f"a linear combination of {others}" if others else "zero"
         return DataError(
             f"{self._argument} has collinear columns: {name!r} is {cause} in every row "
@@ -105,9 +113,13 @@ class Design:
 
 
 def constant_column(matrix: Array) -> int | None:
-    if len(matrix):
-        first = matrix[0]
-        for column in np.flatnonzero((matrix[:64] == first).all(0) & (first != 0)):
-            if (matrix[:, column] == first[column]).all():
-                return int(column)
+    """The first column that has one value, other than 0, in every row."""
+    if not len(matrix):
+        return None
+    first = matrix[0]
+    # The first few rows rule out most columns cheaply.
+    candidates = (matrix[:64] == first).all(0) & (first != 0)
+    for column in np.flatnonzero(candidates):
+        if (matrix[:, column] == first[column]).all():
+            return int(column)
     return None

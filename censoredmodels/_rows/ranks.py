@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numeric import Array, Pair, rough_row_codes
 from .design import Design
 from .rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
-from .turnbull import turnbull, without_slivers
+from .turnbull import Turnbull, turnbull, without_slivers
 
 # Up to this many tied failures are ranked one by one; more share this many positions.
 MOST_TIE_POSITIONS = 2048
@@ -117,6 +118,7 @@ class Positions:
             np.broadcast_to(part, tied.shape)[tied]
             for part in (self.first_point, self.step, self.weight, *others)
         )
+        # The midpoint rule over each row's ranks, a slab of nodes at a time to bound the memory.
         nodes = np.minimum(weight, most)
         total = np.zeros((len(result), len(nodes)))
         done = 0
@@ -138,7 +140,9 @@ def plotting_positions(rows: Rows) -> Positions:
     kind, weight, at_risk = ordered.kind, ordered.weight, ordered.at_risk
     before, after = ordered.survival(extra=1.0)
     step = before / (at_risk + 1)
-    exact, right, units = kind == EXACT, kind == RIGHT, at_risk[:, :1]
+    exact = kind == EXACT
+    right = kind == RIGHT
+    units = at_risk[:, :1]
     # A scheme with fixed counts censors at the same failures in every sample.
     time = ordered.time[:1] if rows.ordered and len(weight) == 1 else ordered.time
     failed = exact & (weight > 0)
@@ -146,17 +150,28 @@ def plotting_positions(rows: Rows) -> Positions:
     # Survivors that leave between failures stand half a step past the last one.
     remaining = np.where(failed, at_risk - weight, units)
     half_step = 0.5 * after / (np.minimum.accumulate(remaining, 1) + 1)
-    ahead = np.where(exact, step, np.where(right & (time > last_failure), half_step, 0))
-    at_lower = np.where(kind == LEFT, 0.0, 1 - before + ahead)
-    at_upper = np.where(right, 1.0, 1 - after + step)
-    ends, gaps = (at_lower, at_upper, step * exact), (kind == INTERVAL).sum(1, keepdims=True)
-    return Positions(kind, ordered.time, rows.upper, weight, *ends, weight * exact, gaps, units)
+    left_between = right & (time > last_failure)
+    own_step = np.where(exact, step, 0.0)
+    ahead = np.where(left_between, half_step, own_step)
+    return Positions(
+        kind=kind,
+        time=ordered.time,
+        upper=rows.upper,
+        weight=weight,
+        at_lower=np.where(kind == LEFT, 0.0, 1 - before + ahead),
+        at_upper=np.where(right, 1.0, 1 - after + step),
+        step=own_step,
+        plotted=np.where(exact, weight, 0.0),
+        gaps=(kind == INTERVAL).sum(1, keepdims=True),
+        units=units,
+    )
 
 
 def settings_of(rows: Rows) -> Array:
     """A code from 0 for each row, shared by rows whose covariates agree but for rounding."""
     columns = [] if rows.design is None else list(rows.design.matrix.T)
-    columns += [] if rows.offset is None else [rows.offset]
+    if rows.offset is not None:
+        columns.append(rows.offset)
     return rough_row_codes(columns, len(rows.kind), 1e-13)
 
 
@@ -164,7 +179,8 @@ def positions_by_setting(rows: Rows) -> Positions:
     """Each setting's positions among its own units, side by side."""
     if not rows.has_covariates:
         return plotting_positions(rows)
-    setting, bare = settings_of(rows), replace(rows.without_designs(), offset=None)
+    setting = settings_of(rows)
+    bare = replace(rows.without_designs(), offset=None)
     source = setting.argsort(kind="stable")
     members = np.split(source, np.bincount(setting).cumsum()[:-1])
     each = [plotting_positions(bare.subset(rows_of_one)) for rows_of_one in members]
@@ -172,8 +188,8 @@ def positions_by_setting(rows: Rows) -> Positions:
     def joined(name: str) -> Array:
         parts = [getattr(positions, name) for positions in each]
         samples = max(map(len, parts))
-        shapes = ((samples, len(rows_of_one)) for rows_of_one in members)
-        return np.hstack(list(map(np.broadcast_to, parts, shapes)))
+        pairs = zip(parts, members, strict=True)
+        return np.hstack([np.broadcast_to(part, (samples, len(own))) for part, own in pairs])
 
     names = ("kind", "time", "weight", "at_lower", "at_upper", "step", "plotted", "units")
     return Positions(
@@ -189,59 +205,91 @@ def positions_by_setting(rows: Rows) -> Positions:
 
 def _turnbull_positions(rows: Rows) -> Positions:
     each = [_turnbull_sample(rows.samples(slice(i, i + 1))) for i in range(rows.n_samples)]
-    at_lower, at_upper, step, plotted, gaps = np.stack(each, axis=1)
-    found = (at_lower, at_upper, step, plotted, gaps[:, :1], rows.counts.sum(1, keepdims=True))
-    return Positions(rows.kind[None], rows.time, rows.upper, rows.counts, *found)
+    return Positions(
+        kind=rows.kind[None],
+        time=rows.time,
+        upper=rows.upper,
+        weight=rows.counts,
+        at_lower=np.array([sample.at_lower for sample in each]),
+        at_upper=np.array([sample.at_upper for sample in each]),
+        step=np.array([sample.step for sample in each]),
+        plotted=np.array([sample.plotted for sample in each]),
+        gaps=np.array([[sample.gaps] for sample in each], dtype=float),
+        units=rows.counts.sum(1, keepdims=True),
+    )
 
 
-def _turnbull_sample(rows: Rows) -> Array:
+class _SamplePositions(NamedTuple):
+    """The fields of `Positions` that Turnbull's estimate gives, for one sample."""
+
+    at_lower: Array
+    at_upper: Array
+    step: Array
+    plotted: Array
+    gaps: int
+
+
+class _Jumps(NamedTuple):
+    """How an estimate of F rises at some times."""
+
+    cdf_before: Array
+    #: The failures seen exactly before each time.
+    failures_before: Array
+    #: The rise for each failure seen at the time; 0 if there is none.
+    each: Array
+
+
+def _jumps(estimate: Turnbull, failure_times: Array, running_count: Array, time: Array) -> _Jumps:
+    """`running_count` holds the failures before each of the sorted times, and then all."""
+    before = running_count[np.searchsorted(failure_times, time, "left")]
+    through = running_count[np.searchsorted(failure_times, time, "right")]
+    cdf_before = estimate.cdf(time, inclusive=False)
+    each = (estimate.cdf(time) - cdf_before) / (through - before)
+    return _Jumps(cdf_before, before, np.where(through > before, each, 0.0))
+
+
+def _turnbull_sample(rows: Rows) -> _SamplePositions:
     """Positions (n F + 1/2) / (n + 1), which are rank / (n + 1) where ranks are known."""
     (lower,), (upper,) = rows.bounds()
-    weight, exact, gaps = rows.counts[0], rows.kind == EXACT, 0
-    if rows.upper is not None:
-        lower, upper = without_slivers(lower, upper)
-        gaps = _count_gaps(rows.kind, lower, upper, weight)
+    weight = rows.counts[0]
     units = weight.sum()
     if not units:
         # A resample can miss a whole setting.
-        return np.outer([0.25, 0.75, 0, 0, 0], np.ones(len(weight)))
+        zeros = np.zeros(len(weight))
+        return _SamplePositions(zeros + 0.25, zeros + 0.75, step=zeros, plotted=zeros, gaps=0)
+    gaps = 0
+    if rows.upper is not None:
+        lower, upper = without_slivers(lower, upper)
+        gaps = _count_gaps(rows.kind, lower, upper, weight)
     estimate = turnbull(lower, upper, weight)
+
+    exact = rows.kind == EXACT
     order = np.argsort(np.where(exact, lower, np.inf), kind="stable")[: exact.sum()]
-    earlier = np.append(0.0, weight[order].cumsum())
-
-    def failures_at(time: Array) -> tuple[Array, Array, Array]:
-        """F just below `time`, the failures seen below it, and F's jump for each at it."""
-        below, through = (
-            earlier[np.searchsorted(lower[order], time, side)] for side in ("left", "right")
-        )
-        start = estimate.cdf(time, inclusive=False)
-        jump = (estimate.cdf(time) - start) / (through - below)
-        return start, below, np.where(through > below, jump, 0.0)
-
-    start, below, jump = failures_at(lower)
+    running_count = np.append(0.0, weight[order].cumsum())
+    low = _jumps(estimate, lower[order], running_count, lower)
+    high = _jumps(estimate, lower[order], running_count, upper)
     tied_before = np.zeros(len(weight))
-    tied_before[order] = earlier[:-1] - below[order]
-    at_lower = np.where(exact, start + (tied_before + 0.5) * jump, estimate.cdf(lower) - jump / 2)
-    upper_start, _, upper_jump = failures_at(upper)
-    at_lower, at_upper = (
-        (units * cdf + 0.5) / (units + 1) for cdf in (at_lower, upper_start + upper_jump / 2)
-    )
+    tied_before[order] = running_count[:-1] - low.failures_before[order]
+
+    # A failure stands in the middle of its own jump, and a censored end in that of its neighbour.
+    cdf_of_failure = low.cdf_before + (tied_before + 0.5) * low.each
+    cdf_at_lower = np.where(exact, cdf_of_failure, estimate.cdf(lower) - low.each / 2)
+    cdf_at_upper = high.cdf_before + high.each / 2
     # A row that ends at an observed failure adds no point beside that failure's.
-    plotted = exact | ((rows.kind >= LEFT) & (upper_jump == 0))
-    return np.array(
-        [
-            np.where(rows.kind == LEFT, 0.0, at_lower),
-            np.where(rows.kind == RIGHT, 1.0, at_upper),
-            exact * jump * units / (units + 1),
-            plotted * weight,
-            np.full(len(weight), gaps),
-        ]
+    is_plotted = exact | ((rows.kind >= LEFT) & (high.each == 0))
+    return _SamplePositions(
+        at_lower=np.where(rows.kind == LEFT, 0.0, (units * cdf_at_lower + 0.5) / (units + 1)),
+        at_upper=np.where(rows.kind == RIGHT, 1.0, (units * cdf_at_upper + 0.5) / (units + 1)),
+        step=np.where(exact, low.each * units / (units + 1), 0.0),
+        plotted=np.where(is_plotted, weight, 0.0),
+        gaps=gaps,
     )
 
 
 def _count_gaps(kind: Array, lower: Array, upper: Array, weight: Array) -> int:
     """How many gaps the intervals fill, if each runs from one observed failure to the next."""
-    exact, closed = ((kind == code) & (weight > 0) for code in (EXACT, INTERVAL))
+    exact = (kind == EXACT) & (weight > 0)
+    closed = (kind == INTERVAL) & (weight > 0)
     times = np.unique(lower[exact])
     # Times that are mostly tied were read on a grid, so they are no order statistics.
     if weight[exact].sum() >= 2 * len(times):

@@ -111,7 +111,8 @@ class Rows:
     def settings(self) -> Array:
         """A code from 0 for each row, which rows with the same covariates share."""
         parts = [design.matrix for design in self.designs.values()]
-        parts += [] if self.offset is None else [self.offset]
+        if self.offset is not None:
+            parts.append(self.offset)
         return row_codes(*parts) if parts else np.zeros(len(self.kind), dtype=int)
 
     def bounds(self) -> Pair:

@@ -21,7 +21,8 @@ class Turnbull:
         """The mass that lies wholly below `time`, or at it if `inclusive`."""
         count = np.searchsorted(self.upper, time, "right")
         if not inclusive:
-            count = count - ((count > 0) & (self.lower[count - 1] == time))
+            last_is_at_time = (count > 0) & (self.lower[count - 1] == time)
+            count = np.where(last_is_at_time, count - 1, count)
         return np.append(0.0, self.mass.cumsum())[count]
 
 
@@ -34,8 +35,11 @@ def without_slivers(lower: Array, upper: Array) -> Pair:
     values, place = np.unique(np.append(lower, upper), return_inverse=True)
     size = np.minimum(np.abs(values[1:]), np.abs(values[:-1]))
     distinct = np.append(True, np.diff(values) > ROUNDING * size)
-    low, high = values[distinct][distinct.cumsum() - 1][place].reshape(2, -1)
-    return low, np.where((low == high) & (lower < upper), upper, high)
+    merged = values[distinct][distinct.cumsum() - 1]
+    low, high = merged[place].reshape(2, -1)
+    # An interval that is itself a sliver stays an interval.
+    collapsed = (low == high) & (lower < upper)
+    return low, np.where(collapsed, upper, high)
 
 
 def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = None) -> Turnbull:
@@ -46,23 +50,33 @@ def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = No
     # Even slots stand for the distinct values, odd slots for the gaps between them.
     values = np.unique(np.concatenate([lower, upper, entry]))
     censored = lower < upper
-    first = 2 * np.searchsorted(values, lower) + censored
-    last = 2 * np.searchsorted(values, upper) - censored
+    inward = np.where(censored, 1, 0)
+    first = 2 * np.searchsorted(values, lower) + inward
+    last = 2 * np.searchsorted(values, upper) - inward
     entered = 2 * np.searchsorted(values, entry) + 1
     if entry.size:
         entered = np.minimum(entered, first)
-    # Mass is needed only where a row's start is directly followed by an end.
-    starts, ends = np.unique(first), np.unique(np.append(last, entered - 1))
-    next_end = ends[np.searchsorted(ends, starts)]
-    innermost = np.append(starts[1:] > next_end[:-1], True)
-    starts, ends = starts[innermost], next_end[innermost]
-    begin, end = np.searchsorted(starts, first), np.searchsorted(ends, last, "right")
+    starts, ends = _innermost(first, np.append(last, entered - 1))
+    # Each row covers the cells from `begin` up to, but not including, `end`.
+    begin = np.searchsorted(starts, first)
+    end = np.searchsorted(ends, last, "right")
     if entry.size:
         mass = _truncated_masses(begin, end, np.searchsorted(starts, entered), weight)
     else:
-        pairs, inverse = np.unique(begin * (len(ends) + 1) + end, return_inverse=True)
-        mass = _masses(*np.divmod(pairs, len(ends) + 1), np.bincount(inverse, weight))
+        # Rows that cover the same cells are pooled, by one code for their two ends.
+        base = len(ends) + 1
+        codes, pool = np.unique(begin * base + end, return_inverse=True)
+        mass = _masses(codes // base, codes % base, np.bincount(pool, weight))
     return Turnbull(values[starts // 2], values[(ends + 1) // 2], mass)
+
+
+def _innermost(first: Array, last: Array) -> Pair:
+    """The two ends of each cell: mass is needed only where an end directly follows a start."""
+    starts = np.unique(first)
+    ends = np.unique(last)
+    next_end = ends[np.searchsorted(ends, starts)]
+    innermost = np.append(starts[1:] > next_end[:-1], True)
+    return starts[innermost], next_end[innermost]
 
 
 def unbroken_spells(lower: Array, upper: Array, entry: Array) -> list[Array]:
@@ -72,7 +86,8 @@ def unbroken_spells(lower: Array, upper: Array, entry: Array) -> list[Array]:
     """
     order = entry.argsort(kind="stable")
     lower, upper, entry = lower[order], upper[order], entry[order]
-    survived = np.maximum.accumulate(np.where(lower == upper, np.nextafter(lower, -np.inf), lower))
+    last_alive = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
+    survived = np.maximum.accumulate(last_alive)
     failed = np.maximum.accumulate(np.where(upper < np.inf, upper, -np.inf))
     emptied = (failed > survived)[:-1] & (np.maximum(survived, entry)[:-1] < entry[1:])
     return np.split(order, np.flatnonzero(emptied) + 1)
@@ -86,27 +101,35 @@ def _covering(begin: Array, end: Array, amount: Array, size: int) -> Array:
 
 def _masses(begin: Array, end: Array, weight: Array) -> Array:
     """Alternate self-consistency steps with iterative convex minorant steps."""
-    size, weight = int(end.max()), weight / weight.sum()
+    size = int(end.max())
+    weight = weight / weight.sum()
     cdf = np.linspace(0.0, 1.0, size + 1)
     for _ in range(5000):
         pull = _covering(begin, end, weight / (cdf[end] - cdf[begin]), size)
+        # At the maximum, no cell would gain by more mass.
         if pull.max() < 1 + 1e-9:
             break
-        previous, cdf = cdf, np.append(0.0, (np.diff(cdf) * pull).cumsum())
-        chance = cdf[end] - cdf[begin]
-        slope = -np.diff(_covering(begin, end, weight / chance, size))
-        ends = np.append(begin, end)
-        curvature = np.bincount(ends, np.tile(weight / chance**2, 2))[1:-1]
-        target = optimize.isotonic_regression(cdf[1:-1] + slope / curvature, weights=curvature).x
-        step = np.concatenate([[0.0], target.clip(0, 1), [1.0]]) - cdf
-        for _ in range(30):
-            if weight @ np.log1p((step[end] - step[begin]) / chance) >= 0:
-                cdf = cdf + step
-                break
-            step /= 2
+        previous = cdf
+        cdf = np.append(0.0, (np.diff(cdf) * pull).cumsum())
+        cdf = _minorant_step_in_cdf(cdf, begin, end, weight)
         if np.abs(cdf - previous).max() < 1e-11:
             break
     return np.diff(cdf).clip(0)
+
+
+def _minorant_step_in_cdf(cdf: Array, begin: Array, end: Array, weight: Array) -> Array:
+    """A Newton step with a diagonal Hessian, kept rising, and halved until it does no harm."""
+    chance = cdf[end] - cdf[begin]
+    slope = -np.diff(_covering(begin, end, weight / chance, len(cdf) - 1))
+    curvature = np.bincount(np.append(begin, end), np.tile(weight / chance**2, 2))[1:-1]
+    target = optimize.isotonic_regression(cdf[1:-1] + slope / curvature, weights=curvature).x
+    step = np.concatenate([[0.0], target.clip(0, 1), [1.0]]) - cdf
+    for _ in range(30):
+        gain = weight @ np.log1p((step[end] - step[begin]) / chance)
+        if gain >= 0:
+            return cdf + step
+        step /= 2
+    return cdf
 
 
 def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -> Array:
@@ -126,7 +149,8 @@ def _truncated_masses(begin: Array, end: Array, entered: Array, weight: Array) -
         reach = _covering(begin, end, share, size) * survival[:-1]
         deaths = hazard * reach
         at_risk = sure_risk + reach - _covering(begin, end, share * survival[end], size)
-        previous, hazard = hazard, np.where(at_risk > 0, deaths / at_risk, 0.0).clip(0, 1)
+        previous = hazard
+        hazard = np.where(at_risk > 0, deaths / at_risk, 0.0).clip(0, 1)
         if not np.abs(hazard - previous).max() > 1e-7:
             break
         hazard = _minorant_step(hazard, begin, end, weight, sure_risk)
@@ -154,7 +178,8 @@ def _minorant_step(hazard: Array, begin: Array, end: Array, weight: Array, risk:
     if not np.isfinite(slope + curvature).all():
         return hazard
     target = optimize.isotonic_regression(total[1:] + slope / curvature, weights=curvature).x
-    step, height = np.append(0.0, target.clip(0)) - total, loglike(total)
+    step = np.append(0.0, target.clip(0)) - total
+    height = loglike(total)
     for _ in range(30):
         if loglike(total + step) > height:
             # EM cannot revive a hazard of 0, but the next of these steps can.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,20 @@ _FIRST_DRAWS = 200
 
 def _none() -> Array:
     return np.zeros(0)
+
+
+class _Block(NamedTuple):
+    """Neighbouring rows of a batch; `time` and `weight` are (samples, rows)."""
+
+    kind: Array
+    time: Array
+    weight: Array
+
+
+class _Stop(NamedTuple):
+    #: Which of the six cases of `UnifiedHybrid`.
+    case: int
+    reason: str
 
 
 @dataclass(eq=False)
@@ -92,20 +107,33 @@ class Plan:
         if self.visits.size:
             return self._draw_by_visit(quantile, size, rng)
         if self.stops_by_count:
-            exponentials, ranks = rng.standard_exponential((size, self.r)), np.arange(self.r)
-            times = quantile(spaced(exponentials, self.at_risk(ranks)))
-            if self.count_driven:
-                return times
-            # These are right up to the first late failure, which settles the withdrawals.
-            made = self.removals * (times[:, :-1] <= self.deadline)
-            return quantile(spaced(exponentials, self.at_risk(ranks, made)))
-        # In batches of growing length, so that the cost follows the failures and not n.
-        times, reached = np.empty((size, 0)), np.zeros((size, 1))
+            return self._draw_by_count(quantile, size, rng)
+        return self._draw_by_clock(quantile, size, rng)
+
+    def _draw_by_count(
+        self, quantile: QuantileFunction, size: int, rng: np.random.Generator
+    ) -> Array:
+        exponentials = rng.standard_exponential((size, self.r))
+        ranks = np.arange(self.r)
+        times = quantile(spaced(exponentials, self.at_risk(ranks)))
+        if self.count_driven:
+            return times
+        # These are right up to the first late failure, which settles the withdrawals.
+        made = np.where(times[:, :-1] <= self.deadline, self.removals, 0.0)
+        return quantile(spaced(exponentials, self.at_risk(ranks, made)))
+
+    def _draw_by_clock(
+        self, quantile: QuantileFunction, size: int, rng: np.random.Generator
+    ) -> Array:
+        """In batches of growing length, so that the cost follows the failures and not n."""
+        times = np.empty((size, 0))
+        reached = np.zeros((size, 1))
         while (drawn := times.shape[1]) < self.most_failures:
             ranks = np.arange(drawn, min(max(2 * drawn, _FIRST_DRAWS), self.most_failures))
             exponentials = rng.standard_exponential((size, len(ranks)))
             p = reached + (1 - reached) * spaced(exponentials, self.at_risk(ranks))
-            times, reached = np.hstack([times, quantile(p)]), p[:, -1:]
+            times = np.hstack([times, quantile(p)])
+            reached = p[:, -1:]
             if not (times[:, -1] <= self.stop(times)).any():
                 break
         return times
@@ -114,12 +142,16 @@ class Plan:
         self, quantile: QuantileFunction, size: int, rng: np.random.Generator
     ) -> Array:
         ends = shares_by(quantile, np.append(self.visits, self.t2))
-        left, parts, seed = np.full(size, float(self.n)), [], int(rng.integers(2**63))
+        starts = np.append(0.0, ends[:-1])
+        left = np.full(size, float(self.n))
+        seed = int(rng.integers(2**63))
+        parts = []
         for i, leaving in enumerate([*self.visit_removals, 0]):
             # A stream for each stretch keeps replays from nearby parameters close.
             stream = np.random.default_rng([seed, i])
-            parts.append(failures_between(ends[i - 1] if i else 0.0, ends[i], left, stream))
-            left = (left - np.isfinite(parts[-1]).sum(1) - leaving).clip(0)
+            failures = failures_between(starts[i], ends[i], left, stream)
+            parts.append(failures)
+            left = (left - np.isfinite(failures).sum(1) - leaving).clip(0)
         times = np.sort(np.hstack(parts))
         failed = np.isfinite(times)
         times[failed] = quantile(times[failed])
@@ -139,63 +171,77 @@ class Plan:
         if self.count_driven:
             return self._rows_by_count(times)
         stop = self.stop(times)[:, None]
-        left, first = np.full(stop.shape, self.n), np.zeros(stop.shape, dtype=int)
-        parts = []
-        for visit, leaving in [*zip(self.visits, self.visit_removals, strict=True), (stop, self.n)]:
+        left = np.full(stop.shape, self.n)
+        failed = np.zeros(stop.shape, dtype=int)
+        blocks = []
+        # The stop is a last visit, at which all leave.
+        visits = [*zip(self.visits, self.visit_removals, strict=True), (stop, self.n)]
+        for visit, leaving in visits:
             end = np.minimum(visit, stop)
-            failures = np.minimum((times <= end).sum(1, keepdims=True) - first, left)
-            slots = np.arange(failures.max())
-            seen = slots < failures
-            if first.any():
-                time = np.take_along_axis(times, np.where(seen, first + slots, 0), 1)
-            else:
-                time = times[:, : len(slots)]
-            parts.append(self._at_failures(np.where(seen, time, end), seen))
-            left = left - parts[-1][2].sum(1, keepdims=True).astype(int)
+            failing = np.minimum((times <= end).sum(1, keepdims=True) - failed, left)
+            block = self._next_failures(times, failed, failing, end)
+            left = left - block.weight.sum(1, keepdims=True).astype(int)
             withdrawn = np.minimum(left, int(leaving))
-            parts.append((np.array([RIGHT]), end, withdrawn))
-            left, first = left - withdrawn, first + failures
-        kind, time, weight = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
-        return Rows(kind.astype(np.int8), time, weight=weight.astype(float), ordered=True)
+            blocks += [block, _Block(np.array([RIGHT]), end, withdrawn)]
+            left = left - withdrawn
+            failed = failed + failing
+        return Rows(
+            kind=np.concatenate([block.kind for block in blocks]).astype(np.int8),
+            time=np.hstack([block.time for block in blocks]),
+            weight=np.hstack([block.weight for block in blocks]).astype(float),
+            ordered=True,
+        )
 
-    def _at_failures(self, time: Array, seen: Array) -> tuple[Array, Array, Array]:
-        """The kinds, times and weights of failures, each followed by its withdrawals."""
-        kind = np.full(time.shape[1], EXACT)
-        at = np.flatnonzero(self.removals[: len(kind)])
+    def _next_failures(self, times: Array, failed: Array, failing: Array, end: Array) -> _Block:
+        """The `failing` after each test's first `failed`, each followed by its withdrawals.
+
+        A test with fewer than the others is padded with rows of weight 0 at `end`.
+        """
+        slots = np.arange(failing.max())
+        seen = slots < failing
+        if failed.any():
+            time = np.take_along_axis(times, np.where(seen, failed + slots, 0), 1)
+        else:
+            time = times[:, : len(slots)]
+        time = np.where(seen, time, end)
+        kind = np.full(len(slots), EXACT)
+        at = np.flatnonzero(self.removals[: len(slots)])
         if not at.size:
-            return kind, time, seen
-        made = self.removals[at] * (seen[:, at] & (time[:, at] <= self.deadline))
-        return (
-            np.insert(kind, at + 1, RIGHT),
-            np.insert(time, at + 1, time[:, at], axis=1),
-            np.insert(seen.astype(float), at + 1, made, axis=1),
+            return _Block(kind, time, weight=seen)
+        is_made = seen[:, at] & (time[:, at] <= self.deadline)
+        made = np.where(is_made, self.removals[at], 0.0)
+        return _Block(
+            kind=np.insert(kind, at + 1, RIGHT),
+            time=np.insert(time, at + 1, time[:, at], axis=1),
+            weight=np.insert(seen.astype(float), at + 1, made, axis=1),
         )
 
     def _rows_by_count(self, times: Array) -> Rows:
         """All samples then share their weights."""
+        # Each failure has three rows: the unseen ones before it, itself, and those withdrawn at it.
+        unseen, itself, withdrawn = range(3)
         weight = np.zeros((self.r, 3))
-        weight[: len(self.unseen), 0], weight[:, 1] = self.unseen, 1
-        weight[: len(self.removals), 2] = self.removals
-        weight[-1, 2] = self.n - weight.sum()
+        weight[: len(self.unseen), unseen] = self.unseen
+        weight[:, itself] = 1
+        weight[: len(self.removals), withdrawn] = self.removals
+        weight[-1, withdrawn] = self.n - weight.sum()
         kind = np.tile(np.array([INTERVAL, EXACT, RIGHT], dtype=np.int8), self.r)
         kind[0] = LEFT
+
         kept = np.flatnonzero(weight)
-        kind, failure = kind[kept], kept // 3
+        kind = kind[kept]
+        failure = kept // 3
+        # A gap runs from the failure before to its own.
         gap = kind == INTERVAL
+        time = times[:, np.where(gap, failure - 1, failure)]
         upper = times[:, failure] if gap.any() else None
-        return Rows(kind, times[:, failure - gap], upper, weight.ravel()[None, kept], ordered=True)
+        return Rows(kind, time, upper, weight.ravel()[None, kept], ordered=True)
 
     def observe(self, times: Array) -> Rows:
         """The rows of one test's ordered times, if it could have produced them."""
-        count, stop = len(times), self.stop(times[None])[0]
-        if count != self.r if self.stops_by_count else self.removals.size and count > self.r:
-            raise DataError(
-                f"{self.label} observes {'exactly' if self.stops_by_count else 'at most'} "
-                f"{self.r} failure times, but endog has {count}. Give the observed failure "
-                "times alone."
-            )
-        if count > self.n:
-            raise DataError(f"{self.label} has {self.n} units, but endog has {count} times.")
+        count = len(times)
+        self._check_count(count)
+        stop = self.stop(times[None])[0]
         if np.isinf(stop):
             least = self.k if count < self.k else self.r
             raise DataError(
@@ -203,7 +249,8 @@ class Plan:
                 f"{count} failure times."
             )
         rows = self.rows(times[None])
-        if (possible := int(rows.counts[0] @ (rows.kind == EXACT))) < count:
+        possible = int(rows.counts[0, rows.kind == EXACT].sum())
+        if possible < count:
             emptied = self.visits.size and (times <= self.t2).sum() > possible
             cause = " and withdrawals that leave no other unit" if emptied else ""
             raise DataError(
@@ -213,32 +260,52 @@ class Plan:
             )
         return replace(rows.subset(np.flatnonzero(rows.counts[0])), ordered=True)
 
+    def _check_count(self, count: int) -> None:
+        """Refuse a number of failure times that the test could never record."""
+        if self.stops_by_count:
+            bound = "exactly"
+            impossible = count != self.r
+        else:
+            bound = "at most"
+            impossible = self.removals.size > 0 and count > self.r
+        if impossible:
+            raise DataError(
+                f"{self.label} observes {bound} {self.r} failure times, but endog has {count}. "
+                "Give the observed failure times alone."
+            )
+        if count > self.n:
+            raise DataError(f"{self.label} has {self.n} units, but endog has {count} times.")
+
     def describe_stop(self, times: Array) -> str:
-        k, r, t1, t2, stop = self.k, self.r, self.t1, self.t2, self.stop(times[None])[0]
+        stop = self.stop(times[None])[0]
         if self.stops_by_count:
             text = f"stopped at the last observed failure, time {stop:.6g}"
             if self.deadline == np.inf:
                 return text
             if stop <= self.deadline:
                 return f"case 1, {text}"
-            put_off = int(self.removals @ (times[:-1] > self.deadline))
+            put_off = int(self.removals[times[:-1] > self.deadline].sum())
             return f"case 2, {text}, with {put_off} of the withdrawals put off until then"
-        x_k, x_r = _failure(times[None], k)[0], _failure(times[None], r)[0]
-        if self.visits.size and stop < t2:
-            case, reason = 2, "a withdrawal that left no unit"
-        elif x_k > t2:
-            case, reason = 6, f"failure {k}"
-        elif x_r <= t1:
-            case, reason = 1, "the clock"
-        elif x_r <= t2:
-            case, reason = 2 if x_k <= t1 else 4, f"failure {r}"
-        else:
-            case, reason = 3 if x_k <= t1 else 5, "the clock"
+        case, reason = self._how_it_stopped(times, stop)
         label = f"case {self.cases[case - 1]}, " if self.cases else ""
         return f"{label}stopped at time {stop:.6g} by {reason}"
 
+    def _how_it_stopped(self, times: Array, stop: float) -> _Stop:
+        if self.visits.size and stop < self.t2:
+            return _Stop(2, "a withdrawal that left no unit")
+        x_k = _failure(times[None], self.k)[0]
+        x_r = _failure(times[None], self.r)[0]
+        if x_k > self.t2:
+            return _Stop(6, f"failure {self.k}")
+        if x_r <= self.t1:
+            return _Stop(1, "the clock")
+        if x_r <= self.t2:
+            return _Stop(2 if x_k <= self.t1 else 4, f"failure {self.r}")
+        return _Stop(3 if x_k <= self.t1 else 5, "the clock")
+
 
 def _failure(times: Array, rank: int) -> Array:
+    """Each test's failure of this rank: -inf for rank 0, and inf beyond those drawn."""
     if 1 <= rank <= times.shape[1]:
         return times[:, rank - 1]
     return np.full(len(times), np.inf if rank else -np.inf)

@@ -69,7 +69,9 @@ class ProgressiveTypeII(RemovalsAtFailures):
     searched = False
 
     def __repr__(self) -> str:
-        return self._label() + "  # the best that a search found" * self.searched
+        if self.searched:
+            return f"{self._label()}  # the best that a search found"
+        return self._label()
 
     def _plan(self) -> Plan:
         return self._planned()

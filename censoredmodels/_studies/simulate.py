@@ -118,7 +118,7 @@ def simulate(
             target = truth.get(p.name, p.value(true[p.predictor]))
             table[label, p.name] = _errors(values[p.name], float(target))
     index = pd.MultiIndex.from_tuples(table, names=["method", "parameter"])
-    frame = pd.DataFrame(list(table.values()), index, list(_Errors._fields))
+    frame = pd.DataFrame(list(table.values()), index)
     return Study(frame, estimates, model, scheme, int(n_sim))
 
 

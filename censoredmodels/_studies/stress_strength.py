@@ -37,8 +37,8 @@ class _Side:
         model = self.fit.model
         if model.outline.has_offset and not (model.formula and model.formula.offset_column):
             raise DataError(f"{name} has an offset, which must be a named column of its data.")
-        self._setting, count, _ = units_for(model, self.fit.params, exog)
-        if count not in (None, 1) or np.isnan(np.hstack(self._setting.predictors())).any():
+        self._units, count, _ = units_for(model, self.fit.params, exog)
+        if count not in (None, 1) or np.isnan(np.hstack(self._units.predictors())).any():
             raise DataError(
                 f"{name} has covariates: give one complete row of them as {name}_exog=."
             )
@@ -48,14 +48,14 @@ class _Side:
         if self.fit is None:
             return self._given
         family = self.fit.model.family
-        predictors = self._setting.predictors(self.fit.params + changes.get(self.fit, 0.0))
+        predictors = self._units.predictors(self.fit.params + changes.get(self.fit, 0.0))
         return family.frozen_law(predictors) if far_tails else family.frozen(predictors)
 
     def log_sigma_error(self) -> float:
         if self.fit is None:
             return 0.0
-        moved = self._setting.predictors(self.fit.params + self.fit.covariance.root.T)
-        return float(np.linalg.norm(moved[LOG_SIGMA] - self._setting.predictors()[LOG_SIGMA]))
+        moved = self._units.predictors(self.fit.params + self.fit.covariance.root.T)
+        return float(np.linalg.norm(moved[LOG_SIGMA] - self._units.predictors()[LOG_SIGMA]))
 
     def reach(self) -> tuple[float, float]:
         """The values that it can take, whatever the parameters of a fit."""
