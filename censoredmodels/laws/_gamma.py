@@ -66,7 +66,7 @@ def _log_upper_tail(z: Array, q: Array) -> Array:
     for part, tail in ((~near & rising, special.gammaincc), (~near & ~rising, special.gammainc)):
         k = q[part] ** -2.0
         value[part] = np.log(tail(k, k * np.exp(q[part] * z[part])))
-    far = ~near & ((value < _FAR) | (q * z < _FAR))
+    far = ~near & (z < np.inf) & ((value < _FAR) | (q * z < _FAR))
     if far.any():
         value[far] = _logpdf(z[far], q[far]) - _far_log_hazard(z[far], q[far])
     return np.where(z == np.inf, -np.inf, value)

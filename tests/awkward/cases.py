@@ -12,15 +12,20 @@ import censoredmodels as cm
 from ..lives.pieces import BentWeibull, WeibullWithAccidents
 from ..support import EVERY, population, schemes_for
 
+_FISK = cm.family(stats.fisk)
 #: Each family, and the one whose lives it is given. A new model is added here.
 FAMILIES = {family: family for family in EVERY} | {
-    cm.family(stats.fisk): cm.LogLogistic,
+    _FISK: cm.LogLogistic,
     BentWeibull: cm.Weibull,
     WeibullWithAccidents: cm.Weibull,
 }
 #: The usual families are drawn more often, and those that are slow to fit less.
 _OFTEN = {cm.Weibull: 8, cm.Exponential: 5, cm.LogNormal: 4, cm.Normal: 5, cm.LogLogistic: 3}
-_SELDOM = {BentWeibull: 0.3, WeibullWithAccidents: 0.3, cm.SkewDoubleRayleigh: 0.5}
+_SELDOM = {
+    **dict.fromkeys([BentWeibull, WeibullWithAccidents, _FISK], 0.15),
+    **dict.fromkeys([cm.SkewDoubleRayleigh, cm.GeneralizedGamma], 0.3),
+    **dict.fromkeys([cm.Gamma, cm.Gompertz, cm.DoubleRayleigh], 0.6),
+}
 _TIMES = ["lower", "upper", "entry", "cutoff", "limit"]
 
 

@@ -141,3 +141,9 @@ def test_each_test_of_fit_has_power_in_every_family(family):
     for statistic in ("ks", "cvm", "ad", "cvm_kang"):
         test = results.gof(statistic, n_sim=39)
         assert test.pvalue == 1 / (1 + test.n_sim - test.failed), statistic
+
+
+def test_cluster_errors_need_more_units_than_parameters():
+    model = cm.Normal([1.0, 2.5])
+    with pytest.raises(cm.EstimationError, match="more units than parameters"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": [0, 1]})
