@@ -235,6 +235,8 @@ def _estimate_from_some_rows(likelihood: Likelihood) -> Estimates:
     count = len(likelihood.rows.kind)
     kept = 16_000 if spec.is_location_scale else 1600
     # Rows by the golden ratio: a stride would miss groups in a table that cycles through them.
-    spread_out = np.unique((np.arange(kept) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
-    thinned = Likelihood(spec, likelihood.rows.subset(spread_out))
+    turns = np.arange(kept) * (np.sqrt(5) - 1) / 2
+    is_kept = np.zeros(count, dtype=bool)
+    is_kept[((turns - np.floor(turns)) * count).astype(int)] = True
+    thinned = Likelihood(spec, likelihood.rows.subset(np.flatnonzero(is_kept)))
     return maximum_likelihood(thinned, maxiter=30 if spec.is_location_scale else None)

@@ -8,8 +8,9 @@ from .._numeric import Array, Pair
 from .._rows.rows import INTERVAL, LEFT, RIGHT
 from ..laws import Law
 
-# Evenly spaced shares of a law's failures.
-_SHARES = np.linspace(0.05, 0.95, 10)
+# Evenly spaced shares of a law's failures and then the whole, and their weights in a mean.
+_SHARES = np.append(np.linspace(0.025, 0.975, 20), 1.0)
+_OF_FAILURES = np.append(np.full(20, 0.05), 0.0)
 # No start leaves a row farther into a tail than these chances.
 _UPPER_TAIL = np.array(1e-6)
 _LOWER_TAIL = np.array(1e-12)
@@ -18,6 +19,7 @@ _LOWER_TAIL = np.array(1e-12)
 def start_from_failures(likelihood: Likelihood) -> Array:
     """The law laid over the mean and spread of the failures, which stand in its lower part.
 
+    The spread is the mean excess of the units over that mean, in which survivors count too.
     It is for a law with no free shape and no covariates. Rows of weight 0 do not count.
     """
     spec = likelihood.spec
@@ -26,16 +28,18 @@ def start_from_failures(likelihood: Likelihood) -> Array:
     counts = rows.counts
     failed = counts * ~rows.running
     failures = failed.sum(1)
-    mean, spread = _mean_and_spread(y, failed / np.maximum(failures, 1e-300)[:, None])
-    # A few close failures must not leave the survivors far out in the tail.
-    spread = np.maximum(spread, (y.max(1) - y.min(1)) / 20)
+    mean = (failed * y).sum(1) / np.maximum(failures, 1e-300)
+    # Units that left before a typical failure say little, and are passed over.
+    excess = y - mean[:, None]
+    units = np.where(excess >= 0, counts, failed).sum(1)
+    spread = (counts * np.maximum(excess, 0.0)).sum(1) / units
 
-    # The share of the law that can be seen. Each survivor beyond the failures' mean is taken
-    # to lie beyond all of them, and each before it to say nothing.
-    at_risk = failures + ((counts - failed) * (y > mean[:, None])).sum(1)
-    seen = failures / at_risk + 1e-12
+    # The same two figures for the law, if it is censored once this share has failed.
+    seen = np.fmax(failures / units, 1e-6) * (1 - 1e-9)
     z = spec.held_law.ppf(seen[:, None] * _SHARES)
-    mean_z, spread_z = _mean_and_spread(z, 1 / len(_SHARES))
+    mean_z = z @ _OF_FAILURES
+    excess_z = np.maximum(z - mean_z[:, None], 0.0)
+    spread_z = seen * (excess_z @ _OF_FAILURES) + (1 - seen) * excess_z[:, -1]
 
     if LOG_SIGMA in spec.free:
         log_sigma = np.log(np.where(spread > 0, spread, 1.0) / spread_z)
@@ -43,12 +47,6 @@ def start_from_failures(likelihood: Likelihood) -> Array:
         log_sigma = np.array(spec.held[LOG_SIGMA])
     location = mean - likelihood.centre - np.exp(log_sigma) * mean_z
     return moved_inside(likelihood, spec.pack(location, log_sigma))
-
-
-def _mean_and_spread(values: Array, shares: Array | float) -> Pair:
-    mean = (shares * values).sum(1)
-    variance = (shares * np.square(values - mean[:, None])).sum(1)
-    return mean, np.sqrt(variance)
 
 
 def rough_start(likelihood: Likelihood) -> Array:

@@ -77,8 +77,10 @@ class ModelRecord:
 
     def _check_threshold(self, rows: Rows) -> None:
         threshold = self.fixed.get("threshold") if self.spec.has_threshold else None
+        if threshold is None:
+            return
         first = rows.last_time[0, ~rows.running].min(initial=np.inf)
-        if threshold is not None and threshold >= first:
+        if threshold >= first:
             raise DataError(
                 f"fixed['threshold'] must lie below the first failure, at {first:.10g}."
             )
