@@ -22,7 +22,7 @@ from .quantities import Quantity
 _TRACE = 1e-9
 # The most shares that are computed, and the most that are held at once.
 _MOST_SHARES = 20_000_000
-_SHARES_AT_ONCE = 1_000_000
+_SHARES_AT_ONCE = 50_000
 _LEAST_MEASURED = 50
 
 
@@ -42,6 +42,7 @@ class _Tally(NamedTuple):
     """One way to count: the failures in each row, and the sampling weight of each."""
 
     failures: Array
+    #: One value, if all rows share it.
     weight: Array
 
 
@@ -100,10 +101,14 @@ def _tallies(fit: FitRecord) -> list[_Tally]:
     """The ways to count, of which the one that finds the fewest failures decides."""
     rows = fit.likelihood.rows
     units = rows.units[0]
-    weight = np.ones(len(units)) if rows.sampling is None else rows.sampling
+    weight = np.ones(1) if rows.sampling is None else rows.sampling
     tallies = []
     for seen in _informative(rows):
-        failures = np.where(seen, units, _TRACE * units)
+        failures = np.maximum(seen, _TRACE)
+        failures *= units
+        if rows.sampling is None:
+            tallies.append(_Tally(failures, weight))
+            continue
         typical_weight = np.average(weight, weights=failures)
         tallies.append(_Tally(failures, np.where(seen, weight, typical_weight)))
     if fit.is_weighted or fit.n_clusters:
@@ -119,6 +124,8 @@ def _affordable_part(fit: FitRecord, gradient: Array) -> tuple[Array, Array]:
 
     Of very many, only the least certain are measured, and the last of those stands for the rest.
     """
+    if len(gradient) == 1:
+        return gradient, np.zeros(1, dtype=int)
     distinct, which = np.unique(gradient, axis=0, return_inverse=True)
     which = which.ravel()
     most = max(_MOST_SHARES // len(fit.likelihood.rows.kind), _LEAST_MEASURED)
@@ -156,12 +163,14 @@ def _count(fit: FitRecord, tally: _Tally, gradient: Array) -> Backing:
     # Only its direction matters, and its fourth power must neither overflow nor vanish.
     working_gradient /= np.abs(working_gradient).max(1, keepdims=True)
     columns = _columns(fit)
+    weighted = tally.failures * tally.weight
     directions = {}
     for predictor, part in likelihood.slices.items():
         own = columns[predictor]
-        weighted = own * (tally.failures * tally.weight)
-        information = weighted @ np.broadcast_to(own, weighted.shape).T
-        inverse = np.linalg.pinv(information, hermitian=True)
+        if own.size > 1:
+            inverse = np.linalg.pinv((own * weighted) @ own.T, hermitian=True)
+        else:
+            inverse = own / weighted.sum()
         directions[predictor] = working_gradient[:, part] @ inverse
 
     size = len(gradient)
@@ -171,18 +180,22 @@ def _count(fit: FitRecord, tally: _Tally, gradient: Array) -> Backing:
     if fit.n_clusters:
         by_cluster = sparse.csr_array((tally.failures, (fit.choice.groups, np.arange(n_rows))))
     squared_weight = tally.weight**2
-    unweighted = tally.failures / tally.weight
     step = max(1, _SHARES_AT_ONCE // n_rows)
+    space = np.empty((min(step, size), n_rows))
     for start in range(0, size, step):
         part = slice(start, start + step)
         # (quantities, rows): the share of one failure of each row.
-        shares = np.zeros((len(gradient[part]), n_rows))
+        shares = space[: len(gradient[part])]
+        shares.fill(0.0)
         for predictor, own in columns.items():
-            shares += np.square(directions[predictor][part] @ own)
+            if directions[predictor][part].any():
+                moves = directions[predictor][part] @ own
+                shares += np.square(moves, out=moves)
+        own_variance = shares @ weighted
         shares *= squared_weight
         total = shares @ tally.failures
-        found.failures[part] = total**2 / (np.square(shares) @ tally.failures)
-        found.weighting[part] = total / (shares @ unweighted)
+        found.weighting[part] = total / own_variance
         if by_cluster is not None:
             found.clusters[part] = total**2 / np.square(by_cluster @ shares.T).sum(0)
+        found.failures[part] = total**2 / (np.square(shares, out=shares) @ tally.failures)
     return found
