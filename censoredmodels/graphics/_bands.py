@@ -157,6 +157,8 @@ def _through(curve: Curve, knots: Array, limits: Array, request: Request) -> Ban
 def _interpolated(knots: Array, values: Array, on_log: bool) -> Array:
     """A monotone curve through the values; beside one that is not finite, there is none."""
     places = np.arange(knots[-1] + 1)
+    if len(knots) == len(places):
+        return values
     rough = np.interp(places, knots, values)
     finite = np.isfinite(values)
     if finite.sum() < 2:

@@ -124,15 +124,17 @@ class Canvas:
         layer = 2.2 if filled else 1.8
         fill = "full" if filled else "none"
         line = self.line(x, y, linestyle="", markersize=5, fillstyle=fill, zorder=layer, **style)
-        places, which = np.unique(np.column_stack([x, y]), axis=0, return_inverse=True)
-        total = np.bincount(which.ravel(), units)
+        # Pairs sort far faster as complex numbers than as rows.
+        pairs = np.column_stack([x, y]).astype(float).view(complex).ravel()
+        places, which = np.unique(pairs, return_inverse=True)
+        total = np.bincount(which, units)
         several = total > 1
         if several.any():
             # Areas are in proportion to the units, as far as the plot has room.
             power = min(1.0, np.log(_MOST_GROWTH) / np.log(max(most, total.max())))
             self.ax.scatter(
-                places[several, 0],
-                places[several, 1],
+                places[several].real,
+                places[several].imag,
                 _AREA * total[several] ** power,
                 marker=style["marker"],
                 zorder=layer + 0.1,

@@ -112,10 +112,11 @@ def plot_life_stress(
     levels = np.unique(np.append(units.stress, use_level))
     grid = _grid_over(levels)
     setting = found.setting_at(grid)
-    quantiles = [
-        _Quantile(share, _lives(found, grid, share), _lives(found, use_level, share))
-        for share in shares
-    ]
+    in_use = found.setting_at(use_level) if use_level.size else None
+    quantiles = []
+    for share in shares:
+        at_use = np.empty(0) if in_use is None else _lives(in_use, use_level, share)
+        quantiles.append(_Quantile(share, _lives(setting, grid, share), at_use))
     band = None
     if alpha is not None and shares:
         band = _band(fit, setting, shares[0], alpha, method)
@@ -175,11 +176,9 @@ def _grid_over(levels: Array) -> Array:
     return np.linspace(low, levels[-1] + margin, _POINTS)
 
 
-def _lives(stress: Stress, levels: Array, share: float) -> Array:
+def _lives(setting: Setting, levels: Array, share: float) -> Array:
     """The time by which a share has failed, at each level of the stress."""
-    if not levels.size:
-        return np.empty(0)
-    lives = predicted(stress.setting_at(levels), "quantile", np.array([share]), None)
+    lives = predicted(setting, "quantile", np.array([share]), None)
     return np.broadcast_to(lives, levels.shape)
 
 
