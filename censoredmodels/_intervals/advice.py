@@ -66,7 +66,7 @@ class Demand:
 
 
 WALD = Demand(least=30, per_square=5, behind=8, behind_own_spread=20)
-PROFILE = Demand(least=30, per_square=10, behind=5, behind_own_spread=40)
+PROFILE = Demand(least=30, per_square=10, behind=5, behind_own_spread=60)
 BOOTSTRAP = Demand(least=100, per_square=10, behind=15, behind_own_spread=50)
 #: So many that a simulation would gain little.
 LARGE_SAMPLE = Demand(least=0, per_square=50, behind=15, behind_own_spread=100)

@@ -119,6 +119,20 @@ def test_a_small_group_in_data_too_large_to_replay_is_warned_of():
     assert "only 5 failures behind" in doubt
 
 
+@pytest.mark.parametrize("few", [20, 40, 45, 60, 80])
+def test_the_profile_of_a_groups_own_sigma_holds_or_is_warned_of(few):
+    exog = two_groups(1000, few)
+    y = np.random.default_rng(0).normal(size=len(exog))
+    results = cm.Normal(y, exog, exog_scale=exog).fit()
+    with recorded() as seen:
+        upper = results.conf_int(method="auto")[3, 1]
+    # The ratio of the groups' variances has an F law, which gives the limit's true tail.
+    ratio = np.var(y[1000:], ddof=1) / np.var(y[:1000], ddof=1)
+    tail = stats.f(few - 1, 999).cdf(ratio / np.exp(2 * upper))
+    assert bool(seen) == (few < 60)
+    assert seen or tail <= 0.0375
+
+
 @pytest.mark.slow
 def test_a_new_unit_of_a_small_group_gets_students_prediction_bound():
     results, own = small_group(800)

@@ -278,7 +278,7 @@ DESIGNS = {
 #: that have no pivots.
 LEVELS = {
     "small group, 4 of 804": small_group(800, 4),
-    "small group, 40 of 1,040": small_group(1000, 40),
+    "small group, 60 of 1,060": small_group(1000, 60),
     "small level, 10 of 1,010": small_level(1000, 10, stop=1.0),
     "uneven weights": weighted(np.repeat([100, 1], [20, 180]), stop=0.6),
     "weights, 60 heavy": weighted(np.repeat([10, 1], [60, 240]), stop=0.6),
