@@ -159,11 +159,6 @@ class Curvature:
             if corrected:
                 n_groups = len(meat)
                 units = counts.sum()
-                if units <= self.likelihood.size:
-                    raise EstimationError(
-                        f"Cluster errors need more units than parameters, and only {units:g} "
-                        f"units carry information for {self.likelihood.size}. Use fewer covariates."
-                    )
                 freedom = (units - 1) / (units - self.likelihood.size)
                 meat *= np.sqrt(n_groups / (n_groups - 1) * freedom)
         root = self.root @ triangular_root(meat).T

@@ -76,6 +76,8 @@ def _groups(model: ModelRecord, groups: Any) -> Array:
     if groups is None:
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': ...}.")
     codes, labels = labels_by_row(model, "groups", groups)
-    if len(labels) < 2 or model.outline.nobs <= len(model.names):
+    # Units that were watched for no time do not count.
+    units = model.likelihood.rows.counts.sum()
+    if len(labels) < 2 or units < len(model.names) + 1e-9:
         raise DataError("groups must form two or more clusters, of more units than parameters.")
     return codes

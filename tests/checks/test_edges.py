@@ -144,6 +144,7 @@ def test_each_test_of_fit_has_power_in_every_family(family):
 
 
 def test_cluster_errors_need_more_units_than_parameters():
-    model = cm.Normal([1.0, 2.5])
-    with pytest.raises(cm.EstimationError, match="more units than parameters"):
-        model.fit(cov_type="cluster", cov_kwds={"groups": [0, 1]})
+    # The unit that leaves as it enters says nothing, and so does not count.
+    model = cm.Normal([1.0, 2.5, 0.5], status=[1, 1, 0], entry=[-np.inf, -np.inf, 0.5])
+    with pytest.raises(cm.DataError, match="more units than parameters"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": [0, 1, 1]})
