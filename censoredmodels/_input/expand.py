@@ -294,6 +294,8 @@ def informative_rows(
         for k, x in table.columns.items()
         if k == "offset" or k in sides.values()
     }
+    if not of_rows:
+        return rows, source
     designs = {i: Design(of_rows[side], side, names[side]) for i, side in sides.items()}
     design = designs.pop(LOCATION, None)
     scale_design = designs.pop(LOG_SIGMA, None)
