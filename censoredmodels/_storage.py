@@ -11,6 +11,7 @@ import pkgutil
 import sys
 import types
 from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -28,14 +29,14 @@ from ._input.table import Table
 from ._input.variables import Inputs
 from ._numeric import Array
 from ._records.covariance_choice import CovarianceChoice
-from ._records.family import Family
+from ._records.family import Additions, family_with
 from ._records.fit import FitRecord
 from ._records.model import ModelRecord
 from ._records.outline import UNKNOWN_LIMITS, Outline
 from ._schemes.scheme import Scheme
 from ._warn import warn
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 State = dict[str, Any]
 
@@ -146,7 +147,7 @@ def pack_model(model: ModelRecord) -> State:
         "outline": _pack(model.outline, _OUTLINE),
         "scheme": scheme,
         "fixed": model.fixed,
-        "threshold": model.family.has_threshold,
+        "additions": asdict(model.family.additions),
         "table": table,
         "formula": model.formula and _pack_formula(model.formula),
     }
@@ -154,7 +155,9 @@ def pack_model(model: ModelRecord) -> State:
 
 def unpack_model(declared: type, state: State) -> ModelRecord:
     _check_version(state)
-    family = Family(declared, state.get("threshold", False))
+    # Format 2 had only a threshold, and format 1 not even that.
+    additions = state.get("additions", {"threshold": state.get("threshold", False)})
+    family = family_with(declared, Additions(**additions))
     model = ModelRecord(family, _unpack_data(state), _unpack_scheme(state), state["fixed"])
     model.formula = state["formula"] and _unpack_formula(state)
     return model

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import EstimationError
 from .._estimators.methods import Estimator
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
@@ -47,7 +47,7 @@ def _chunk(
     rng: np.random.Generator,
 ) -> Array:
     rows = sampler(size, rng)
-    params = estimator(Likelihood(spec, rows), start).or_nan()
+    params = estimator(likelihood_of(spec, rows), start).or_nan()
     return np.column_stack([distance(spec, rows, params), params])
 
 

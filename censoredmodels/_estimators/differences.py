@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._likelihood.likelihood import Evaluation, Likelihood
+from .._likelihood.choice import likelihood_of
+from .._likelihood.likelihood import Evaluation
 from .._numeric import Array
 from .covariance import Curvature
 
@@ -38,7 +39,7 @@ def _with_longer_steps(curvature: Curvature, factor: float) -> Evaluation:
     spec = curvature.likelihood.spec
     law = copy.copy(spec.law)
     law.step *= factor
-    return Likelihood(replace(spec, law=law), curvature.likelihood.rows)(curvature.working)
+    return likelihood_of(replace(spec, law=law), curvature.likelihood.rows)(curvature.working)
 
 
 def _extrapolated(short: Evaluation, double: Evaluation) -> Evaluation:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._likelihood.blocks import Block
+from .._likelihood.choice import likelihood_of
 from .._likelihood.jets import VALUE, add_outer
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
@@ -100,7 +101,7 @@ def _outcome(misses: _Misses, end: Ascent, params: Array) -> Array:
 
 def _searched_starts(spec: Spec, rows: Rows) -> list[Array]:
     """Parameters from which the search for the MLE might start."""
-    likelihood = Likelihood(spec, rows)
+    likelihood = likelihood_of(spec, rows)
     if spec.free_threshold:
         starts = [start_at(likelihood, near_maximum, np.array([x])) for x in (0.02, 0.3, 3)]
     else:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, real_number
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, quiet
@@ -105,7 +106,7 @@ class Estimator:
         if not likelihood.size or not n_sound:
             return Estimates(np.full((len(outcome), likelihood.size), np.nan), outcome)
         if n_sound < len(sound):
-            likelihood = Likelihood(likelihood.spec, likelihood.rows.samples(sound))
+            likelihood = likelihood_of(likelihood.spec, likelihood.rows.samples(sound))
 
         if self.name == "mle":
             found = maximum_likelihood(likelihood, start, maxiter, callback)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array
@@ -238,5 +239,5 @@ def _estimate_from_some_rows(likelihood: Likelihood) -> Estimates:
     turns = np.arange(kept) * (np.sqrt(5) - 1) / 2
     is_kept = np.zeros(count, dtype=bool)
     is_kept[((turns - np.floor(turns)) * count).astype(int)] = True
-    thinned = Likelihood(spec, likelihood.rows.subset(np.flatnonzero(is_kept)))
+    thinned = likelihood_of(spec, likelihood.rows.subset(np.flatnonzero(is_kept)))
     return maximum_likelihood(thinned, maxiter=30 if spec.is_location_scale else None)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from .. import laws
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 from .._numeric import Array, Pair, find_root, weighted_sum
 from .._rows.rows import Rows
@@ -84,7 +84,7 @@ class _Matching:
         self._size = len(spec.free)
         # A symmetric law skips the odd orders.
         self._highest = 2 * self._size
-        likelihood = Likelihood(spec, rows)
+        likelihood = likelihood_of(spec, rows)
         start = default_start(likelihood) if spec.free_threshold else near_maximum(likelihood)
         self._start = likelihood.to_params(start)
         self._unit = likelihood.unit(start)

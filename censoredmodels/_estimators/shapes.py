@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from .. import laws
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
@@ -52,7 +53,7 @@ def _starts_of_pieces(likelihood: Likelihood, fit: Fitter) -> Array:
         for predictor, value in zip(of_scale, scale_values, strict=True):
             held[predictor] = value
         bare_spec = replace(spec, held=tuple(held), wrappers=())
-        bare = Likelihood(bare_spec, replace(rows, shape_designs=law_designs))
+        bare = likelihood_of(bare_spec, replace(rows, shape_designs=law_designs))
         params = np.zeros((rows.n_samples, likelihood.size))
         if bare.size:
             params[:, : bare.size] = bare.to_params(fit(bare))
@@ -102,7 +103,7 @@ def _logistic_pilot(likelihood: Likelihood) -> Likelihood:
     spec = likelihood.spec
     held = (spec.held[LOCATION], None, *spec.held[spec.scale_shapes])
     rows = replace(likelihood.rows, shape_designs={}, entry=None, cutoff=None)
-    return Likelihood(Spec(laws.Logistic(), spec.time_scale, held), rows)
+    return likelihood_of(Spec(laws.Logistic(), spec.time_scale, held), rows)
 
 
 def _typical_sigma(likelihood: Likelihood, working: Array) -> Array:

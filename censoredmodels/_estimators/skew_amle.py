@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import Spec
 from .._rows.rows import EXACT, Rows
 from . import outcome as codes
@@ -28,7 +28,7 @@ def one_newton_step(
 ) -> Estimates:
     """`expansion` is accepted as for any AMLE, but this step has only one form."""
     start = expansion_point(spec, rows, at)
-    _, score, hessian = Likelihood(spec, rows)(start.params)
+    _, score, hessian = likelihood_of(spec, rows)(start.params)
     concave = (hessian[:, 0, 0] < 0) & (start.params[:, 0] != 0)
     outcome = np.where(concave, codes.FOUND, codes.WRONG_CURVATURE)
     outcome = np.where(start.outcome == codes.FOUND, outcome, start.outcome)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOG_SIGMA, Spec
 from .._numeric import Array, Pair
@@ -61,7 +62,7 @@ def start_at(likelihood: Likelihood, fit: Fitter, distances: Array) -> Array:
     if place is not None:
         working[:, place] = -likelihood.span * np.tile(distances, rows.n_samples)
         threshold = likelihood.to_params(working, samples)[:, place]
-    shifted = Likelihood(*past_threshold(spec, rows.samples(samples), threshold))
+    shifted = likelihood_of(*past_threshold(spec, rows.samples(samples), threshold))
     if shifted.size:
         others = [i for i in range(likelihood.size) if i != place]
         working[:, others] = fit(shifted)

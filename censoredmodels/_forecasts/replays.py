@@ -15,7 +15,7 @@ from .._intervals import advice
 from .._intervals.backing import Backing, backing_of
 from .._intervals.pivots import why_not_exact
 from .._intervals.request import Request
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._lives.life import Life
 from .._lives.wrappers import truncated
@@ -134,7 +134,7 @@ def _replay(
     fit: FitRecord, replayer: Replayer, places: Array, size: int, rng: np.random.Generator
 ) -> Array:
     rows = replayer(fit.params, size, rng)
-    found = fit.estimator(Likelihood(fit.spec, rows), fit.params).or_nan()
+    found = fit.estimator(likelihood_of(fit.spec, rows), fit.params).or_nan()
     if not fit.model.conditions.count_driven:
         found = _levelled(fit, rows, found)
     return np.hstack([found, np.broadcast_to(rows.time[:, places], (size, len(places)))])

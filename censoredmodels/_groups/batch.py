@@ -9,7 +9,7 @@ from .._estimators import outcome as codes
 from .._estimators.covariance import Axes
 from .._estimators.mle import maximum_likelihood
 from .._estimators.peaks import has_many_peaks
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import Spec
 from .._numeric import Array, quiet
 from .._rows.rows import INTERVAL, RIGHT, Rows
@@ -93,7 +93,7 @@ def fit_batch(spec: Spec, rows: Rows) -> Batch:
     sound = np.flatnonzero(degeneracy == codes.FOUND)
     if not sound.size:
         return batch
-    likelihood = Likelihood(spec, rows.samples(sound))
+    likelihood = likelihood_of(spec, rows.samples(sound))
     found = maximum_likelihood(likelihood)
     axes = Axes.at(likelihood, likelihood.to_working(found.params), found.top)
     clean = (found.outcome == codes.FOUND) & axes.is_regular_peak

@@ -7,7 +7,7 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 from .._errors import DataError, EstimationError
 from .._estimators.methods import Estimator
 from .._estimators.outcome import FOUND
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._numeric import quiet
 from .._records import needs
 from .._records.fit import FitRecord
@@ -64,7 +64,7 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
 def null_llf(fit: FitRecord) -> float:
     """The maximum log-likelihood without covariates."""
     if "llnull" not in fit.kept:
-        null = Likelihood(fit.spec, fit.likelihood.rows.without_designs())
+        null = likelihood_of(fit.spec, fit.likelihood.rows.without_designs())
         found = Estimator()(null)
         if found.outcome[0] != FOUND:
             raise EstimationError("The model without covariates has no finite MLE.")

@@ -26,6 +26,7 @@ from .._estimators.newton import (
 )
 from .._estimators.peaks import find_peaks, has_many_peaks
 from .._estimators.threshold import on_spike
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._numeric import Array, Pair, Seed
 from .._records.fit import FitRecord
@@ -146,7 +147,7 @@ class Calibration:
         size: int,
         rng: np.random.Generator,
     ) -> Array:
-        likelihood = Likelihood(self._fit.spec, self._replayer(null, size, rng))
+        likelihood = likelihood_of(self._fit.spec, self._replayer(null, size, rng))
         return signed_roots(likelihood, quantity, self._fit.params, null, target, slack)
 
     def pvalues(self, quantity: Quantity, value: float) -> tuple[float, float]:

@@ -17,12 +17,9 @@ from .landmarks import first_failure, kink_times, typical_span
 from .spec import LOCATION, LOG_SIGMA, Spec
 from .terms import (
     TOUCHING,
-    FixedScaleTerms,
-    GeneralTerms,
     Segment,
-    Terms,
-    ThresholdTerms,
     jet_predictors,
+    terms_for,
 )
 
 # Larger data is cut into blocks anew on each pass, so that it is never held twice.
@@ -72,7 +69,7 @@ class Likelihood:
         else:
             self._centre = self._typical_value()
         self._layout = _layout(spec.free)
-        self._terms = self._best_terms()
+        self._terms = terms_for(spec, self.span if spec.has_threshold else np.nan)
         self._cache: list[Block] | None = None
 
     def _place_threshold(self) -> Array:
@@ -96,13 +93,6 @@ class Likelihood:
         if not failing.size:
             return None
         return np.sort(rows.time[:, failing], axis=1)[:, len(failing) // 2]
-
-    def _best_terms(self) -> Terms:
-        if self.spec.is_composite:
-            return GeneralTerms(self.spec)
-        if self.spec.has_threshold:
-            return ThresholdTerms(self.spec, self.span)
-        return FixedScaleTerms(self.spec)
 
     def of_samples(self, which: Array) -> Likelihood:
         """Some samples, in the same working parameters."""
@@ -184,8 +174,9 @@ class Likelihood:
         """The change in each working parameter that moves a distribution noticeably."""
         unit = np.empty(working.shape)
         unit.fill(1.0)
-        if LOCATION in self.slices:
-            unit[:, self.slices[LOCATION]] = np.exp(self.typical(LOG_SIGMA, working))
+        for location, log_sigma in self.spec.locations.items():
+            if location in self.slices:
+                unit[:, self.slices[location]] = np.exp(self.typical(log_sigma, working))
         for i in self.spec.free_shapes:
             growth = 0.1 if self.spec.declared[i].prefix else 1.0
             unit[:, self.slices[i]] += growth * np.abs(self.typical(i, working))
@@ -355,7 +346,7 @@ class Likelihood:
             else:
                 values[predictor] = working[:, part.start]
         if block.offset is not None:
-            values[LOCATION] = values[LOCATION] + block.offset
+            self.spec.add_offset(values, block.offset)
         return values
 
     def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class Spec:
     def declared(self) -> dict[int, Shape]:
         """The declaration of each predictor that belongs to a piece."""
         return dict(enumerate(shapes_of(self.law, self.time_scale, self.wrappers), SHAPE))
+
+    @cached_property
+    def locations(self) -> dict[int, int]:
+        """Each predictor that is a location, with the one that is its log sigma."""
+        return {LOCATION: LOG_SIGMA}
 
     @cached_property
     def free(self) -> tuple[int, ...]:
@@ -165,7 +171,8 @@ class Spec:
     def natural_steps(self, predictors: Sequence[Array]) -> list[Array]:
         """For each predictor, a change that moves these lives noticeably, whatever their unit."""
         steps = [np.ones(1)] * len(predictors)
-        steps[LOCATION] = np.exp(predictors[LOG_SIGMA])
+        for location, log_sigma in self.locations.items():
+            steps[location] = np.exp(predictors[log_sigma])
         if self.threshold is not None:
             # The time that the first few failures take.
             core = self.life(predictors).core
@@ -214,8 +221,13 @@ class Spec:
                 estimates[predictor] = params[..., part] @ designs[predictor].matrix.T
         values = self.with_held(estimates)
         if rows.offset is not None:
-            values[LOCATION] = values[LOCATION] + rows.offset
+            self.add_offset(values, rows.offset)
         return values
+
+    def add_offset(self, predictors: list[Any], offset: Values) -> None:
+        """Add it to each location, in place."""
+        for location in self.locations:
+            predictors[location] = predictors[location] + offset
 
     def life_of_rows(self, rows: Rows, params: Array) -> Life:
         """The life of each row's units, as new."""

@@ -263,3 +263,12 @@ def _log_term(life: Life, rows: Segment) -> Callable[[Life], Array]:
         return np.where(narrow, jets.log_integral(near.logpdf, rows.position, rows.width), by_tails)
 
     return log_chance_of
+
+
+def terms_for(spec: Spec, span: float) -> Terms:
+    """The fastest way that suits the spec. `span` is the data's, where there is a threshold."""
+    if spec.is_composite:
+        return GeneralTerms(spec)
+    if spec.has_threshold:
+        return ThresholdTerms(spec, span)
+    return FixedScaleTerms(spec)

@@ -1,7 +1,6 @@
 """The model class that every family derives from."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -20,7 +19,7 @@ from .._input.table import PER_ROW, read_table, shape_side
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
 from .._predictions.queries import Query
-from .._records.family import Family
+from .._records.family import Additions, Family, family_with
 from .._records.model import ModelRecord
 from .._records.parameters import Parameter
 from .._results.results import CensoredResults, CensoredResultsWrapper
@@ -523,10 +522,5 @@ def family_of(model: Any, threshold: Any = False, *named: Any) -> Family:
             f"threshold must be True or False. Fix one by fixed={{'threshold': {threshold!r}}}."
         )
     named_one = any(hasattr(values, "keys") and "threshold" in values for values in named)
-    return _family(cast(type, model), bool(threshold) or (named_one and model.log_time))
-
-
-@lru_cache(maxsize=256)
-def _family(model: type, threshold: bool) -> Family:
-    """A declaration is read once, which is a tenth of the work of a small fit."""
-    return Family(model, threshold)
+    additions = Additions(threshold=bool(threshold) or (named_one and model.log_time))
+    return family_with(cast(type, model), additions)

@@ -15,7 +15,7 @@ from .._input.formula import Formula
 from .._input.frames import as_frame
 from .._input.variables import column_of
 from .._intervals.quantities import Loading
-from .._likelihood.spec import LOCATION, Spec
+from .._likelihood.spec import Spec
 from .._lives.life import Life
 from .._numeric import Array
 from .._records.fit import FitRecord
@@ -50,7 +50,7 @@ class Setting:
         for predictor, part in self.slices.items():
             values[predictor] = params[..., part] @ self.covariates[predictor].T
         if self.offset is not None:
-            values[LOCATION] = values[LOCATION] + self.offset
+            self.spec.add_offset(values, self.offset)
         return values
 
     def of_units(self, which: Array) -> Setting:

@@ -1,8 +1,8 @@
 """The declaration of a family, and what follows from it without any data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,26 @@ from ..laws import Law
 from .parameters import Natural, Parameter
 
 
+@dataclass(frozen=True)
+class Additions:
+    """What the keywords of a model add to the family that its class declares."""
+
+    threshold: bool = False
+
+    def refuse_unsupported(self, declared: Any) -> None:
+        """The one place for additions that do not go together, or not with this class."""
+
+
 class Family:
     """What a model class declares."""
 
-    def __init__(self, declared: Any, threshold: bool = False) -> None:
+    def __init__(self, declared: Any, additions: Additions) -> None:
+        additions.refuse_unsupported(declared)
         #: The model class.
         self.declared = declared
         self.name: str = declared.__name__
-        self.has_threshold = threshold
+        self.additions = additions
+        self.has_threshold = additions.threshold
         self._distribution = declared.distribution
         law = getattr(declared, "law", None)
         if not isinstance(law, Law) or "location" not in [p.of for p in declared.parameters]:
@@ -185,3 +197,9 @@ class Family:
         family = LawDistribution(self.law, True, a=0.0, name=self.name, shapes=shapes)
         frozen = family(life.sigma, *values, scale=np.exp(life.location))
         return shifted(frozen, life.support.start) if self.has_threshold else frozen
+
+
+@lru_cache(maxsize=256)
+def family_with(declared: type, additions: Additions) -> Family:
+    """A declaration is read once, which is a tenth of the work of a small fit."""
+    return Family(declared, additions)

@@ -14,6 +14,7 @@ from .._input.formula import Formula
 from .._input.frames import private_copy
 from .._input.resolve import Resolved
 from .._input.table import Table
+from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import SHAPE
 from .._numeric import Array
@@ -71,7 +72,7 @@ class ModelRecord:
         self._check_threshold(rows)
         designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
         outline.constants = tuple(design is None or design.spans_constant for design in designs)
-        self._data, self.plan = (table, Likelihood(self.spec, rows)), expansion.plan
+        self._data, self.plan = (table, likelihood_of(self.spec, rows)), expansion.plan
         self.has_data = True
         return outline
 

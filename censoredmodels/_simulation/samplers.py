@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._estimators.methods import Estimator
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import Spec
 from .._numeric import Array, Seed
 from .._rows.rows import EXACT, Rows
@@ -133,7 +133,7 @@ def _estimate_chunk(
     size: int,
     rng: np.random.Generator,
 ) -> Array:
-    likelihood = Likelihood(spec, sampler(size, rng))
+    likelihood = likelihood_of(spec, sampler(size, rng))
     return np.hstack([estimator(likelihood, start).or_nan() for estimator in estimators])
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import EstimationError, listing, probability
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import LOCATION, Spec
 from .._lives.time_scales import PlainValue
 from .._numeric import Array, Pair
@@ -94,7 +94,7 @@ class Population:
     def _by_row(self, time: Array) -> Pair:
         """The log-likelihoods and scores of a failure at each time, then of a survivor."""
         kind = np.repeat(np.array([EXACT, RIGHT], dtype=np.int8), len(time))
-        likelihood = Likelihood(self.spec, Rows(kind, np.tile(time, 2)[None]))
+        likelihood = likelihood_of(self.spec, Rows(kind, np.tile(time, 2)[None]))
         working = likelihood.to_working(self.params[None])
         return likelihood.by_row(working)
 

@@ -8,13 +8,13 @@ from .analyses import PLOTS
 from .run import check_example
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_an_example(seed):
     check_example(seed)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24, 240))
+@pytest.mark.parametrize("seed", range(12, 240))
 def test_more_examples(seed):
     check_example(seed)
 

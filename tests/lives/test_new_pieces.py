@@ -131,6 +131,7 @@ def test_profile_limits_are_where_the_plain_likelihood_falls_by_the_cutoff(famil
         assert 2 * (results.llf + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_calibrated_limits_are_near_the_profiles_with_so_many_failures(family):
     prediction = fitted(family).get_prediction(ONE_UNIT, "sf", t=9)
     profile = prediction.conf_int(0.2, "profile", side="lower")[0, 0]
