@@ -150,15 +150,27 @@ def interval_jet_by(
     point: Callable[[int, Array], Array], low: Array, high: Array, width: Array, narrow: Array
 ) -> Array:
     """The same from any point jets, whose law may differ from one element to the next."""
+    jet = interval_jet_by_tails(point, low, high)
+    if narrow.any():
+        jet = np.where(narrow, interval_jet_by_density(point, low, width), jet)
+    return jet
+
+
+def interval_jet_by_tails(point: Callable[[int, Array], Array], low: Array, high: Array) -> Array:
+    """As a difference of the two smaller tails, which suits all but narrow intervals."""
     below = point(LEFT, high)
     upper_half = below[VALUE] > -LOG_2 / 8
     jet = _difference(below, point(LEFT, low))
     if upper_half.any():
         jet = np.where(upper_half, _difference(point(RIGHT, low), point(RIGHT, high)), jet)
-    if narrow.any():
-        nodes = [point(EXACT, low + node * width) for node in _NODES]
-        jet = np.where(narrow, _quadrature(nodes, width), jet)
     return jet
+
+
+def interval_jet_by_density(
+    point: Callable[[int, Array], Array], low: Array, width: Array
+) -> Array:
+    """As an integral of the density, which suits only narrow intervals."""
+    return _quadrature([point(EXACT, low + node * width) for node in _NODES], width)
 
 
 def _difference(near: Array, far: Array) -> Array:

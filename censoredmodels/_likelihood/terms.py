@@ -1,12 +1,13 @@
-"""Each row's log-likelihood and its derivatives: the general way, and two shortcuts."""
+"""Each row's log-likelihood and its derivatives: the general way, and its shortcuts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._lives.differentiable import Derivatives, DifferentiableScale
 from .._lives.life import Life
 from .._numeric import Array, Values, stencil
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
@@ -140,6 +141,102 @@ class ThresholdTerms(Terms):
             jet[:] = point(rows.kind, gap)
 
 
+class ScaleTerms(Terms):
+    """The shortcut for a law on a time scale that knows its derivatives: the chain rule.
+
+    A position has the scale's features of a time on one more axis, the time itself first.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self._scale = cast(DifferentiableScale, spec.time_scale)
+        place = spec.scale_shapes
+        free = [i - place.start for i in spec.free if place.start <= i < place.stop]
+        first_slot = 2 + len(self.shapes)
+        #: The slot of each of the scale's free shapes, which are counted from 0.
+        self._slots = {shape: slot for slot, shape in enumerate(free, first_slot)}
+        self._jet_size = jets.jet_size(first_slot + len(free))
+
+    def position(self, time: Array, centre: Array | None) -> Array:
+        return self._scale.features(time)
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        linked = rows.predictors[self.spec.scale_shapes]
+        scale = cast(DifferentiableScale, self._scale.at(linked, [0.0] * len(linked)))
+        law = self.law_of(rows)
+        if rows.kind == INTERVAL:
+            jet[:] = self._between(law, scale, rows)
+        else:
+            self._fill_point(jet, law, scale, rows, rows.kind, rows.position)
+        if rows.kind == EXACT:
+            _divide_by_sigma(jet, rows)
+
+    def _fill_point(
+        self,
+        jet: Array,
+        law: Law,
+        scale: DifferentiableScale,
+        rows: Segment,
+        kind: int,
+        features: Array,
+    ) -> None:
+        """The jet of a log tail, or of the log density less its factor 1 / sigma."""
+        y = scale.value_derivatives(features)
+        z = (y.value - rows.predictors[LOCATION]) * rows.precision
+        jets.fill_point(jet, law, kind, z, self.shapes)
+        in_z = jet[gradient_at(0)]
+        for shape, slot in self._slots.items():
+            # The shape shifts z at this rate, so its derivatives follow from those of slot 0.
+            rate = y.first[shape] * rows.precision
+            np.multiply(rate, in_z, out=jet[gradient_at(slot)])
+            for earlier in range(slot + 1):
+                np.multiply(rate, jet[hessian_at(0, earlier)], out=jet[hessian_at(earlier, slot)])
+        if y.second is not None:
+            self._add_second(jet, y, in_z * rows.precision)
+        if kind == EXACT:
+            log_slope = scale.log_slope_derivatives(features)
+            jet[VALUE] += log_slope.value
+            for shape, slot in self._slots.items():
+                jet[gradient_at(slot)] += log_slope.first[shape]
+            self._add_second(jet, log_slope, 1.0)
+
+    def _add_second(self, jet: Array, function: Derivatives, factor: Values) -> None:
+        if function.second is None:
+            return
+        for shape, slot in self._slots.items():
+            for other, other_slot in self._slots.items():
+                if other <= shape:
+                    jet[hessian_at(other_slot, slot)] += factor * function.second[shape][other]
+
+    def _between(self, law: Law, scale: DifferentiableScale, rows: Segment) -> Array:
+        def point(kind: int, features: Array) -> Array:
+            jet = np.empty((self._jet_size, *features.shape[:-1]))
+            self._fill_point(jet, law, scale, rows, kind, features)
+            return jet
+
+        def point_at(kind: int, time: Array) -> Array:
+            return point(kind, scale.features(time))
+
+        jet = jets.interval_jet_by_tails(point, rows.position, rows.upper)
+        narrow = self._is_narrow(law, scale, rows)
+        if not narrow.any():
+            return jet
+        integrated = jets.interval_jet_by_density(point_at, rows.position[..., 0], rows.width)
+        integrated[VALUE] -= rows.predictors[LOG_SIGMA]
+        return np.where(narrow, integrated, jet)
+
+    def _is_narrow(self, law: Law, scale: DifferentiableScale, rows: Segment) -> Array:
+        """Stricter than on a fixed scale, since this one may bend within an interval."""
+        is_brief = rows.width < 1e-3 * rows.position[..., 0]
+        if not is_brief.any():
+            return is_brief
+        low, high = (
+            (scale.value_derivatives(end).value - rows.predictors[LOCATION]) * rows.precision
+            for end in (rows.position, rows.upper)
+        )
+        return is_brief & jets.is_narrow(law, low, high, 10 * np.abs(high - low))
+
+
 def _divide_by_sigma(jet: Array, rows: Segment) -> None:
     jet[VALUE] -= rows.predictors[LOG_SIGMA]
     jet[gradient_at(LOG_SIGMA)] += 1
@@ -267,6 +364,8 @@ def _log_term(life: Life, rows: Segment) -> Callable[[Life], Array]:
 
 def terms_for(spec: Spec, span: float) -> Terms:
     """The fastest way that suits the spec. `span` is the data's, where there is a threshold."""
+    if spec.is_composite and not spec.wrappers and isinstance(spec.time_scale, DifferentiableScale):
+        return ScaleTerms(spec)
     if spec.is_composite:
         return GeneralTerms(spec)
     if spec.has_threshold:
