@@ -25,6 +25,7 @@ from .outcome import FOUND, Estimates, degeneracy
 from .rank import PositionRule, rank_regression
 from .settings import less_offset, why_not_by_setting
 from .skew_amle import one_newton_step
+from .spacings import product_of_spacings
 from .threshold import past_threshold
 
 TITLES = {
@@ -34,6 +35,7 @@ TITLES = {
     "rank": "Rank regression",
     "inverse": "Inverse (pivotal)",
     "moments": "Method of moments",
+    "mps": "Product of spacings",
 }
 OPTIONS = {"amle": ("expansion", "at"), "lse": ("positions",), "rank": ("positions",)}
 #: statsmodels' optimizers, which are other names for the MLE, with their options.
@@ -55,6 +57,7 @@ _WITHOUT_START: dict[str, Callable[..., Estimates]] = {
     "rank": rank_regression,
     "inverse": inverse,
     "moments": moments,
+    "mps": product_of_spacings,
 }
 
 
@@ -149,6 +152,8 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
 def _why_not_for_rows(name: str, rows: Rows) -> str | None:
     if rows.has_covariates and name in ("inverse", "moments"):
         return "with covariates or an offset"
+    if name != "mps" and (rows.scale_design is not None or rows.shape_designs):
+        return "with covariates on sigma or on a shape"
     if rows.entry is not None:
         return "with late entry"
     if rows.cutoff is not None:
@@ -159,7 +164,7 @@ def _why_not_for_rows(name: str, rows: Rows) -> str | None:
 
 
 def _why_not_for_family(name: str, spec: Spec) -> str | None:
-    if name == "lse":
+    if name in ("lse", "mps"):
         return None
     if spec.is_composite:
         return "for this family, which is more than a law on a known time scale"

@@ -28,7 +28,8 @@ from .._rows.rows import INTERVAL, LEFT, Rows
     SHAPE_LIMIT,
     THRESHOLD_UNBOUNDED,
     THRESHOLD_INFINITE,
-) = range(16)
+    FIRST_FAILURES_TIED,
+) = range(17)
 
 # {spread} is filled with the family's name for sigma, and {shape} with a shape's.
 REASONS = {
@@ -72,6 +73,11 @@ REASONS = {
     THRESHOLD_UNBOUNDED: (
         "the likelihood keeps rising as the threshold nears the first failure, and has no peak "
         "before it. Hold it with fixed={{'threshold': ...}}, give the times as intervals that "
+        "show how finely they were read, or use method='mps' or method='lse'"
+    ),
+    FIRST_FAILURES_TIED: (
+        "the first failures are tied, or all but tied, so the fit keeps improving as the threshold "
+        "nears them. Hold it with fixed={{'threshold': ...}}, give the times as intervals that "
         "show how finely they were read, or use method='lse'"
     ),
     THRESHOLD_INFINITE: (

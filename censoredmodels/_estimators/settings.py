@@ -12,6 +12,8 @@ from .._rows.rows import Rows
 
 # Among fewer units, ranks say next to nothing about where each one lies.
 _FEWEST_UNITS = 3
+# The most settings for each unit in one of them, at which a method's bias is still small.
+_MOST_SETTINGS = {"amle": 16.0, "mps": 0.5}
 
 
 class Regression:
@@ -104,7 +106,7 @@ def doubt_of_settings(method: str, spec: Spec, rows: Rows) -> str | None:
     In standard errors, the bias grows as the number of settings over the root of the units.
     """
     units = _units_by_setting(spec, rows) if rows.has_covariates else np.ones(1)
-    if len(units) < 5 or len(units) ** 2 <= (16 if method == "amle" else 1.5) * units.sum():
+    if len(units) < 5 or len(units) ** 2 <= _MOST_SETTINGS.get(method, 1.5) * units.sum():
         return None
     return (
         f"can be biased by several standard errors, because its {len(units):,} settings are not "
@@ -114,8 +116,6 @@ def doubt_of_settings(method: str, spec: Spec, rows: Rows) -> str | None:
 
 def why_not_by_setting(spec: Spec, rows: Rows) -> str | None:
     """What stands in the way of positions from within each setting, if anything does."""
-    if rows.scale_design is not None or rows.shape_designs:
-        return "with covariates on sigma or on a shape"
     units = _units_by_setting(spec, rows)
     if len(units) > 1 and (alone := units[units < _FEWEST_UNITS].sum()) > units.sum() / 2:
         return (

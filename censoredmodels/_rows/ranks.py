@@ -169,7 +169,7 @@ def plotting_positions(rows: Rows) -> Positions:
 
 def settings_of(rows: Rows) -> Array:
     """A code from 0 for each row, shared by rows whose covariates agree but for rounding."""
-    columns = [] if rows.design is None else list(rows.design.matrix.T)
+    columns = [column for design in rows.designs.values() for column in design.matrix.T]
     if rows.offset is not None:
         columns.append(rows.offset)
     return rough_row_codes(columns, len(rows.kind), 1e-13)

@@ -243,7 +243,7 @@ def test_methods_that_need_one_plain_sample():
         with pytest.raises(cm.EstimationError, match=r"Methods that are: 'mle'\."):
             cm.Weibull([2, 3, 5, 9], entry=[0, 1, 1, 2]).fit(**options)
     for method in ("inverse", "moments"):
-        with pytest.raises(cm.EstimationError, match=r"are: 'mle', 'amle', 'lse', 'rank'\."):
+        with pytest.raises(cm.EstimationError, match=r"are: 'mle', 'amle', 'lse', 'rank', 'mps'\."):
             weibull_of_motors().fit(method)
 
 
