@@ -55,6 +55,7 @@ from ._studies.compare import compare
 from ._studies.power import PowerResult, gof_power
 from ._studies.simulate import Study, simulate
 from ._studies.stress_strength import StressStrength, stress_strength
+from ._studies.stress_test import StressTest
 
 __version__ = "0.1.0"
 
@@ -101,6 +102,7 @@ __all__ = [
     "Scheme",
     "SkewDoubleRayleigh",
     "StressStrength",
+    "StressTest",
     "Study",
     "TypeI",
     "TypeII",

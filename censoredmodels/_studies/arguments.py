@@ -10,6 +10,7 @@ from .._estimators.methods import OPTIMIZERS, Estimator
 from .._likelihood.spec import Spec
 from .._model.model import family_of
 from .._records.family import Family
+from .._rows.rows import Rows
 from .._schemes.plans import Plan
 from .._schemes.scheme import Scheme, plan_of
 from .._simulation.chunks import replicate_count
@@ -37,16 +38,24 @@ def checked_plan(scheme: Scheme, n_sim: int) -> Plan:
 
 
 def checked_method(spec: Spec, plan: Plan, fit_options: Mapping[str, Any]) -> Estimator:
+    example = plan.rows(np.arange(1.0, plan.most_failures + 1)[None])
+    return checked_method_for(spec, example, plan, fit_options)
+
+
+def checked_method_for(
+    spec: Spec, example: Rows, plan: Plan | None, fit_options: Mapping[str, Any]
+) -> Estimator:
+    """The estimator, if it is defined for samples like `example`."""
     options = dict(fit_options)
     method = options.pop("method", "mle")
     # The estimate is the same from any start.
     options.pop("start_params", None)
     if isinstance(method, str) and method in OPTIMIZERS:
         method = "mle"
-    if not plan.count_driven and not isinstance(options.get("positions", ""), str):
+    has_clock = plan is not None and not plan.count_driven
+    if has_clock and not isinstance(options.get("positions", ""), str):
         raise DataError(
             "A clock makes the ranks of the failures vary, so positions must be 'mean', "
             "'median' or 'hazen', not a list."
         )
-    example = plan.rows(np.arange(1.0, plan.most_failures + 1)[None])
     return Estimator.checked(method, options, spec, example, plan)
