@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import DataError, listing
 from .._numeric import Array
-from .._rows.rows import EXACT, LEFT, RIGHT
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT
 from .._warn import warn
 from .columns import BLANKS, Labels, about_cells, as_column, distinct, name_rows
 from .hints import column_code, recoded
@@ -23,10 +23,13 @@ _WORDS = {
     "survivor, working, withdrawn, removed, right, right censored, runout, runouts, "
     "run out, ran out, ro",
     LEFT: "left, left censored",
+    INTERVAL: "interval, interval censored",
 }
 LABELS = {word: kind for kind, words in _WORDS.items() for word in words.split(", ")}
+# The labels of a failure that also say that its time is known.
+_TIMED = ("exact", "uncensored")
 
-_LABEL_OF_KIND = {EXACT: "failed", RIGHT: "censored", LEFT: "left"}
+_LABEL_OF_KIND = {EXACT: "failed", RIGHT: "censored", LEFT: "left", INTERVAL: "interval"}
 _MOST_VALUES_SHOWN = 12
 
 # The names of columns in which 1 means censored, as words in lower case.
@@ -84,6 +87,12 @@ def read_status(values: Any, index: Labels) -> Array:
             f"{_recoding_hint(values, cells, kinds)}"
         )
     return kind
+
+
+def called_exact(values: Any) -> Array:
+    """Whether each row's status says that the time of its failure is known."""
+    codes, cells = distinct("status", as_column("status", values))
+    return np.array([*(_normal_form(cell) in _TIMED for cell in cells), False])[codes]
 
 
 def _kinds_of(words: list[str]) -> list[int]:

@@ -11,12 +11,13 @@ from scipy import stats
 
 from .._errors import DataError, one_of
 from .._numeric import Array
-from .._rows.rows import LEFT, RIGHT
+from .._rows.rows import INTERVAL, LEFT, RIGHT
+from .bounds_with_status import bounds_with_status
 from .columns import Labels, index_of, matrix, plain_numbers, reject
 from .endog import Endog, endog_name, read_endog
 from .gaps import complete_rows, warn_of_dropped_rows
 from .limits import censor_at_limits, refuse_flags_as_limits
-from .status import MISSING, read_status
+from .status import MISSING, called_exact, read_status
 
 #: The arguments, other than covariates, that have a value for each row.
 PER_ROW = (
@@ -96,8 +97,11 @@ def read_table(
             columns[name] = _read_column(name, values, index, n_given)
         _require_length(name, len(columns[name]), n_given)
     column_blanks = {name: _blank_rows(name, column) for name, column in columns.items()}
-    if "status" in columns:
-        response = _with_status(response, columns.pop("status"), columns.get("left"))
+    if "status" in columns and response.has_bounds:
+        timed = called_exact(arguments["status"])
+        response = bounds_with_status(response, columns.pop("status"), timed, index)
+    elif "status" in columns:
+        response = _with_status(response, columns.pop("status"), columns.get("left"), index)
     limits: dict[str, Array] = {
         side: columns.pop(side) for side in ("left", "right") if side in columns
     }
@@ -138,12 +142,19 @@ def _read_column(name: str, values: Any, index: Labels, n_rows: int) -> Array:
     return plain_numbers(name, values, index)
 
 
-def _with_status(response: Endog, kind: Array, left: Array | None) -> Endog:
-    if response.has_marks or response.has_bounds:
+def _with_status(response: Endog, kind: Array, left: Array | None, index: Labels) -> Endog:
+    """For one column of times."""
+    if response.has_marks:
         raise DataError(
-            "status cannot be combined with censoring marks or two-column bounds in "
-            "endog, which already say how each row is censored. Leave status out."
+            "status cannot be combined with censoring marks in endog, which already say how "
+            "each row is censored. Leave status out."
         )
+    reject(
+        kind == INTERVAL,
+        index,
+        "status says interval censored, but endog has only one time,",
+        "Give both bounds: two columns, or Interval(lower, upper) in a formula.",
+    )
     time = response.time
     if left is not None:
         # A laboratory often reports no value for what it could not detect.
