@@ -13,6 +13,7 @@ from .._rows.rows import EXACT
 from . import outcome as codes
 from . import threshold
 from .amle import linearised
+from .bounds import put_on_bounds
 from .diagnosis import estimates_from, fits_perfectly
 from .newton import (
     DEFAULT_ITERATIONS,
@@ -79,6 +80,9 @@ def maximum_likelihood(
         end = _single_peak(likelihood, request)
     if _may_hide_a_peak(likelihood):
         _look_around(likelihood, end)
+    if likelihood.spec.vanishing:
+        height = np.where(end.state == UNFINISHED, -np.inf, end.value)
+        put_on_bounds(likelihood, end.point, height, end.step)
     return estimates_from(likelihood, end, request.capped)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._likelihood.spec import SHAPE
 from .._numeric import ROUNDING, Array
-from . import steps
+from . import bounds, steps
 from .walls import Walls, has_spike
 
 __all__ = ["has_spike"]
@@ -106,7 +106,8 @@ def shape_columns(geometry: Likelihood) -> list[int]:
     if not spec.free_shapes or spec.has_level_shape:
         return []
     places = range(geometry.size)
-    return [place for i in spec.free_shapes for place in places[geometry.slices[i]]]
+    shapes = [i for i in spec.free_shapes if i not in spec.vanishing]
+    return [place for i in shapes for place in places[geometry.slices[i]]]
 
 
 def climb(
@@ -130,6 +131,9 @@ def climb(
         _leave_level_skews(search, objective, end)
     if hold is None and geometry.kinks.size:
         _leave_kinks(search, objective, end)
+    for predictor in geometry.spec.vanishing:
+        if maxiter:
+            _leave_bound(search, objective, end, predictor)
     return end
 
 
@@ -193,6 +197,7 @@ class _Search:
         self._callback = callback
         self._stretch = geometry.log_sigma_index
         self._shapes = shape_columns(geometry)
+        self._vanishing = bounds.vanishing_columns(geometry)
         #: A step to a peak is shorter than this, in units of the parameters.
         self._short = 1e-3
         if not geometry.plain:
@@ -269,6 +274,9 @@ class _Search:
             state[(gain < 1e-5) & (np.abs(scaled[:, self._shapes]).max(1) > 0.2)] = FLAT
         if iteration > 10:
             state[self._sigma_is_lost(party.point)] = FLAT
+        if self._vanishing:
+            # On the way to a bound the steps stay long, and it is reached when they gain nothing.
+            length = np.abs(np.delete(scaled, self._vanishing, axis=1)).max(1, initial=0.0)
         state[concave & self._has_arrived(party, length, gain)] = PEAK
 
         if party.walls is not None:
@@ -282,6 +290,8 @@ class _Search:
         slope, information = steps.slope_and_information(
             here.score, here.hessian, unit, self._stretch
         )
+        if self._vanishing:
+            bounds.steady(information, self._vanishing)
         if self._hold is not None:
             steps.hold(slope, information, self._hold, slice(None))
         if party.walls is None:
@@ -390,6 +400,23 @@ def _leave_level_skews(search: _Search, objective: Objective, end: Ascent) -> No
         nudged[:, place] = skew
         again = search.run(on_samples(objective, resting), nudged)
         end.adopt(resting, again, again.value > end.value[resting])
+
+
+def _leave_bound(search: _Search, objective: Objective, end: Ascent, predictor: int) -> None:
+    """Where a shape has vanished, go on from any small value of it that is higher."""
+    low, ways = bounds.ways_back(search.geometry, predictor, end.point)
+    if not low.size:
+        return
+    ways = ways.reshape(-1, search.geometry.size)
+    of_ways = low.repeat(len(bounds.LEVELS))
+    heights = objective(ways, of_ways)[0]
+    best = best_of_each(heights, of_ways)
+    rises = heights[best] > end.value[low] + 1e-9
+    if not rises.any():
+        return
+    again = search.run(on_samples(objective, low[rises]), ways[best[rises]])
+    end.adopt(low[rises], again)
+    end.iterations += again.iterations
 
 
 def _leave_kinks(search: _Search, objective: Objective, end: Ascent) -> None:

@@ -11,6 +11,7 @@ from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
+from .cure_starts import cure_starts
 from .newton import climb
 from .start import rough_start, typical_law
 from .threshold import Fitter
@@ -20,7 +21,9 @@ _CLIMBS = 3
 
 def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
     """The best few of a grid of shapes, as working parameters (samples, starts, parameters)."""
-    if likelihood.spec.is_composite:
+    if likelihood.spec.cure is not None:
+        starts = cure_starts(likelihood, fit)
+    elif likelihood.spec.is_composite:
         starts = _starts_of_pieces(likelihood, fit)
     else:
         starts = _starts_of_law(likelihood)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from .. import _as_scipy, laws
+from .._lives.growing_time import GrowingTime
 from .._model.model import CensoredModel
 from .._records.parameters import Parameter
 
@@ -146,10 +147,24 @@ class GeneralizedGamma(CensoredModel):
 class Gompertz(CensoredModel):
     """Gompertz lives: S(t) = exp(-shape (exp(t / scale) - 1)).
 
-    The location is log(scale). See `CensoredModel` for the arguments.
+    The location is log(scale). Its hazard can only rise, unlike that of `GompertzPH`. See
+    `CensoredModel` for the arguments.
     """
 
     law = laws.LogGompertz()
     log_time = True
     parameters = (Parameter("shape", of="shape"), _LIFE_SCALE)
     distribution = staticmethod(lambda shape, scale: _as_scipy.gompertz(shape, scale=scale))
+
+
+class GompertzPH(CensoredModel):
+    """Gompertz lives with the hazard rate * exp(growth * t), where growth has either sign.
+
+    The location is -log(rate), so hazards are proportional. If growth is negative, the share
+    exp(rate / growth) never fails. See `CensoredModel` for the arguments.
+    """
+
+    law = laws.SmallestExtremeValue()
+    log_time = True
+    time_scale = GrowingTime()
+    parameters = (_RATE,)

@@ -178,11 +178,21 @@ class Likelihood:
             if location in self.slices:
                 unit[:, self.slices[location]] = np.exp(self.typical(log_sigma, working))
         for i in self.spec.free_shapes:
+            if i in self.spec.rates:
+                unit[:, self.slices[i]] = 1 / self._typical_life
             growth = 0.1 if self.spec.declared[i].prefix else 1.0
             unit[:, self.slices[i]] += growth * np.abs(self.typical(i, working))
         if self.threshold_index is not None:
             unit[:, self.threshold_index] = self.span
         return unit
+
+    @cached_property
+    def _typical_life(self) -> float:
+        """The mean time of all the failures in the batch; with none, that of all the units."""
+        rows = self.rows
+        weight = rows.counts * np.where(rows.running, 1e-12, 1.0)
+        time, weight = np.broadcast_arrays(rows.last_time, weight)
+        return float(np.average(time, weights=weight))
 
     # A free threshold
 
@@ -309,7 +319,7 @@ class Likelihood:
 
     def _log_slopes(self) -> Array:
         """The log slope of the time scale at each failure, where the terms leave it out."""
-        if not self.spec.has_fixed_scale:
+        if not self._terms.omits_slope:
             return np.zeros(self.rows.time.shape)
         slopes = self.spec.held_scale.log_slope(self.rows.time)
         return np.where(self.rows.kind == EXACT, slopes, 0.0)
@@ -361,8 +371,7 @@ class Likelihood:
     def _jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         """The unweighted jet of every row, as (jet, rows, points), and 1 / sigma."""
         predictors = self.predictors(block, working)
-        if self.threshold_index is not None and self.spec.is_composite:
-            # The general way works on the user's own time.
+        if self.threshold_index is not None and self._terms.takes_own_time:
             predictors[self.spec.scale_shapes.start] = self._threshold_time(working, samples)
         precision = np.exp(-predictors[LOG_SIGMA])
         jet = self._of_ends(block.ends, predictors, precision, samples, len(working))

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._lives.cured import Cured
+from .._lives.growing_time import RateShape
 from .._lives.law_on_scale import LawOnScale
 from .._lives.life import Life
 from .._lives.time_scales import LOG_TIME, PastThreshold, TimeScale
+from .._lives.vanishing import VanishingShape
 from .._lives.wrappers import Wrapper, truncated
 from .._numeric import Array, Values
 from .._rows.rows import Rows
@@ -75,6 +78,41 @@ class Spec:
         """The estimated shapes of all the pieces. A threshold has a search of its own."""
         return tuple(i for i in self.free if i >= SHAPE and i != self.threshold)
 
+    @cached_property
+    def vanishing(self) -> dict[int, VanishingShape]:
+        """The estimated shapes whose lower bound is a real model."""
+        free = {i: self.declared[i] for i in self.free_shapes}
+        return {i: shape for i, shape in free.items() if isinstance(shape, VanishingShape)}
+
+    @cached_property
+    def rates(self) -> tuple[int, ...]:
+        """The predictors that have the unit 1 / time."""
+        return tuple(i for i, shape in self.declared.items() if isinstance(shape, RateShape))
+
+    @cached_property
+    def cure(self) -> int | None:
+        """The predictor that is the logit of a cured share, if that is the outermost piece."""
+        return len(self.held) - 1 if self.wrappers[-1:] == (Cured,) else None
+
+    @cached_property
+    def may_never_end(self) -> bool:
+        """Whether, at some values of the free predictors, some lives go on for ever."""
+        if Cured in self.wrappers:
+            return True
+        if not self.time_scale.may_level_off:
+            return False
+        if None in self.held[self.scale_shapes]:
+            return True
+        with np.errstate(all="ignore"):
+            return bool(self.held_scale.value(np.inf) < np.inf)
+
+    @property
+    def plateau_is_estimated(self) -> bool:
+        """Whether the share that never fails moves with the parameters."""
+        if self.cure is None:
+            return self.may_never_end
+        return self.cure in self.free or self.without_cure().may_never_end
+
     @property
     def is_lifetime(self) -> bool:
         return self.time_scale.is_lifetime
@@ -118,6 +156,12 @@ class Spec:
         """The same for the time beyond the threshold."""
         held = tuple(value for i, value in enumerate(self.held) if i != self.threshold)
         return replace(self, time_scale=LOG_TIME, held=held) if self.has_threshold else self
+
+    def without_cure(self) -> "Spec":
+        """The same for the units that can fail."""
+        if self.cure is None:
+            return self
+        return replace(self, held=self.held[:-1], wrappers=self.wrappers[:-1])
 
     def slices(self, widths: Mapping[int, int]) -> dict[int, slice]:
         """The place of each free predictor's coefficients, of which most have one."""
@@ -164,8 +208,7 @@ class Spec:
         life: Life = LawOnScale(law, scale, predictors[LOCATION], sigma, moves[LOCATION])
         remaining = iter(moved[self.scale_shapes.stop :])
         for wrapper in self.wrappers:
-            values = [shape.value(next(remaining)) for shape in wrapper.shapes]
-            life = wrapper(life, *values)
+            life = wrapper.at(life, [next(remaining) for _ in wrapper.shapes])
         return life
 
     def natural_steps(self, predictors: Sequence[Array]) -> list[Array]:
@@ -173,6 +216,8 @@ class Spec:
         steps = [np.ones(1)] * len(predictors)
         for location, log_sigma in self.locations.items():
             steps[location] = np.exp(predictors[log_sigma])
+        for i in self.rates:
+            steps[i] = np.exp(-predictors[LOCATION]) + np.abs(predictors[i])
         if self.threshold is not None:
             # The time that the first few failures take.
             core = self.life(predictors).core

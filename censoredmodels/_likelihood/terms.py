@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import special
 
 from .._lives.differentiable import Derivatives, DifferentiableScale
 from .._lives.life import Life
@@ -42,6 +43,11 @@ class Segment(NamedTuple):
 class Terms(ABC):
     """A way to find the jets of rows, and the form in which it wants their times."""
 
+    #: Whether a failure's term lacks the log slope of the time scale, which is then a constant.
+    omits_slope = False
+    #: Whether a free threshold is wanted on the user's own time, and not from the centre.
+    takes_own_time = False
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         #: The law's free shapes, counted from 0.
@@ -70,6 +76,8 @@ class FixedScaleTerms(Terms):
 
     The slope of that scale is a constant of the likelihood, and is left out.
     """
+
+    omits_slope = True
 
     def position(self, time: Array, centre: Array | None) -> Array:
         y = self.spec.held_scale.value(time)
@@ -245,6 +253,8 @@ def _divide_by_sigma(jet: Array, rows: Segment) -> None:
 class GeneralTerms(Terms):
     """The general way, for any life: central differences of its log density and tails."""
 
+    takes_own_time = True
+
     def position(self, time: Array, centre: Array | None) -> Array:
         return time
 
@@ -318,9 +328,10 @@ class GeneralTerms(Terms):
             gap = np.minimum(np.abs(rows.position - threshold), np.abs(rows.upper - threshold))
             return usual * np.where(gap > 0, gap, TOUCHING / rows.precision)
         probe: list[Values] = [0.0] * len(self.spec.held)
-        probe[predictor] = usual**2
+        unit = 1 / rows.upper.mean() if predictor in self.spec.rates else 1.0
+        probe[predictor] = usual**2 * unit
         slope = np.abs(rise(probe)) / usual**2 / (1 + np.abs(value))
-        return usual / np.fmax(slope.max(0), 1.0)
+        return usual * unit / np.fmax(slope.max(0), 1.0)
 
 
 @cache
@@ -362,8 +373,76 @@ def _log_term(life: Life, rows: Segment) -> Callable[[Life], Array]:
     return log_chance_of
 
 
+class CureTerms(Terms):
+    """The shortcut for a spec whose outermost piece is `Cured`, whatever lies within.
+
+    The logit of a free share has the last slot, so the inner jet is the first part of the whole.
+    """
+
+    def __init__(self, spec: Spec, span: float) -> None:
+        super().__init__(spec)
+        inner = spec.without_cure()
+        self._inner = terms_for(inner, span)
+        self._inner_slots = len(jet_predictors(inner.free))
+        self._is_free = spec.held[-1] is None
+        self.omits_slope = self._inner.omits_slope
+        self.takes_own_time = self._inner.takes_own_time
+
+    def position(self, time: Array, centre: Array | None) -> Array:
+        return self._inner.position(time, centre)
+
+    def width(self, lower: Array, upper: Array) -> Array:
+        return self._inner.width(lower, upper)
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        *inner_predictors, log_odds = rows.predictors
+        size = jets.jet_size(self._inner_slots)
+        self._inner.fill(jet[:size], rows._replace(predictors=inner_predictors))
+        jet[size:] = 0.0
+        if rows.kind == RIGHT:
+            self._add_the_odds(jet, log_odds)
+
+        # Every row has the factor 1 - c: a survivor's term is (1 - c) (odds + S0).
+        cured = special.expit(log_odds)
+        log_can_fail = special.log_expit(-log_odds)
+        jet[VALUE] += log_can_fail
+        if self._is_free:
+            slot = self._inner_slots
+            jet[gradient_at(slot)] -= cured
+            jet[hessian_at(slot, slot)] -= cured * np.exp(log_can_fail)
+
+    def _add_the_odds(self, jet: Array, log_odds: Values) -> None:
+        """Turn the jet of log S0 into that of log(odds + S0).
+
+        The gradient of the log of a sum is the mean of the two terms' gradients, by their shares
+        of it. Its Hessian is their mean Hessian, plus the variance of their gradients.
+        """
+        inner = jet[: jets.jet_size(self._inner_slots)]
+        value = np.logaddexp(log_odds, inner[VALUE])
+        cured = np.exp(log_odds - value)
+        can_fail = np.exp(inner[VALUE] - value)
+        variance = cured * can_fail
+        # Far down its tail, the inner life has no finite derivatives, and needs none.
+        outlived = can_fail < 1e-100
+        if outlived.any():
+            inner[:, outlived] = 0.0
+        of_inner = inner.copy()
+        inner *= can_fail
+        jets.add_outer(inner, of_inner, variance)
+        jet[VALUE] = value
+        if not self._is_free:
+            return
+        slot = self._inner_slots
+        jet[gradient_at(slot)] = cured
+        jet[hessian_at(slot, slot)] = variance
+        for other in range(slot):
+            jet[hessian_at(other, slot)] = -variance * of_inner[gradient_at(other)]
+
+
 def terms_for(spec: Spec, span: float) -> Terms:
     """The fastest way that suits the spec. `span` is the data's, where there is a threshold."""
+    if spec.cure is not None:
+        return CureTerms(spec, span)
     if spec.is_composite and not spec.wrappers and isinstance(spec.time_scale, DifferentiableScale):
         return ScaleTerms(spec)
     if spec.is_composite:

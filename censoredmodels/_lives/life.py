@@ -62,6 +62,11 @@ class Life(ABC):
         return self.core.support
 
     @property
+    def of_failures(self) -> Life:
+        """The life without any cured share: its failures are spread over time as these are."""
+        return self
+
+    @property
     def dip(self) -> Values | None:
         """A time inside the support at which the density falls to 0, if there is one."""
         return self.core.dip

@@ -37,6 +37,8 @@ class Mean(NamedTuple):
 
 def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) -> Mean:
     """The mean of those lives that end between `low` and `high`."""
+    never_ends = life.cumulative_hazard(np.inf) < np.inf
+    life = life.of_failures
     # Times are measured from the lower limit, or with none from the middle of the life.
     anchor = np.where(np.isfinite(low), low, life.core.time_of(0.0))
 
@@ -58,8 +60,8 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
     mean = total / -np.expm1(-total_hazard)
 
     infinite = life.infinite_tails()
-    never_ends = life.cumulative_hazard(np.inf) < np.inf
-    mean = mean + np.where((high == np.inf) & (infinite.upper | never_ends), np.inf, 0.0)
+    mean = mean + np.where((high == np.inf) & infinite.upper, np.inf, 0.0)
+    mean = np.where((high == np.inf) & never_ends, np.inf, mean)
     mean = mean - np.where((low == -np.inf) & infinite.lower, np.inf, 0.0)
     return Mean(
         from_origin=(anchor - origin) + mean,

@@ -24,6 +24,8 @@ class TimeScale(ABC):
     is_lifetime = True
     #: Whether y is the log of the time since the start, so that the location stretches it.
     is_logarithmic = False
+    #: Whether y can stay finite for ever, so that some lives never end.
+    may_level_off = False
 
     @abstractmethod
     def value(self, time: Values) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,6 +26,12 @@ class Wrapper(Life):
     shapes: ClassVar[tuple[Shape, ...]] = ()
     inner: Life
 
+    @classmethod
+    def at(cls, inner: Life, linked: Sequence[Values]) -> Wrapper:
+        """The wrapper with its `shapes` at these values on their link scales."""
+        pairs = zip(cls.shapes, linked, strict=True)
+        return cls(inner, *(shape.value(value) for shape, value in pairs))
+
     @property
     def core(self) -> LawOnScale:
         return self.inner.core
@@ -44,6 +51,11 @@ class GivenAge(Wrapper):
     def support(self) -> Support:
         start, end = self.inner.support
         return Support(np.maximum(start, self.age), end)
+
+    @property
+    def of_failures(self) -> Life:
+        inner = self.inner.of_failures
+        return self if inner is self.inner else GivenAge(inner, self.age)
 
     def logsf(self, time: Values) -> Array:
         return -np.exp(self.inner.log_hazard_between(self.age, time))

@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
+from .._estimators.bounds import vanishing_columns
 from .._estimators.covariance import NO_GAIN, Curvature
 from .._estimators.diagnosis import looseness
 from .._estimators.differences import sharpened
@@ -23,6 +24,7 @@ from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._rows.rows import RIGHT
 from .._warn import warn
+from .bounds import judge_bounds
 from .optimizers import optimize
 
 # statsmodels' usual keywords, which have no work to do here.
@@ -61,12 +63,15 @@ def fit_model(
     estimator = _estimator(model, method, options)
     choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
 
+    bounds: dict[str, str] = {}
     if estimator.name == "mle":
         start = _start(model, start_params)
         maxiter = _maxiter(search["maxiter"])
         listeners = _listeners(search["callback"], path)
         found = _search(model, _Search(method, options, start, maxiter, listeners))
         curvature, converged = _judge_maximum(model, found, capped=maxiter is not None)
+        if converged:
+            bounds = judge_bounds(model, found.params[0], curvature)
         llf = curvature.llf
         covariance = choice.analytic(curvature)
     else:
@@ -89,7 +94,10 @@ def fit_model(
     if path is not None:
         retvals["allvecs"] = path
     settings = {"optimizer": method, "maxiter": search["maxiter"]}
-    return FitRecord(model, estimator, found.params[0], llf, choice, covariance, retvals, settings)
+    fit = FitRecord(model, estimator, found.params[0], llf, choice, covariance, retvals, settings)
+    if bounds:
+        fit.kept["bounds"] = bounds
+    return fit
 
 
 def _estimator(model: ModelRecord, method: str, options: Mapping[str, Any]) -> Estimator:
@@ -167,10 +175,19 @@ def why_no_estimate(
     reason = codes.REASONS[outcome].format(spread=spread, **names)
     if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
         reason += ". A kink or a very narrow peak in the density can also stall the search"
+    if outcome == codes.SHAPE_LIMIT and params is not None:
+        reason += _beyond_the_family(model, params)
     if outcome != codes.NO_FAILURES:
         reason = _sigma_without_failures(model) or reason
     what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
     return f"There is no {what} for this {model.family.name}: {reason}."
+
+
+def _beyond_the_family(model: ModelRecord, params: Array) -> str:
+    """What the law knows of the limit that its shapes have run to, as further sentences."""
+    law = model.spec.life_of_rows(model.likelihood.rows, params).core.law
+    advice = law.at_limit()
+    return f". {advice}" if advice else ""
 
 
 def _loosest_shape(model: ModelRecord, params: Array | None) -> dict[str, str]:
@@ -237,9 +254,12 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
     if model.spec.law.is_numerical or shapes:
         curvature = _check_differences(model, params, curvature)
-    if not curvature.flat.size:
+    # A shape that has vanished is flat too, but the fit is then that of a real model.
+    flat = curvature.flat.copy()
+    flat[vanishing_columns(model.likelihood)] = 0.0
+    if not _takes_part(flat):
         return curvature, True
-    _judge_flat_directions(model, params, curvature)
+    _judge_flat_directions(model, params, curvature, flat)
     return curvature, False
 
 
@@ -248,12 +268,14 @@ def _takes_part(components: Array) -> bool:
     return bool(np.abs(components).max(initial=0.0) > 1e-4)
 
 
-def _judge_flat_directions(model: ModelRecord, params: Array, curvature: Curvature) -> None:
+def _judge_flat_directions(
+    model: ModelRecord, params: Array, curvature: Curvature, flat: Array
+) -> None:
     """A fit stands, with a warning, if only some coefficients of the location are unbounded."""
     n_location = model.slices[LOCATION].stop if LOCATION in model.slices else 0
-    if _takes_part(curvature.flat[n_location:]):
+    if _takes_part(flat[n_location:]):
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
-    if curvature.flat.shape[1] == n_location:
+    if np.linalg.matrix_rank(flat, tol=1e-4) == n_location:
         _raise_unless_found(model, "mle", codes.LOCATION_INFINITE)
     errors = curvature.covariance().standard_errors(np.eye(len(params)))
     names = listing(np.array(model.names)[np.isnan(errors)])

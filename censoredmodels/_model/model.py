@@ -35,6 +35,7 @@ _KEYWORDS = (
     "exog_scale",
     "ancillary",
     "threshold",
+    "cure",
     "fixed",
     "missing",
     "hasconst",
@@ -92,6 +93,10 @@ class CensoredModel(GenericLikelihoodModel):
     threshold : bool
         Whether to estimate an age before which nothing fails; y is then the log of the time
         beyond it. ``fixed={"threshold": ...}`` sets a known one.
+    cure : bool
+        Whether to estimate ``cure``, the share of the units that never fails. The other
+        parameters are then those of the units that can. ``ancillary={"cure": ...}`` gives its
+        logit covariates, and ``fixed={"cure": ...}`` sets a known share.
     fixed : dict, optional
         Natural parameters held at known values, such as ``{"shape": 2}``.
     missing : {"none", "drop", "raise"}
@@ -143,13 +148,14 @@ class CensoredModel(GenericLikelihoodModel):
         exog_scale: Any = None,
         ancillary: Mapping[str, Any] | None = None,
         threshold: bool = False,
+        cure: bool = False,
         fixed: Mapping[str, float] | None = None,
         missing: str = "none",
         hasconst: bool | None = None,
         **unknown: Any,
     ) -> None:
         known_keywords(type(self).__name__, unknown, _KEYWORDS)
-        family = family_of(type(self), threshold, fixed)
+        family = family_of(type(self), threshold, fixed, cure=cure)
         arguments = {
             "exog": exog,
             "status": status,
@@ -275,7 +281,7 @@ class CensoredModel(GenericLikelihoodModel):
         if scale_formula is not None and kwargs.get("exog_scale") is not None:
             raise DataError("Give either scale_formula or exog_scale, not both.")
         data = as_frame(data)
-        family = family_of(cls)
+        family = family_of(cls, cure=kwargs.get("cure", False))
         per_row = {name: kwargs.pop(name, None) for name in PER_ROW}
         exog_scale = kwargs.pop("exog_scale", None)
         scale = exog_scale if scale_formula is None else scale_formula
@@ -495,6 +501,7 @@ class CensoredModel(GenericLikelihoodModel):
         shapes = {p.name: table.columns.get(shape_side(p.name)) for p in family.parameters}
         keywords["ancillary"] = {name: x for name, x in shapes.items() if x is not None} or None
         keywords["threshold"] = family.has_threshold
+        keywords["cure"] = family.additions.cure
         if table.upper is None and table.kind.any():
             keywords["status"] = np.array(KIND_NAMES)[table.kind]
         return keywords
@@ -513,14 +520,23 @@ class CensoredModel(GenericLikelihoodModel):
         return self
 
 
-def family_of(model: Any, threshold: Any = False, *named: Any) -> Family:
-    """It has a threshold if asked to, or if one of these sets of parameters names one."""
+def family_of(model: Any, threshold: Any = False, *named: Any, cure: Any = False) -> Family:
+    """It has a threshold or a cured share if asked to, or if a set of parameters names one."""
     if not (isinstance(model, type) and issubclass(model, CensoredModel)):
         raise DataError(f"model must be a model class, such as cm.Weibull; got {model!r}.")
     if not isinstance(threshold, (bool, np.bool_)):
         raise DataError(
             f"threshold must be True or False. Fix one by fixed={{'threshold': {threshold!r}}}."
         )
-    named_one = any(hasattr(values, "keys") and "threshold" in values for values in named)
-    additions = Additions(threshold=bool(threshold) or (named_one and model.log_time))
+    if not isinstance(cure, (bool, np.bool_)):
+        raise DataError(
+            "cure must be True or False. Fix the share by fixed={'cure': ...}, or give it "
+            "covariates by ancillary={'cure': ...}."
+        )
+    names = {name for values in named if hasattr(values, "keys") for name in dict(values)}
+    named_one = "threshold" in names
+    additions = Additions(
+        threshold=bool(threshold) or (named_one and model.log_time),
+        cure=bool(cure) or "cure" in names,
+    )
     return family_with(cast(type, model), additions)

@@ -12,6 +12,7 @@ from .._errors import DataError, listing, one_of
 from .._input.table import shape_side
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec, shapes_of
 from .._lives.as_scipy import LifeDistribution
+from .._lives.cured import CURE, Cured
 from .._lives.time_scales import LOG_TIME, PAST_THRESHOLD, PLAIN_VALUE, TimeScale
 from .._lives.wrappers import Wrapper
 from .._numeric import Values
@@ -24,9 +25,15 @@ class Additions:
     """What the keywords of a model add to the family that its class declares."""
 
     threshold: bool = False
+    cure: bool = False
 
     def refuse_unsupported(self, declared: Any) -> None:
         """The one place for additions that do not go together, or not with this class."""
+        if self.cure and not declared.log_time:
+            raise DataError(
+                f"cure=True is for lifetimes, and {declared.__name__} is a family for values of "
+                "either sign. Fit one such as Weibull or LogNormal."
+            )
 
 
 class Family:
@@ -49,6 +56,8 @@ class Family:
         self.law = law
         self.time_scale = self._time_scale()
         self.wrappers: tuple[type[Wrapper], ...] = getattr(declared, "wrappers", ())
+        if additions.cure:
+            self.wrappers += (Cured,)
         self._shapes = dict(enumerate(shapes_of(law, self.time_scale, self.wrappers), SHAPE))
         self.parameters = [self._natural(parameter) for parameter in declared.parameters]
         self.parameters += self._parameters_of_pieces()
@@ -113,6 +122,8 @@ class Family:
             for p in self.parameters
             if p.predictor and p.predictor in self.sides
         }
+        if isinstance(ancillary, Mapping) and CURE.name in set(ancillary) - set(names):
+            raise DataError("ancillary names 'cure', and this model has none. Give cure=True.")
         if not isinstance(ancillary, Mapping) or not set(ancillary) <= set(names):
             raise DataError(
                 f"ancillary must be a dict from parameters to their covariates; {self.name} takes "

@@ -25,6 +25,9 @@ from .covariance_choice import CovarianceChoice
 from .model import ModelRecord
 from .parameters import Natural
 
+#: How a shape that may vanish stands to its bound, unless it is clear of it.
+AT_BOUND, NEAR_BOUND = "at", "near"
+
 
 class _Bootstrap(NamedTuple):
     n_sim: int
@@ -74,6 +77,15 @@ class FitRecord:
     @property
     def stopped_early(self) -> bool:
         return bool(self.retvals["stopped_early"])
+
+    @property
+    def bounds(self) -> dict[str, str]:
+        """`AT_BOUND` or `NEAR_BOUND` by name, for each shape that the fit has warned of."""
+        return self.kept.get("bounds", {})
+
+    @property
+    def is_at_bound(self) -> bool:
+        return AT_BOUND in self.bounds.values()
 
     @property
     def is_maximum(self) -> bool:

@@ -70,6 +70,7 @@ class ModelRecord:
             table, expansion, self.spec.is_lifetime, outline.columns, self.varying(outline)
         )
         self._check_threshold(rows)
+        self._check_cure(rows)
         designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
         outline.constants = tuple(design is None or design.spans_constant for design in designs)
         self._data, self.plan = (table, likelihood_of(self.spec, rows)), expansion.plan
@@ -84,6 +85,14 @@ class ModelRecord:
         if threshold >= first:
             raise DataError(
                 f"fixed['threshold'] must lie below the first failure, at {first:.10g}."
+            )
+
+    def _check_cure(self, rows: Rows) -> None:
+        all_cut_off = rows.cutoff is not None and (rows.cutoff < np.inf).all()
+        if all_cut_off and self.spec.cure in self.spec.free:
+            raise DataError(
+                "With right_truncation on every row, only units that fail are in the data, so "
+                "they say nothing of 'cure'. Leave it out, or hold it with fixed={'cure': ...}."
             )
 
     @property

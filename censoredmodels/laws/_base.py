@@ -165,6 +165,10 @@ class Law(ABC):
         """What speaks against any fit whose rows stand at `z`."""
         return None
 
+    def at_limit(self) -> str | None:
+        """What it means, and what to fit instead, if a search has run off with these shapes."""
+        return None
+
     @cached_property
     def median(self) -> Array:
         """The median of z."""

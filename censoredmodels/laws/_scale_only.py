@@ -87,6 +87,14 @@ class LogGompertz(Law):
     shapes = (Shape("shape", lower=0.0, starts=(0.3, 5, 0.01, 1e-4, 1e-9, 1e-25)),)
     shape: Values = 1.0
 
+    def at_limit(self) -> str | None:
+        if not np.max(self.shape) > 30:
+            return None
+        return (
+            "Here the hazard falls with age, or stays level, and a Gompertz's can only rise. "
+            "Fit GompertzPH, whose growth may have either sign"
+        )
+
     def _log_cumulative_hazard(self, z: Array) -> Array:
         u = np.exp(z)
         # log(exp(u) - 1), which far down is z to rounding.
