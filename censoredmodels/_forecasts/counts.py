@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError
+from .._errors import DataError, real_number
 from .._input.columns import as_array, plain_numbers
 from .._intervals.bootstrap import percentiles
 from .._intervals.request import Request
@@ -26,17 +26,21 @@ MOST_COUNTS = 20_000_000
 
 
 @quiet
-def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFrame:
+def failure_counts(fit: FitRecord, horizon: Any, max_age: Any, request: Request) -> pd.DataFrame:
     horizons = plain_numbers("horizon", np.atleast_1d(as_array("horizon", horizon)), None)
     if not (horizons.size and (horizons >= 0).all()):
         raise DataError(
             "horizon must be one or more further lengths of time, none negative or missing."
         )
+    end_of_cover = _end_of_cover(fit, max_age)
     FORECAST.check(fit)
     steps, which = np.unique(horizons, return_inverse=True)
     _require_room(len(steps), request)
-    survivors = Survivors.of(fit)
-    replays = replays_of(fit, request, _about_the_counts(survivors, steps))
+    index = pd.Index(horizons, name="horizon")
+    survivors = Survivors.of(fit).younger_than(end_of_cover)
+    if not survivors.age.size:
+        return pd.DataFrame({"expected": 0.0, "lower": 0, "upper": 0}, index)
+    replays = replays_of(fit, request, _about_the_counts(survivors, steps, end_of_cover))
     n_replays = len(replays.estimates)
     # Five horizons' counts cost about as much as one cohort's draws.
     n_futures = number_of_futures(n_replays, request, max(len(survivors.age), len(steps) / 5))
@@ -45,14 +49,22 @@ def failure_counts(fit: FitRecord, horizon: Any, request: Request) -> pd.DataFra
     expected = np.zeros(len(steps))
     counts = np.zeros((repeats * n_replays, len(steps)))
     for cohorts in parts(len(survivors.age), len(counts)):
-        _add_failures(survivors, cohorts, replays, steps, expected, counts)
+        _add_failures(survivors, cohorts, replays, steps, end_of_cover, expected, counts)
     bounds = percentiles(counts, request.probabilities[:, None]).astype(np.int64)
 
     note_how_they_were_sampled(fit, request)
     request.warn()
     vet(fit, "An expected number of failures", expected)
     columns = {"expected": expected} | bound_columns(bounds, request, 0, survivors.count.sum())
-    return pd.DataFrame(columns).iloc[which].set_axis(pd.Index(horizons, name="horizon"))
+    return pd.DataFrame(columns).iloc[which].set_axis(index)
+
+
+def _end_of_cover(fit: FitRecord, max_age: Any) -> float:
+    if max_age is None or (isinstance(max_age, float) and max_age == np.inf):
+        return np.inf
+    if real_number("max_age", max_age) <= 0 and fit.spec.is_lifetime:
+        raise DataError(f"max_age, the age at which cover ends, must be positive; got {max_age!r}.")
+    return float(max_age)
 
 
 def _require_room(n_horizons: int, request: Request) -> None:
@@ -66,7 +78,7 @@ def _require_room(n_horizons: int, request: Request) -> None:
         )
 
 
-def _about_the_counts(survivors: Survivors, steps: Array) -> Array:
+def _about_the_counts(survivors: Survivors, steps: Array, end_of_cover: float) -> Array:
     """How the parameters move the counts at the nearest and the farthest horizon.
 
     Each cohort takes part as far as its failures are still in doubt.
@@ -78,7 +90,8 @@ def _about_the_counts(survivors: Survivors, steps: Array) -> Array:
     life = survivors.setting.life()
     gradients = []
     for step in (ahead[0], ahead[-1]):
-        risk = _risk(life, survivors.age + step, survivors.age, survivors.cutoff)
+        later = np.minimum(survivors.age + step, end_of_cover)
+        risk = _risk(life, later, survivors.age, survivors.cutoff)
         variance = survivors.count * risk * (1 - risk)
         gradients.append(variance @ of_cohorts)
     return np.array(gradients)
@@ -89,6 +102,7 @@ def _add_failures(
     cohorts: Array,
     replays: Replays,
     steps: Array,
+    end_of_cover: float,
     expected: Array,
     counts: Array,
 ) -> None:
@@ -102,7 +116,7 @@ def _add_failures(
     n_replays = len(replays.estimates)
     left = np.tile(count, (len(counts) // n_replays, n_replays, 1))
     for place in tracked(np.flatnonzero(steps), "horizons"):
-        later = age + steps[place]
+        later = np.minimum(age + steps[place], end_of_cover)
         expected[place] += count @ _risk(lives.fitted, later, age, cutoff)
         # Each horizon goes on from the last, so that no bound can fall.
         reached = lives.to_replays(later)

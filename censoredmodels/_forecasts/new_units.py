@@ -1,15 +1,18 @@
-"""Bounds on the life of a new unit."""
+"""Bounds on the life of a new unit, or of one that has reached an age."""
 
 import numpy as np
 import pandas as pd
 
+from .._errors import DataError
 from .._intervals.bootstrap import percentiles
 from .._intervals.request import Request
-from .._numeric import quiet
+from .._lives.wrappers import GivenAge
+from .._numeric import Array, Values, quiet
 from .._predictions.queries import Query
 from .._records import needs
 from .._records.fit import FitRecord
-from .._records.vetting import vet_bounds
+from .._records.vetting import Cause, vet_bounds
+from .._rows.rows import pick
 from .futures import Lives, bound_columns, enough_futures, parts, ranked_hazards
 from .replays import about_units, replays_of
 
@@ -18,9 +21,12 @@ NEW_LIFE = needs.Analysis("A prediction interval", (needs.FINITE_ESTIMATE,))
 
 @quiet
 def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
-    """`query` asks for the median of each unit."""
+    """`query` asks for the median of each unit, given any age."""
     NEW_LIFE.check(fit)
-    setting = query.cells().setting
+    if len(query.shape) > 1:
+        raise DataError("given must be one age, or one for each unit.")
+    cells = query.cells()
+    setting = cells.setting
     distinct = query.quantity.distinct()
     n_units = len(distinct.first)
     replays = replays_of(fit, request, about_units(setting.of_units(distinct.first)))
@@ -29,23 +35,42 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     hazard = ranked_hazards(np.ones(1), np.ones(1), n_futures, replays.rng)
     bounds = np.empty((2, n_units))
     for part in parts(n_units, n_futures):
-        lives = Lives.of(setting, distinct.first[part], replays)
-        futures = lives.from_replays(lives.fitted.time_at(hazard))
+        units = distinct.first[part]
+        lives = Lives.of(setting, units, replays)
+        futures = _futures(lives, None if cells.age is None else pick(cells.age, units), hazard)
         bounds[:, part] = percentiles(futures, request.probabilities[:, None])
 
-    least = fit.spec.known_start
+    least: Values = fit.spec.known_start
     if fit.spec.start_is_estimated and np.all(setting.life().support.start >= 0):
         least = 0.0
-    of_units = query.shaped(bounds.clip(least).T[distinct.which])
-    frame = pd.DataFrame(bound_columns(of_units.T, request, least, np.inf), query.index)
     missing = query.shaped(setting.is_missing())
+    age = -np.inf if cells.age is None else query.shaped(cells.age)
+    missing |= np.isnan(age)
+    least = np.maximum(least, age)
+    of_units = query.shaped(bounds.T[distinct.which]).T.clip(least)
+    frame = pd.DataFrame(bound_columns(of_units, request, least, np.inf), query.index)
     frame[missing] = np.nan
     request.warn()
+    outlived = Cause(
+        frame.upper.to_numpy() == age,
+        "the fit gives a unit next to no chance to reach that age. Check given, and the family",
+    )
     vet_bounds(
         fit,
         "A prediction interval",
         frame.lower.to_numpy(),
         frame.upper.to_numpy(),
+        [outlived],
         expected=missing,
     )
     return frame
+
+
+def _futures(lives: Lives, age: Array | None, hazard: Array) -> Array:
+    """The ages at which units have met so much more hazard, in each future."""
+    if age is None:
+        return lives.from_replays(lives.fitted.time_at(hazard))
+    start = lives.to_replays(age)
+    failure = GivenAge(lives.fitted, start).time_at(hazard)
+    # A start that has no rank under the fit is so late that the failure follows at once.
+    return np.where(np.isnan(failure), age, lives.from_replays(failure))

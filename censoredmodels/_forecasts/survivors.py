@@ -52,6 +52,16 @@ class Survivors:
             setting=setting.of_units(row),
         )
 
+    def younger_than(self, age: float) -> "Survivors":
+        kept = np.flatnonzero(self.age < age)
+        return Survivors(
+            row=self.row[kept],
+            age=self.age[kept],
+            cutoff=self.cutoff_of(kept),
+            count=self.count[kept],
+            setting=self.setting.of_units(kept),
+        )
+
     def cutoff_of(self, cohorts: Array) -> Array | None:
         return None if self.cutoff is None else self.cutoff[cohorts]
 

@@ -414,18 +414,22 @@ class CensoredResults(GenericLikelihoodModelResults):
         exog: Any = None,
         alpha: float = 0.05,
         *,
+        given: Any = None,
         side: str = "two-sided",
         n_sim: int | None = None,
         rng: Any = None,
         transform: bool = True,
         **units: Any,
     ) -> pd.DataFrame:
-        """Bounds on the life of one new unit, which allow for the error in the parameters.
+        """Bounds on the life of one unit, which allow for the error in the parameters.
 
         Parameters
         ----------
         exog, transform, **units
             As in `predict`. A model without covariates gives one row.
+        given : float or array_like, optional
+            The age that each unit has reached; by default it is new. The bounds are then on
+            its age at failure, and not on the time that it has left.
         alpha, side, rng : optional
             As in `conf_int`.
         n_sim : int, optional
@@ -437,8 +441,10 @@ class CensoredResults(GenericLikelihoodModelResults):
             With the columns lower and upper. They are for the latent value, not clipped to
             any limits.
         """
-        known_keywords("prediction_interval", units, ("alpha", "side", "n_sim", "rng", *_OF_UNITS))
-        query = self._query(exog, transform, "quantile", q=0.5, **units)
+        known_keywords(
+            "prediction_interval", units, ("alpha", "given", "side", "n_sim", "rng", *_OF_UNITS)
+        )
+        query = self._query(exog, transform, "quantile", q=0.5, given=given, **units)
         return new_lives(self._fit, query, Request(alpha, "auto", side, n_sim, rng))
 
     def forecast(
@@ -446,6 +452,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         horizon: Any,
         alpha: float = 0.05,
         *,
+        max_age: float | None = None,
         side: str = "two-sided",
         n_sim: int | None = None,
         rng: Any = None,
@@ -458,6 +465,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         ----------
         horizon : float or array_like
             The further time that each survivor runs.
+        max_age : float, optional
+            The age at which cover ends, as under a warranty. Later failures are not counted.
         alpha, side, n_sim, rng : optional
             As in `prediction_interval`.
 
@@ -472,7 +481,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         DataError
             If there are no survivors.
         """
-        return failure_counts(self._fit, horizon, Request(alpha, "auto", side, n_sim, rng))
+        return failure_counts(self._fit, horizon, max_age, Request(alpha, "auto", side, n_sim, rng))
 
     def predict_unobserved(
         self,

@@ -150,8 +150,16 @@ def new_unit(results, case, rng):
     return Answer((), bounds)
 
 
+def aged_unit(results, case, rng):
+    age = rng.choice(case.times)
+    return Answer((), results.prediction_interval(case.new_units, given=age, **FEW), least=age)
+
+
 def forecast(results, case, rng):
-    table = results.forecast([0, np.ptp(case.times) / 4, np.ptp(case.times)], **FEW)
+    horizons = [0, np.ptp(case.times) / 4, np.ptp(case.times)]
+    # Between the data's times, so that no rounding decides who is still covered.
+    max_age = case.times[-2:] @ [0.37, 0.63] if rng.random() < 0.4 else None
+    table = results.forecast(horizons, max_age=max_age, **FEW)
     assert (table.diff().iloc[1:] >= 0).all(axis=None) and not table.iloc[0].any()
     running = results.residuals().query("martingale <= 0 or status == 'right'")["count"].sum()
     most = running * (1 + 1e-12)
@@ -226,8 +234,8 @@ SLOW = {
     **{
         analysis.__name__: analysis
         for analysis in (
-            *(new_unit, forecast, unobserved, goodness_of_fit, bootstrap, lower_bound),
-            *(stress_strength, groups),
+            *(new_unit, aged_unit, forecast, unobserved, goodness_of_fit, bootstrap),
+            *(lower_bound, stress_strength, groups),
         )
     },
 }
