@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._likelihood.choice import likelihood_of
+from .._likelihood.grouped import GroupedLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array
@@ -15,6 +16,7 @@ from . import threshold
 from .amle import linearised
 from .bounds import put_on_bounds
 from .diagnosis import estimates_from, fits_perfectly
+from .group_starts import rows_of_some_groups, spread_evenly
 from .newton import (
     DEFAULT_ITERATIONS,
     PEAK,
@@ -128,7 +130,7 @@ def _climb_afresh(likelihood: Likelihood, end: Ascent, request: _Request) -> Non
 
 def _best_climb(likelihood: Likelihood, maxiter: int) -> Ascent:
     """The best of the climbs from a few starts of the shapes."""
-    if likelihood.spec.has_threshold:
+    if likelihood.spec.has_threshold and likelihood.spec.group_sd is None:
         starts = default_start(likelihood)[:, None]
     else:
         starts = shape_starts(likelihood, near_maximum)
@@ -210,7 +212,7 @@ def default_start(likelihood: Likelihood) -> Array:
         few = _estimate_from_some_rows(likelihood)
         if (few.outcome == codes.FOUND).all():
             return likelihood.to_working(few.params)
-    if spec.has_threshold:
+    if spec.has_threshold and spec.group_sd is None:
         return threshold.start_at(likelihood, near_maximum, np.array([0.1]))
     if shape_columns(likelihood) or spec.is_composite:
         return shape_starts(likelihood, near_maximum)[:, 0]
@@ -237,11 +239,10 @@ def _start_from_ranks(likelihood: Likelihood) -> Array:
 
 def _estimate_from_some_rows(likelihood: Likelihood) -> Estimates:
     spec = likelihood.spec
-    count = len(likelihood.rows.kind)
-    kept = 16_000 if spec.is_location_scale else 1600
-    # Rows by the golden ratio: a stride would miss groups in a table that cycles through them.
-    turns = np.arange(kept) * (np.sqrt(5) - 1) / 2
-    is_kept = np.zeros(count, dtype=bool)
-    is_kept[((turns - np.floor(turns)) * count).astype(int)] = True
-    thinned = likelihood_of(spec, likelihood.rows.subset(np.flatnonzero(is_kept)))
+    if isinstance(likelihood, GroupedLikelihood):
+        kept = rows_of_some_groups(likelihood)
+    else:
+        wanted = 16_000 if spec.is_location_scale else 1600
+        kept = np.flatnonzero(spread_evenly(wanted, len(likelihood.rows.kind)))
+    thinned = likelihood_of(spec, likelihood.rows.subset(kept))
     return maximum_likelihood(thinned, maxiter=30 if spec.is_location_scale else None)

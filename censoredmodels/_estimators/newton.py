@@ -322,7 +322,7 @@ class _Search:
         """Move the party by its steps, each cut back until it gains."""
         trial = steps.move(party.point, plan.step, self._stretch)
         found = Evaluation(*objective(trial, party.members))
-        whole = _gains(found.value, party.here.value, plan.gain)
+        whole = _gains(found.value + self.geometry.value_error, party.here.value, plan.gain)
         party.stuck = None
         if np.count_nonzero(whole) < len(whole):
             retry = np.flatnonzero(~whole)
@@ -411,7 +411,7 @@ def _leave_bound(search: _Search, objective: Objective, end: Ascent, predictor: 
     of_ways = low.repeat(len(bounds.LEVELS))
     heights = objective(ways, of_ways)[0]
     best = best_of_each(heights, of_ways)
-    rises = heights[best] > end.value[low] + 1e-9
+    rises = heights[best] > end.value[low] + 1e-9 + search.geometry.value_error / 10
     if not rises.any():
         return
     again = search.run(on_samples(objective, low[rises]), ways[best[rises]])

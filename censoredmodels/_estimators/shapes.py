@@ -8,10 +8,12 @@ import numpy as np
 
 from .. import laws
 from .._likelihood.choice import likelihood_of
+from .._likelihood.grouped import GroupedLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
 from .cure_starts import cure_starts
+from .group_starts import group_starts
 from .newton import climb
 from .start import rough_start, typical_law
 from .threshold import Fitter
@@ -21,6 +23,8 @@ _CLIMBS = 3
 
 def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
     """The best few of a grid of shapes, as working parameters (samples, starts, parameters)."""
+    if isinstance(likelihood, GroupedLikelihood):
+        return group_starts(likelihood, _starts_without_groups(likelihood.within, fit))
     if likelihood.spec.cure is not None:
         starts = cure_starts(likelihood, fit)
     elif likelihood.spec.is_composite:
@@ -32,6 +36,16 @@ def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
     heights = likelihood(starts.reshape(-1, size), samples).value.reshape(n_samples, n_starts)
     best = np.argsort(-heights, axis=1, kind="stable")[:, :_CLIMBS, None]
     return np.take_along_axis(starts, best, axis=1)
+
+
+def _starts_without_groups(within: Likelihood, fit: Fitter) -> Array:
+    """The ordinary fit; and other shapes, since a shape may have run off to mimic the groups."""
+    if not within.size:
+        return np.empty((within.rows.n_samples, 1, 0))
+    fitted = fit(within)[:, None]
+    if not within.spec.free_shapes or within.spec.has_threshold:
+        return fitted
+    return np.hstack([fitted, shape_starts(within, fit)[:, :1]])
 
 
 def _grid(spec: Spec, predictors: Sequence[int]) -> list[tuple[float, ...]]:

@@ -1,9 +1,12 @@
 """The one place that makes a likelihood, so that a model may have a class of its own."""
 
 from .._rows.rows import Rows
+from .grouped import GroupedLikelihood
 from .likelihood import Likelihood
 from .spec import Spec
 
 
 def likelihood_of(spec: Spec, rows: Rows) -> Likelihood:
+    if spec.group_sd is not None:
+        return GroupedLikelihood(spec, rows, likelihood_of(spec.within_groups, rows))
     return Likelihood(spec, rows)

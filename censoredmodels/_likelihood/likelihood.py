@@ -47,6 +47,9 @@ class Likelihood:
     measured from each sample's first failure, so its working value is at most 0.
     """
 
+    #: How far a value may be off by more than rounding, as that of a quadrature is.
+    value_error = 0.0
+
     def __init__(self, spec: Spec, rows: Rows) -> None:
         self.spec = spec
         self.rows = rows

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._lives.averaged import Averaged
 from .._lives.cured import Cured
 from .._lives.growing_time import RateShape
 from .._lives.law_on_scale import LawOnScale
@@ -93,6 +94,18 @@ class Spec:
     def cure(self) -> int | None:
         """The predictor that is the logit of a cured share, if that is the outermost piece."""
         return len(self.held) - 1 if self.wrappers[-1:] == (Cured,) else None
+
+    @cached_property
+    def group_sd(self) -> int | None:
+        """The predictor that is the log of the spread between groups, which comes last."""
+        return len(self.held) - 1 if self.wrappers[-1:] == (Averaged,) else None
+
+    @cached_property
+    def within_groups(self) -> "Spec":
+        """The same for the units of a group whose effect is known, and is part of the location."""
+        if self.group_sd is None:
+            return self
+        return replace(self, held=self.held[:-1], wrappers=self.wrappers[:-1])
 
     @cached_property
     def may_never_end(self) -> bool:

@@ -53,6 +53,8 @@ class Rows:
     sampling: Array | None = None
     #: Which rows are survivors, where right truncation has closed their upper ends.
     still_running: Array | None = None
+    #: The code, from 0, of the group with which each row shares a random intercept.
+    group: Array | None = None
 
     @property
     def n_samples(self) -> int:
@@ -109,10 +111,12 @@ class Rows:
         return self.counts @ ~self.running
 
     def settings(self) -> Array:
-        """A code from 0 for each row, which rows with the same covariates share."""
+        """A code from 0 for each row, which rows with the same covariates and group share."""
         parts = [design.matrix for design in self.designs.values()]
         if self.offset is not None:
             parts.append(self.offset)
+        if self.group is not None:
+            parts.append(self.group)
         return row_codes(*parts) if parts else np.zeros(len(self.kind), dtype=int)
 
     def bounds(self) -> Pair:
@@ -148,4 +152,5 @@ class Rows:
             shape_designs={i: design.subset(which) for i, design in self.shape_designs.items()},
             sampling=part_of(self.sampling),
             still_running=part_of(self.still_running),
+            group=part_of(self.group),
         )
