@@ -205,10 +205,10 @@ def _distances_to_ends(integrand: Integrand[F], peak: _Peak, depth: float) -> Ar
     sides = np.array([-1.0, 1.0])
     distances = np.sqrt(2 * depth / peak.curvature)[:, None] + sides * peak.step[:, None]
     distances = np.where(distances > 0, distances, 1.0)
-    live = np.flatnonzero(np.abs(peak.height) < 1e14)
+    live: Array = np.flatnonzero(np.abs(peak.height) < 1e14)
     integrand = integrand.of(live)
-    inside = np.zeros((len(live), 2))
-    outside = np.full((len(live), 2), np.inf)
+    inside: Array = np.zeros((len(live), 2))
+    outside: Array = np.full((len(live), 2), np.inf)
     for _ in range(_MOST_STEPS):
         if not live.size:
             break
