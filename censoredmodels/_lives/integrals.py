@@ -155,11 +155,11 @@ def _near_peak(integrand: Integrand[F]) -> _Peak:
     """Newton's steps while they shrink and stay in the bracket; else halving, or long strides."""
     size = len(integrand.terms)
     peak = _Peak(*np.zeros((4, size)))
-    live = np.arange(size)
-    score = np.zeros(size)
-    low = np.full(size, -np.inf)
-    high = np.full(size, np.inf)
-    last_move = np.full(size, -np.inf)
+    live: Array = np.arange(size)
+    score: Array = np.zeros(size)
+    low: Array = np.full(size, -np.inf)
+    high: Array = np.full(size, np.inf)
+    last_move: Array = np.full(size, -np.inf)
     for iteration in range(_MOST_STEPS):
         factor = integrand(score[:, None])
         slope = factor.first[:, 0] - score
