@@ -12,6 +12,7 @@ import numpy as np
 
 from .._likelihood.spec import LOCATION
 from .._numeric import Array
+from .._predictions.functions import Which
 from .._predictions.units import Setting
 from .surface import Surface
 
@@ -49,7 +50,7 @@ Change = Slope | Step
 class Question:
     """The arguments of `get_margeff`."""
 
-    which: str
+    which: Which
     #: The time or the probability, where `which` has one.
     point: Array | None
     method: str

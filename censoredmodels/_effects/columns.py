@@ -9,7 +9,8 @@ import numpy as np
 
 from .._errors import DataError, listing, real_number
 from .._numeric import Array, Values
-from .._predictions.kinds import KINDS
+from .._predictions.functions import Which
+from .._predictions.kinds import kind_of
 from .._predictions.units import Setting, fitted_setting, limits_for
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
@@ -91,11 +92,11 @@ def _distinct_columns(
     return list(by_values.values())
 
 
-def units_of(fit: FitRecord, which: str) -> tuple[Setting, Array]:
+def units_of(fit: FitRecord, which: Which) -> tuple[Setting, Array]:
     """The rows of the table, and the weight of the units that each stands for."""
     model = fit.model
     setting = fitted_setting(fit, None)
-    if KINDS[which].takes_limits:
+    if kind_of(which).takes_limits:
         setting = replace(setting, limits=limits_for(model, None, {"left": None, "right": None}))
     expansion = model.expansion()
     table_rows = expansion.of_rows(np.arange(len(model.table.time)))

@@ -15,7 +15,7 @@ from .._intervals.methods import intervals
 from .._intervals.quantities import Quantity, of_parameters
 from .._intervals.request import Request
 from .._numeric import Array, quiet
-from .._predictions.kinds import KINDS
+from .._predictions.functions import Which, checked_which
 from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
@@ -48,7 +48,7 @@ class MarginalEffects:
         self,
         fit: FitRecord,
         at: str,
-        which: str | None,
+        which: Any,
         dummy: bool,
         method: str,
         atexog: Any,
@@ -203,7 +203,8 @@ class MarginalEffects:
         """
         model = self._fit.model
         question = self._question
-        facts = [[model.outline.endog_name], [question.which], [question.method], [question.at]]
+        which = str(question.which)
+        facts = [[model.outline.endog_name], [which], [question.method], [question.at]]
         stubs = ["Dep. Variable:", "Prediction:", "Method:", "At:"]
         title = f"{model.family.name} Marginal Effects"
         columns = (self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha))
@@ -214,15 +215,15 @@ class MarginalEffects:
         return report
 
 
-def _prediction_asked_for(model: ModelRecord, which: str | None) -> str:
+def _prediction_asked_for(model: ModelRecord, which: Any) -> Which:
     if which is None:
         return "observed_mean" if model.table.has_limits else "mean"
     if isinstance(which, str) and which in _TITLES:
         raise DataError(f"which names a prediction; did you mean method={which!r}?")
-    return one_of("which", which, KINDS)
+    return checked_which(model, which)
 
 
-def _point(model: ModelRecord, which: str, t: Any, q: Any) -> Array | None:
+def _point(model: ModelRecord, which: Which, t: Any, q: Any) -> Array | None:
     point = checked_points(model, which, t, q, None)[0]
     if point is not None and point.shape != (1,):
         raise DataError("Marginal effects take one value of t or q.")

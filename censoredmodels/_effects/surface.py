@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, rough_row_codes
+from .._predictions.functions import Which
 from .._predictions.quantities import prediction
 from .._predictions.units import Limits, Setting
 from .._rows.rows import pick
@@ -34,7 +35,7 @@ class Surface:
         self,
         setting: Setting,
         predictors: list[Array],
-        which: str,
+        which: Which,
         point: Array | None,
         on_log: bool,
         may_interpolate: bool,
@@ -124,7 +125,7 @@ class Surface:
 class _Points:
     """The prediction for the units of a setting, and its differences in their predictors."""
 
-    def __init__(self, setting: Setting, which: str, point: Array | None, on_log: bool) -> None:
+    def __init__(self, setting: Setting, which: Which, point: Array | None, on_log: bool) -> None:
         self._quantity = prediction(setting, which, point, None)
         #: The units in which the quantity's moves are measured.
         self._steps = setting.spec.natural_steps(setting.predictors())

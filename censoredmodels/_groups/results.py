@@ -1,13 +1,14 @@
 """The results of `fit_groups`."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, EstimationError, one_of
+from .._errors import DataError, EstimationError
 from .._numeric import Array, quiet
+from .._predictions.functions import checked_which
 from .._predictions.kinds import KINDS
 from .._predictions.quantities import predicted
 from .._predictions.queries import checked_points
@@ -79,7 +80,7 @@ class GroupFits:
     def predict(
         self,
         exog: Any = None,
-        which: str = "mean",
+        which: str | Callable[[Any], Any] = "mean",
         *,
         t: Any = None,
         q: Any = None,
@@ -91,7 +92,7 @@ class GroupFits:
         ----------
         exog : dict or DataFrame, optional
             One setting of the covariates, if the formula has any. Each group is then fitted again.
-        which : str
+        which : str or callable
             As in `CensoredResults.predict`.
         t, q, given : float or array_like, optional
             The time, the probability and the age reached: one value, or one for each group. A
@@ -106,7 +107,8 @@ class GroupFits:
             "q": self._of_groups("q", q),
             "given": self._of_groups("given", given),
         }
-        at, age = checked_points(self._common, one_of("which", which, _WHICH), **points)
+        asked = checked_which(self._common, which, _WHICH)
+        at, age = checked_points(self._common, asked, **points)
         if t is not None and age is not None and (at < age).any():
             raise DataError("t is an age, so it must not be below given, the age reached.")
         known = self._with_estimates()
@@ -120,8 +122,8 @@ class GroupFits:
         elif known.size:
             at = None if at is None else at[known]
             age = None if age is None else age[known]
-            values[known] = predicted(self._as_units(known), which, at, age)
-        return pd.Series(values, self._keys, name=which)
+            values[known] = predicted(self._as_units(known), asked, at, age)
+        return pd.Series(values, self._keys, name=str(asked))
 
     def _as_units(self, places: Array) -> Setting:
         """Each group as one unit, whose covariates are its estimates, with coefficients of 1."""
@@ -167,7 +169,7 @@ class GroupFits:
                 return
         raise DataError("The model has covariates, so give one setting of them as exog.")
 
-    def _with_covariates(self, place: int, exog: Any, which: str, points: dict[str, Any]) -> float:
+    def _with_covariates(self, place: int, exog: Any, which: Any, points: dict[str, Any]) -> float:
         with collected():
             try:
                 results = self._results(place)

@@ -231,12 +231,13 @@ def _exact(quantities: list[Quantity], request: Request, fit: FitRecord) -> list
     probabilities = request.probabilities
     # The closed forms know the predictors of one unit, and a ratio has those of two.
     of_one_unit = all(len(q.loadings) <= len(fit.spec.held) for q in quantities)
-    if of_one_unit and pivots.has_closed_form(fit):
+    # With several parameters, they also take the link to be linear in the location.
+    is_linear = len(fit.params) == 1 or not any(q.is_opaque for q in quantities)
+    if of_one_unit and is_linear and pivots.has_closed_form(fit):
         closed = partial(pivots.closed_form_limits, fit, probabilities=probabilities)
         return [_in_parts(quantity, 1000, closed) for quantity in quantities]
     if len(fit.params) > 1:
-        for quantity in quantities:
-            pivots.require_pivotal(quantity, None)
+        quantities = [pivots.as_pivotal(quantity) for quantity in quantities]
     if advice.profile_is_as_good(fit, quantities):
         return _profile(quantities, request, fit)
     _SIMULATED_PIVOTS.check(fit)

@@ -18,6 +18,7 @@ from .._rows.rows import EXACT
 from .._simulation.chunks import seeded, successes
 from .._simulation.replay import CountReplayer, PlanReplayer, ReplayAt, Replayer
 from .._simulation.samplers import simulate_estimates
+from .contours import has_straight_contours
 from .quantities import Quantity
 from .total_time import location_changes, total_hazard
 
@@ -172,6 +173,14 @@ def _quantile_of_mixture(means: Array, errors: Array, p: float, start: Array) ->
         return _SCORE_WEIGHTS @ special.ndtr(z) - p, _SCORE_WEIGHTS @ density
 
     return start + unit * find_root(excess, np.zeros(len(start)))
+
+
+def as_pivotal(quantity: Quantity) -> Quantity:
+    """A quantity of several parameters, if it has pivots."""
+    if quantity.is_opaque and not quantity.pivotal and has_straight_contours(quantity):
+        return replace(quantity, pivotal=True)
+    require_pivotal(quantity, None)
+    return quantity
 
 
 def require_pivotal(quantity: Quantity, ordered_values: Array | None) -> None:

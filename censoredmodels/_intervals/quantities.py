@@ -67,6 +67,8 @@ class Quantity:
     certain: Array | bool = False
     #: Takes the link's arguments, and changes sign where the link falls to -inf.
     pole: Callable[..., Array | None] | None = None
+    #: Whether the link is a user's function, whose form can only be found by trying it.
+    is_opaque: bool = False
 
     @property
     def _free(self) -> dict[int, Loading]:

@@ -327,7 +327,7 @@ class CensoredModel(GenericLikelihoodModel):
         Parameters
         ----------
         method : str
-            "mle", "amle", "lse", "rank", "inverse" or "moments"; or the name of a
+            "mle", "amle", "lse", "rank", "inverse", "moments" or "mps"; or the name of a
             statsmodels optimizer, such as "bfgs" or "nm", which finds the MLE. As in
             statsmodels, start values may come first instead, and then the method.
         start_params : array_like or str, optional
@@ -391,7 +391,13 @@ class CensoredModel(GenericLikelihoodModel):
         return lower_bound(self._record, alpha, n_sim, rng)
 
     @quiet
-    def predict(self, params: Any, exog: Any = None, which: str = "mean", **query: Any) -> Array:
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str | Callable[[Any], Any] = "mean",
+        **query: Any,
+    ) -> Array:
         """Predict from any parameters and a ready matrix of covariates.
 
         Parameters
@@ -400,7 +406,7 @@ class CensoredModel(GenericLikelihoodModel):
             Values in the order of `exog_names`.
         exog : array_like, optional
             Covariates of the location; by default the model's own.
-        which : str
+        which : str or callable
             As in `CensoredResults.predict`.
         **query
             The other keywords of `CensoredResults.predict`.

@@ -362,5 +362,8 @@ KINDS: dict[str, type[Kind]] = {
 }
 
 
-def kind_of(which: str, has_age: bool) -> type[Kind]:
+def kind_of(which: object, has_age: bool = False) -> type[Kind]:
+    """A user's function is no kind, but takes the arguments that the base class does."""
+    if not isinstance(which, str):
+        return Kind  # type: ignore[type-abstract]
     return MeanGivenAge if which == "mean" and has_age else KINDS[which]

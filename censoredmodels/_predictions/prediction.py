@@ -14,7 +14,8 @@ from .._numeric import Array, quiet
 from .._records.fit import FitRecord
 from .._records.vetting import Cause, vet
 from .._warn import warn
-from .kinds import KINDS
+from .functions import Function
+from .kinds import kind_of
 from .quantities import is_defined
 from .queries import MOST_CELLS_WITH_ERRORS, Query
 
@@ -63,10 +64,15 @@ def _vet_missing(fit: FitRecord, query: Query, values: Array) -> None:
         "for the median if the mean does not exist",
     )
     no_mean = Cause(
-        KINDS[query.which].takes is None,
+        kind_of(query.which).takes is None,
         "both tails of the fitted law are too heavy for a mean. Ask for which='median'",
     )
-    causes = [too_old, no_ratio, no_mean]
+    own_answer = Cause(
+        isinstance(query.which, Function),
+        "the function returns NaN for this distribution, as scipy does for a moment that does "
+        "not exist. Try it on get_distribution()",
+    )
+    causes = [too_old, own_answer, no_ratio, no_mean]
     vet(fit, "A prediction", values, causes, query.shaped(lacks_input), may_be_infinite=True)
 
 

@@ -11,6 +11,7 @@ from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._lives.life import Life
 from .._lives.wrappers import GivenAge
 from .._numeric import Array, Values
+from .functions import Function, Which, function_quantity
 from .kinds import Kind, kind_of
 from .units import Setting
 
@@ -72,7 +73,7 @@ class _Rule:
 
 
 def _asked(
-    setting: Setting, which: str, at: Array | None, given: Array | None
+    setting: Setting, which: Which, at: Array | None, given: Array | None
 ) -> tuple[_Rule, _Columns]:
     rule = _Rule(setting.spec, kind_of(which, given is not None), has_age=given is not None)
     never = np.full(1, np.inf)
@@ -91,22 +92,28 @@ def _asked(
     return rule, columns
 
 
-def predicted(setting: Setting, which: str, at: Array | None, given: Array | None) -> Array:
+def predicted(setting: Setting, which: Which, at: Array | None, given: Array | None) -> Array:
     """`which` at times or probabilities `at`, for units that have survived to `given`."""
+    if isinstance(which, Function):
+        return which.values(setting.spec, setting.predictors(), given)
     rule, columns = _asked(setting, which, at, given)
     question = rule.question(columns)
     values = np.where(question.is_defined(), question.value(question.fitted), np.nan)
     return np.broadcast_to(values, _size(columns))
 
 
-def is_defined(setting: Setting, which: str, at: Array | None, given: Array | None) -> Array:
+def is_defined(setting: Setting, which: Which, at: Array | None, given: Array | None) -> Array:
     """Where the question has an answer under the fit."""
+    if isinstance(which, Function):
+        return is_defined(setting, "median", at, given)
     rule, columns = _asked(setting, which, at, given)
     return np.atleast_1d(rule.question(columns).is_defined())
 
 
-def prediction(setting: Setting, which: str, at: Array | None, given: Array | None) -> Quantity:
+def prediction(setting: Setting, which: Which, at: Array | None, given: Array | None) -> Quantity:
     """The same as a quantity, which has errors and intervals."""
+    if isinstance(which, Function):
+        return function_quantity(setting, which, given)
     rule, columns = _asked(setting, which, at, given)
     question = rule.question(columns)
     return Quantity(
@@ -127,11 +134,13 @@ def _size(columns: _Columns) -> int:
 
 
 def relative_prediction(
-    setting: Setting, base: Setting, which: str, at: Array | None, given: Array | None
+    setting: Setting, base: Setting, which: Which, at: Array | None, given: Array | None
 ) -> Quantity:
     """A prediction divided by that for the units `base`."""
     top = prediction(setting, which, at, given)
     bottom = prediction(base, which, at, given)
+    if isinstance(which, Function):
+        return ratio(top, bottom, on_log=False)
     kind = kind_of(which, given is not None)
     if kind.is_time and _only_stretched(setting, base) and given is None:
         finite = not np.isinf(top.centre).any()
@@ -160,7 +169,7 @@ def _stretch_factor(setting: Setting, base: Setting, size: int) -> Quantity:
     loadings: list[Loading | None] = [None] * len(setting.spec.held)
     if LOCATION in setting.slices:
         place = setting.slices[LOCATION]
-        log_factor = log_factor + contrast @ setting.params[place]
+        log_factor = log_factor + np.ravel(setting.params[..., place] @ contrast.T)
         loadings[LOCATION] = Loading(place, contrast / sigma[:, None])
     return Quantity(
         loadings,

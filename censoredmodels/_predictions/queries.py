@@ -1,7 +1,8 @@
 """Read a request for predictions: which units, at which times, in what shape."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, known_keywords, listing, one_of
+from .._errors import DataError, known_keywords, listing
 from .._input.columns import as_array, index_of, plain_numbers
 from .._input.table import require_same_index
 from .._intervals.quantities import Quantity
 from .._numeric import Array, quiet
 from .._records.model import ModelRecord
-from .kinds import KINDS
+from .functions import Which, checked_which
+from .kinds import KINDS, kind_of
 from .quantities import predicted, prediction, relative_prediction
 from .units import Setting, Units, limits_for, units_for
 
@@ -67,14 +69,14 @@ class Query:
         params: Array,
         exog: Any,
         transform: bool,
-        which: str,
+        which: Any,
         **keywords: Any,
     ) -> None:
         known_keywords("predict", keywords, ["which", *(x.name for x in fields(_Keywords))])
         if not isinstance(transform, (bool, np.bool_)):
             raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
         asked = _Keywords(**keywords)
-        self.which = one_of("which", which, KINDS)
+        self.which = which = checked_which(model, which)
         points = checked_points(model, which, asked.t, asked.q, asked.given)
 
         def units_of(covariates: Any) -> Units:
@@ -90,7 +92,7 @@ class Query:
             others = units_of(asked.ratio_to)
             units = _paired(units, "ratio_to", others.number or 1, others.labels)
             base = others.setting
-        if KINDS[which].takes_limits:
+        if kind_of(which).takes_limits:
             units, base = _with_limits(model, units, base, exog, asked)
         elif asked.left is not None or asked.right is not None:
             of_limits = [name for name, kind in KINDS.items() if kind.takes_limits]
@@ -98,7 +100,7 @@ class Query:
         self.setting = units.setting
         self._base = base
         self._lay_out(_one_for_each_row(model, units, points), points)
-        if KINDS[which].takes == "t":
+        if kind_of(which).takes == "t":
             require_times_after_ages(self._points)
 
     def _lay_out(self, units: Units, points: Points) -> None:
@@ -125,6 +127,14 @@ class Query:
         self.columns = None
         if points.at is not None and points.at.ndim == 2 and len(points.at) == 1:
             self.columns = points.at[0]
+
+    def with_settings(self, changed: Callable[[Setting], Setting]) -> "Query":
+        """The same question for other settings, such as those of other estimates."""
+        other = copy.copy(self)
+        vars(other).pop("quantity", None)
+        other.setting = changed(self.setting)
+        other._base = self._base and changed(self._base)
+        return other
 
     def require_at_most(self, cells: int, what: str) -> None:
         """A table can be far larger than all that the user gave, and so than their memory."""
@@ -240,8 +250,8 @@ def require_times_after_ages(points: Points) -> None:
         raise DataError("t is an age, so it must not be below given, the age reached.")
 
 
-def checked_points(model: ModelRecord, which: str, t: Any, q: Any, given: Any) -> Points:
-    kind = KINDS[which]
+def checked_points(model: ModelRecord, which: Which, t: Any, q: Any, given: Any) -> Points:
+    kind = kind_of(which)
     for name, value in (("t", t), ("q", q)):
         if kind.takes == name and value is None:
             raise DataError(f"which={which!r} needs {name}=.")

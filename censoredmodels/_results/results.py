@@ -1,6 +1,6 @@
 """The results class that every estimator returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -56,7 +56,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         The location's coefficients, then ``log_sigma`` where it is free, then the shapes
         on their link scales, then any threshold.
     method : str
-        The estimator: "mle", "amle", "lse", "rank", "inverse" or "moments".
+        The estimator: "mle", "amle", "lse", "rank", "inverse", "moments" or "mps".
     converged : bool
         Whether every parameter has a finite, final estimate.
     nobs : int
@@ -338,7 +338,7 @@ class CensoredResults(GenericLikelihoodModelResults):
             self.bootstrap_results = draws
         return draws.mean(0), draws.std(0), draws
 
-    def _query(self, exog: Any, transform: bool, which: str, **keywords: Any) -> Query:
+    def _query(self, exog: Any, transform: bool, which: Any, **keywords: Any) -> Query:
         return Query(self._fit.model, self.params, exog, transform, which, **keywords)
 
     @quiet
@@ -347,7 +347,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         exog: Any = None,
         transform: bool = True,
         *,
-        which: str = "mean",
+        which: str | Callable[[Any], Any] = "mean",
         t: Any = None,
         q: Any = None,
         given: Any = None,
@@ -366,11 +366,13 @@ class CensoredResults(GenericLikelihoodModelResults):
             `q` alone gives one prediction for each of its values.
         transform : bool
             Whether `exog` goes through the formula, or is a ready matrix.
-        which : str
+        which : str or callable
             "mean", "median", "linear" (the location); "quantile" at `q`; or "sf", "cdf",
             "pdf", "hazard", "cumhazard" or "restricted_mean" (of the lesser of life and `t`)
             at `t`. Under the limits `left` and `right`: "observed_mean" (of the clipped
-            value), "uncensored_mean" (between them) or "uncensored_prob".
+            value), "uncensored_mean" (between them) or "uncensored_prob". Or a smooth function
+            that takes a frozen scipy distribution and returns a number, such as
+            ``lambda d: d.std() / d.mean()``; it need not be vectorised.
         t, q : float or array_like, optional
             One value, or one for each unit. A row such as ``[[100, 200]]`` gives a table
             of every unit at each value.
@@ -396,7 +398,11 @@ class CensoredResults(GenericLikelihoodModelResults):
 
     @quiet
     def get_prediction(
-        self, exog: Any = None, which: str = "mean", transform: bool = True, **keywords: Any
+        self,
+        exog: Any = None,
+        which: str | Callable[[Any], Any] = "mean",
+        transform: bool = True,
+        **keywords: Any,
     ) -> Prediction:
         """Predictions with standard errors and intervals.
 
@@ -541,7 +547,7 @@ class CensoredResults(GenericLikelihoodModelResults):
     def get_margeff(
         self,
         at: str = "overall",
-        which: str | None = None,
+        which: str | Callable[[Any], Any] | None = None,
         dummy: bool = False,
         *,
         method: str = "dydx",
@@ -560,7 +566,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         ----------
         at : {"overall", "mean", "median", "zero", "all"}
             The average effect over the units, the effect at those covariates, or each row's.
-        which : str, optional
+        which : str or callable, optional
             As in `predict`; by default "observed_mean" if the model has limits, else "mean".
         dummy : bool
             Whether a column of 0 and 1 steps from 0 to 1, and a factor from level to level.
