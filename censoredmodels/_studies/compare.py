@@ -41,10 +41,7 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     if not isinstance(fits, Iterable):
         raise DataError("fits must be a list or a dict of fitted results.")
     given: list[Any] = list(fits.values() if isinstance(fits, Mapping) else fits)
-    results = [record_of("Each of fits", fit) for fit in given]
-    if not results:
-        raise DataError("fits is empty.")
-    labels = list(fits) if isinstance(fits, Mapping) else _labels(results)
+    labels, results = labelled_fits("fits", fits if isinstance(fits, Mapping) else given)
     for other in results:
         COMPARE.check(other)
         require_same_data(results[0], other)
@@ -62,6 +59,17 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     table["delta_aic"] = delta
     table["weight"] = support / support.sum()
     return table.sort_values("aic", kind="stable")
+
+
+def labelled_fits(
+    argument: str, fits: Iterable[Any] | Mapping[str, Any]
+) -> tuple[list[str], list[FitRecord]]:
+    """A label for each fit, and its record."""
+    given = fits.values() if isinstance(fits, Mapping) else fits
+    records = [record_of(f"Each of {argument}", fit) for fit in given]
+    if not records:
+        raise DataError(f"{argument} is empty.")
+    return list(fits) if isinstance(fits, Mapping) else _labels(records), records
 
 
 def _criteria(fit: CensoredResults) -> dict[str, float]:

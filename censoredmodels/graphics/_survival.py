@@ -8,11 +8,21 @@ import numpy as np
 
 from .._numeric import Array, quiet
 from .._records import needs
+from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
-from ._groups import groups_of
+from ._groups import Group, groups_of
 from ._nonparametric import Estimate, Steps
-from ._time_curves import Curves, draw_curves, finish, time_grid
+from ._several_fits import FromData, SeveralFits, are_several
+from ._time_curves import (
+    DEFAULT_ALPHA,
+    Curves,
+    TimeAxis,
+    band_alpha,
+    draw_curves,
+    finish,
+    time_axis,
+)
 from ._wording import RESTART_NOTE, is_of_lives
 
 if TYPE_CHECKING:
@@ -20,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SURVIVAL_PLOT = needs.Analysis("A plot of survival", (needs.DATA,))
+# A log axis follows the curves no further down than this.
+_LEAST_SHOWN = 1e-6
 
 
 @quiet
@@ -27,35 +39,80 @@ def plot_survival(
     results: Any,
     by: Any = None,
     *,
-    alpha: float | None = 0.05,
+    alpha: float | None = DEFAULT_ALPHA,
     method: str | None = None,
     unit: str | None = None,
+    horizon: float | None = None,
+    logx: bool = False,
+    logy: bool = False,
     ax: Axes | None = None,
 ) -> Figure:
-    """Plot the fitted survival function over the Kaplan-Meier or Turnbull estimate.
+    """Plot the survival function of one fit or several, over the Kaplan-Meier or Turnbull estimate.
 
-    The arguments are those of `plot_probability`. A model with covariates has a curve for each
-    of their settings, or if they are many, one for all units. Where the units of a group differ
-    in their covariates, its curve is the average of theirs.
+    A model with covariates has a curve for each of their settings, or if they are many, one for
+    all units. Where the units of a group differ in their covariates, its curve is the average of
+    theirs.
+
+    Parameters
+    ----------
+    results : CensoredResults, or a list or dict of them
+        Several must be fits of the same data. They are labelled as in `compare`.
+    by, method, unit, ax : optional
+        As in `plot_probability`.
+    alpha : float or None
+        One minus the level of the pointwise bands; None leaves them out. Several fits get
+        bands only if `alpha` or `method` is given.
+    horizon : float, optional
+        The time at which the curves end. What lies beyond the data is shaded.
+    logx, logy : bool
+        Whether that axis is logarithmic.
 
     Returns
     -------
     matplotlib Figure
     """
+    alpha = band_alpha(alpha, method, are_several(results))
+    if are_several(results):
+        fits = SeveralFits(results, by, SURVIVAL_PLOT)
+        axis = time_axis(fits.groups, horizon, logx, ax)
+        data = _Data(fits.groups, axis)
+        curves = fits.draw("sf", axis, data.of_groups(), alpha, method, ax)
+        data.frame(curves, logy)
+        return fits.finish(curves.canvas, " survival", unit, _y_label(fits.fit))
+
     fit = record_of("results", results)
     SURVIVAL_PLOT.check(fit)
     groups = groups_of(fit, by, averaged=True)
-    grid = time_grid(groups, ax)
-    estimates = [Estimate(group) for group in groups]
-    steps = [estimate.steps(grid[0]) for estimate in estimates]
-    curves = draw_curves(fit, groups, "sf", grid, alpha, method, ax)
-    _draw_steps(curves, steps, estimates[-1].name)
-    heights = [piece.survival[piece.time <= grid[-1]] for pieces in steps for piece in pieces]
-    _show_heights(curves.canvas, np.concatenate([*curves.values, *heights]))
-    if any(estimate.restarts for estimate in estimates):
-        curves.canvas.drawing.note = RESTART_NOTE
-    y_label = "Survival probability" if is_of_lives(fit) else "Probability of a larger value"
-    return finish(curves, fit, " survival", unit, y_label)
+    axis = time_axis(groups, horizon, logx, ax)
+    data = _Data(groups, axis)
+    curves = draw_curves(fit, groups, "sf", axis, alpha, method, ax)
+    _draw_steps(curves, data.steps, data.estimates[-1].name)
+    data.frame(curves, logy)
+    return finish(curves, fit, " survival", unit, _y_label(fit))
+
+
+def _y_label(fit: FitRecord) -> str:
+    return "Survival probability" if is_of_lives(fit) else "Probability of a larger value"
+
+
+class _Data:
+    """Each group's estimate from the data alone."""
+
+    def __init__(self, groups: list[Group], axis: TimeAxis) -> None:
+        self.estimates = [Estimate(group) for group in groups]
+        self.steps = [estimate.steps(axis.grid[0]) for estimate in self.estimates]
+        self._end = axis.grid[-1]
+
+    def of_groups(self) -> list[FromData]:
+        pairs = zip(self.estimates, self.steps, strict=True)
+        return [FromData(estimate.name, list(pieces)) for estimate, pieces in pairs]
+
+    def frame(self, curves: Curves, logy: bool) -> None:
+        """Bring these steps and the curves into view."""
+        heights = [x.survival[x.time <= self._end] for pieces in self.steps for x in pieces]
+        _show_heights(curves.canvas, np.concatenate([*curves.values, *heights]), logy)
+        if any(estimate.restarts for estimate in self.estimates):
+            curves.canvas.drawing.note = RESTART_NOTE
 
 
 def _draw_steps(curves: Curves, steps: list[list[Steps]], name: str) -> None:
@@ -73,11 +130,11 @@ def _draw_steps(curves: Curves, steps: list[list[Steps]], name: str) -> None:
     canvas.enter(lines[0], name, is_data=True)
 
 
-def _show_heights(canvas: Canvas, survival: Array) -> None:
+def _show_heights(canvas: Canvas, survival: Array, logy: bool) -> None:
     """Where few have failed, only the top of the range from 0 to 1 is shown."""
-    if canvas.ax.get_yscale() == "log":
-        lowest = survival[survival > 0].min()
-        canvas.show("y", lowest**1.1, lowest**-0.02)
+    if logy or canvas.ax.get_yscale() == "log":
+        lowest = np.clip(survival[survival > 0].min(), _LEAST_SHOWN, 1 - 1e-9)
+        canvas.show("y", lowest**1.1, lowest**-0.02, log=True)
         return
     drop = min(1.0, 1.8 * (1 - survival.min())) or 1.0
     canvas.show("y", 1 - 1.02 * drop, 1 + 0.02 * drop)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._errors import DataError, real_number
 from .._numeric import Array
 from .._records.fit import FitRecord
 from ._bands import band_of_group, fill
@@ -21,6 +22,13 @@ if TYPE_CHECKING:
 _POINTS = 300
 
 
+class _Default(float):
+    """A number that can be told from the same one given by the user."""
+
+
+DEFAULT_ALPHA = _Default(0.05)
+
+
 class Curves(NamedTuple):
     """The curves as they were drawn."""
 
@@ -30,32 +38,72 @@ class Curves(NamedTuple):
     colours: list[ColorType]
 
 
-def time_grid(groups: list[Group], ax: Axes | None) -> Array:
-    """Evenly spaced times, over the data and a little beyond."""
+class TimeAxis(NamedTuple):
+    #: The times at which curves are drawn.
+    grid: Array
+    is_log: bool
+    #: The last time in the data, if a horizon lies beyond it.
+    data_end: float | None
+
+    def show(self, canvas: Canvas) -> None:
+        canvas.show("x", self.grid[0], self.grid[-1], log=self.is_log)
+        if self.data_end is not None:
+            label = canvas.once("Beyond the data")
+            shade = {"color": canvas.palette.grid, "alpha": 0.5, "linewidth": 0, "zorder": 0}
+            canvas.ax.axvspan(self.data_end, self.grid[-1], label=label, **shade)
+
+
+def time_axis(groups: list[Group], horizon: float | None, logx: bool, ax: Axes | None) -> TimeAxis:
+    """Times over the data, and on to the horizon or else a little beyond."""
     times = np.concatenate([group.times() for group in groups])
-    first, last = times.min(), times.max()
-    if ax is not None and ax.get_xscale() == "log" and first > 0:
-        return np.geomspace(first / 1.5, last * 1.2, _POINTS)
-    margin = 0.05 * (last - first or abs(last)) or 1.0
-    if not groups[0].is_positive:
-        start = first - margin
-    elif first > 0.6 * last:
-        # From 0, most of the plot would be empty.
-        start = max(first - 4 * margin, 0.0)
+    first, last = float(times.min()), float(times.max())
+    if logx and first <= 0:
+        raise DataError(f"logx needs positive values, and the data have {first:g}. Leave it out.")
+    is_log = logx or (ax is not None and ax.get_xscale() == "log" and first > 0)
+    if is_log:
+        start, end = first / 1.5, last * 1.2
     else:
-        start = 0.0
-    return np.linspace(start, last + margin, _POINTS)
+        start, end = _with_margins(first, last, groups[0].is_positive)
+    if horizon is not None:
+        end = real_number("horizon", horizon)
+        if not start < end < np.inf:
+            raise DataError(f"horizon must be a finite time after {start:g}; got {horizon!r}.")
+    data_end = last if horizon is not None and end > last else None
+    if is_log:
+        return TimeAxis(np.geomspace(start, end, _POINTS), is_log, data_end)
+    # However far the horizon, half of the points lie among the data, where curves bend most.
+    crowding = max(1.0, np.log2((end - start) / (last - start)))
+    shares = np.linspace(0, 1, _POINTS) ** crowding
+    return TimeAxis((1 - shares) * start + shares * end, is_log, data_end)
+
+
+def _with_margins(first: float, last: float, is_positive: bool) -> tuple[float, float]:
+    margin = 0.05 * (last - first or abs(last)) or 1.0
+    if not is_positive:
+        return first - margin, last + margin
+    if first > 0.6 * last:
+        # From 0, most of the plot would be empty.
+        return max(first - 4 * margin, 0.0), last + margin
+    return 0.0, last + margin
+
+
+def band_alpha(alpha: float | None, method: str | None, several: bool) -> float | None:
+    """Many bands would hide the curves, so several fits get them only on request."""
+    if several and isinstance(alpha, _Default) and method is None:
+        return None
+    return alpha
 
 
 def draw_curves(
     fit: FitRecord,
     groups: list[Group],
     which: str,
-    grid: Array,
+    axis: TimeAxis,
     alpha: float | None,
     method: str | None,
     ax: Axes | None,
 ) -> Curves:
+    grid = axis.grid
     # Whatever can be refused comes before the figure.
     bands = [band_of_group(fit, group, which, grid, alpha, method) for group in groups]
     values = np.array([group.curve(which, grid) for group in groups])
@@ -72,7 +120,7 @@ def draw_curves(
     for band, colour in zip(bands, colours, strict=True):
         if band is not None:
             fill(canvas, grid, band, colour)
-    canvas.show("x", grid[0], grid[-1])
+    axis.show(canvas)
     return Curves(canvas, values, colours)
 
 
