@@ -28,6 +28,7 @@ from ._families.real_line import (
     Normal,
     SkewDoubleRayleigh,
 )
+from ._families.splines import royston_parmar
 from ._groups.fit_groups import fit_groups
 from ._groups.results import GroupFits
 from ._model.model import CensoredModel
@@ -120,6 +121,7 @@ __all__ = [
     "graphics",
     "laws",
     "planning",
+    "royston_parmar",
     "simulate",
     "stress_strength",
 ]

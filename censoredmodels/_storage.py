@@ -148,6 +148,7 @@ def pack_model(model: ModelRecord) -> State:
         "scheme": scheme,
         "fixed": model.fixed,
         "additions": asdict(model.family.additions),
+        "knots": list(model.family.time_scale.knots),
         "table": table,
         "formula": model.formula and _pack_formula(model.formula),
     }
@@ -158,6 +159,8 @@ def unpack_model(declared: type, state: State) -> ModelRecord:
     # Format 2 had only a threshold, and format 1 not even that.
     additions = state.get("additions", {"threshold": state.get("threshold", False)})
     family = family_with(declared, Additions(**additions))
+    if state.get("knots"):
+        family = family.on_scale(family.time_scale.with_knots(state["knots"]))
     model = ModelRecord(family, _unpack_data(state), _unpack_scheme(state), state["fixed"])
     model.formula = state["formula"] and _unpack_formula(state)
     return model

@@ -14,6 +14,7 @@ from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
 from .cure_starts import cure_starts
 from .group_starts import group_starts
+from .log_time_start import log_time_start, starts_from_log_time
 from .newton import climb
 from .start import rough_start, typical_law
 from .threshold import Fitter
@@ -27,6 +28,8 @@ def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
         return group_starts(likelihood, _starts_without_groups(likelihood.within, fit))
     if likelihood.spec.cure is not None:
         starts = cure_starts(likelihood, fit)
+    elif starts_from_log_time(likelihood.spec):
+        return log_time_start(likelihood, fit)
     elif likelihood.spec.is_composite:
         starts = _starts_of_pieces(likelihood, fit)
     else:

@@ -229,6 +229,10 @@ class Spec:
         steps = [np.ones(1)] * len(predictors)
         for location, log_sigma in self.locations.items():
             steps[location] = np.exp(predictors[log_sigma])
+        linked = predictors[self.scale_shapes]
+        of_scale = self.time_scale.at(linked, [0.0] * len(linked)).natural_steps()
+        if of_scale is not None:
+            steps[self.scale_shapes] = of_scale
         for i in self.rates:
             steps[i] = np.exp(-predictors[LOCATION]) + np.abs(predictors[i])
         if self.threshold is not None:

@@ -100,6 +100,8 @@ class LawOnScale(Life):
     def time_given(self, age: Values, hazard: Values, origin: Values = 0.0) -> Array:
         z_age = self.standardised(age)
         z, further = z_given(self.law, z_age, hazard)
+        if (z_age == -np.inf).all():
+            return self.time_of(z, origin)
         time = (age - origin) + self.scale.span(age, self.sigma * further)
         if (z_age == -np.inf).any():
             time = np.where(z_age == -np.inf, self.time_of(z, origin), time)
@@ -116,12 +118,17 @@ class LawOnScale(Life):
         return self.scale.time_from(origin, self.location, self.shift + offset)
 
     def quadrature_cuts(self) -> tuple[float, ...]:
-        """A law on the value or its log has no sharp bend, and so needs none."""
+        """A law on the value or its log has no sharp bend, and a spline is cut at its knots."""
         usual_scale = self.scale.is_logarithmic or not self.scale.is_lifetime
-        return () if usual_scale else super().quadrature_cuts()
+        return () if usual_scale or self.scale.knots else super().quadrature_cuts()
 
     def infinite_tails(self) -> InfiniteTails:
         offset = self.scale.mean_offset(self.law, self.sigma)
+        last_slope = self.scale.last_log_slope()
+        if last_slope is not None:
+            # The tail is that of the law on log time, with this sigma.
+            log_mean = self.law.log_mgf(self.sigma / last_slope)
+            return InfiniteTails(lower=False, upper=log_mean == np.inf)
         if offset is None:
             return super().infinite_tails()
         # A mean that is NaN has two infinite tails.

@@ -4,12 +4,30 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numeric import Array, Pair, Values, find_root
 from ..laws import Law, Shape
+
+
+class Fall(NamedTuple):
+    """Where a scale fails to rise."""
+
+    #: Whether it does so for each unit.
+    units: Array
+    #: The times between which it does, for the first such unit.
+    start: float
+    end: float
+
+
+class Imitation(NamedTuple):
+    """The location and the linked shapes at which, with a sigma of 1, a scale gives some z."""
+
+    location: Array
+    shapes: list[Array]
 
 
 class TimeScale(ABC):
@@ -26,6 +44,10 @@ class TimeScale(ABC):
     is_logarithmic = False
     #: Whether y can stay finite for ever, so that some lives never end.
     may_level_off = False
+    #: Whether some values of its shapes would make y fall, which `fall` then reports.
+    can_fall = False
+    #: The times at which its pieces join, if it has pieces. They are saved with a model.
+    knots: tuple[float, ...] = ()
 
     @abstractmethod
     def value(self, time: Values) -> Array:
@@ -66,6 +88,32 @@ class TimeScale(ABC):
     def mean_offset(self, law: Law, sigma: Values) -> Array | None:
         """How far above the location y is at the mean time; None if that has no closed form."""
         return None
+
+    def last_log_slope(self) -> Array | None:
+        """The slope of y in log time at great ages, if y ends as a straight line in it."""
+        return None
+
+    def natural_steps(self) -> list[Array] | None:
+        """A change in each shape that moves y noticeably; None if that is 1 on its link scale."""
+        return None
+
+    def fall(self) -> Fall | None:
+        return None
+
+    def imitating(self, z_at: Callable[[Array], Array]) -> Imitation | None:
+        """The nearest that it comes to a function of time, if it has a closed form for that.
+
+        The function is given a column of times, and may answer for several lives in a row.
+        """
+        return None
+
+    def placed(self, times: Array, counts: Array) -> TimeScale:
+        """The scale to use for data with these failures. Only one that has knots needs them."""
+        return self
+
+    def with_knots(self, knots: Sequence[float]) -> TimeScale:
+        """The same as `placed`, from the knots that it found."""
+        return self
 
     def at(self, linked: Sequence[Values], moves: Sequence[Values]) -> TimeScale:
         """The same scale with its `shapes` at these values on their link scales, each moved."""

@@ -1,5 +1,6 @@
 """The declaration of a family, and what follows from it without any data."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -75,6 +76,15 @@ class Family:
         if not scale.is_logarithmic:
             raise DataError(f"{self.name} has a time scale of its own, and so no threshold.")
         return PAST_THRESHOLD
+
+    def on_scale(self, time_scale: TimeScale) -> "Family":
+        """The same, once its time scale has been given knots."""
+        if time_scale is self.time_scale:
+            return self
+        family = copy.copy(self)
+        family.time_scale = time_scale
+        vars(family).pop("_all_free", None)
+        return family
 
     def _parameters_of_pieces(self) -> list[Natural]:
         """The shapes of the time scale and of the wrappers, which keep their own names."""

@@ -69,6 +69,7 @@ class ModelRecord:
         rows, self.source = informative_rows(
             table, expansion, self.spec.is_lifetime, outline.columns, self.varying(outline)
         )
+        self._place_knots(rows)
         self._check_threshold(rows)
         self._check_cure(rows)
         designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
@@ -76,6 +77,19 @@ class ModelRecord:
         self._data, self.plan = (table, likelihood_of(self.spec, rows)), expansion.plan
         self.has_data = True
         return outline
+
+    def _place_knots(self, rows: Rows) -> None:
+        """A failure counts at the time by which it was found."""
+        scale = self.family.time_scale
+        # Held coefficients need no failures, so then known knots can stand as they are.
+        is_partly_held = any(value is not None for value in self.spec.held[self.spec.scale_shapes])
+        if not scale.shapes or (scale.knots and is_partly_held):
+            return
+        failed = ~rows.running & (rows.counts[0] > 0)
+        placed = scale.placed(rows.last_time[0, failed], rows.units[0, failed])
+        if placed is not scale:
+            self.family = self.family.on_scale(placed)
+            self.spec = self.family.spec(self.fixed)
 
     def _check_threshold(self, rows: Rows) -> None:
         threshold = self.fixed.get("threshold") if self.spec.has_threshold else None

@@ -9,6 +9,7 @@ import pandas as pd
 
 __all__ = [
     "load_air_conditioning",
+    "load_colon",
     "load_cracks",
     "load_genfan",
     "load_ifluid",
@@ -34,6 +35,22 @@ def load_air_conditioning() -> pd.DataFrame:
         ``hours``: operating hours between failures, none censored.
     """
     return _load("air_conditioning")
+
+
+def load_colon() -> pd.DataFrame:
+    """Recurrence and death among 929 patients in a trial of chemotherapy for colon cancer.
+
+    Source: Moertel and others (1990), with later follow-up.
+
+    Returns
+    -------
+    DataFrame
+        ``arm``: "Obs" (observation), "Lev" (levamisole) or "Lev+5FU" (with fluorouracil too).
+        ``age``: years. ``node4``: 1 if more than four lymph nodes were positive. ``days``: time
+        to death or the end of follow-up. ``died``: 1 for a death. ``recurrence_days`` and
+        ``recurred``: the same for a recurrence.
+    """
+    return _load("colon")
 
 
 def load_cracks() -> pd.DataFrame:

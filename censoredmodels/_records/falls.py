@@ -1,0 +1,34 @@
+"""Say so wherever a time scale that should rise does not, as a spline may."""
+
+from collections.abc import Callable
+
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from .._likelihood.spec import Spec
+from .._lives.life import Life
+from .._numeric import quiet
+from .._warn import warn
+
+
+@quiet
+def fall_in_words(spec: Spec, life: Callable[[], Life]) -> str | None:
+    """Where and for whom it falls, to follow "would fall"; None if it rises for all."""
+    fall = life().core.scale.fall() if spec.time_scale.can_fall else None
+    if fall is None:
+        return None
+    span = f"between the times {fall.start:.4g} and {fall.end:.4g}"
+    if fall.units.all():
+        return span
+    return f"for {fall.units.sum():,} of {fall.units.size:,} rows, for the first of them {span}"
+
+
+def warn_of_fall(spec: Spec, life: Callable[[], Life]) -> None:
+    """`life` is called only if its scale can fall at all."""
+    where = fall_in_words(spec, life)
+    if where:
+        warn(
+            f"The cumulative hazard of this spline would fall {where}, which is impossible. "
+            "Predictions hold it level until the spline has caught up, and cannot be relied on "
+            "there. Use fewer knots, other knots, or fewer covariates in ancillary.",
+            EstimationWarning,
+        )
