@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 _POINTS = 300
+_BEYOND = "Beyond the data"
 
 
 class _Default(float):
@@ -48,9 +49,25 @@ class TimeAxis(NamedTuple):
     def show(self, canvas: Canvas) -> None:
         canvas.show("x", self.grid[0], self.grid[-1], log=self.is_log)
         if self.data_end is not None:
-            label = canvas.once("Beyond the data")
-            shade = {"color": canvas.palette.grid, "alpha": 0.5, "linewidth": 0, "zorder": 0}
-            canvas.ax.axvspan(self.data_end, self.grid[-1], label=label, **shade)
+            _shade_beyond(canvas, self.data_end, self.grid[-1])
+
+
+def _shade_beyond(canvas: Canvas, data_end: float, horizon: float) -> None:
+    ax = canvas.ax
+    if any(text.get_text() == _BEYOND for text in ax.texts):
+        return
+    ax.axvspan(data_end, horizon, color=canvas.palette.grid, alpha=0.5, linewidth=0, zorder=0)
+    ax.annotate(
+        _BEYOND,
+        (horizon, 1),
+        (-5, -5),
+        xycoords=("data", "axes fraction"),
+        textcoords="offset points",
+        horizontalalignment="right",
+        verticalalignment="top",
+        fontsize="small",
+        color=canvas.palette.muted,
+    )
 
 
 def time_axis(groups: list[Group], horizon: float | None, logx: bool, ax: Axes | None) -> TimeAxis:
