@@ -109,7 +109,8 @@ def spread_distance(statistic: str, spec: Spec, rows: Rows, params: Array) -> Ar
     life = spec.life_as_sampled(rows, params)
     lower, upper = rows.bounds()
     low = life.cumulative_hazard(lower)
-    high = life.cumulative_hazard(upper)
+    # A survivor may also be one of those that never fail.
+    high = np.where(upper == np.inf, np.inf, life.cumulative_hazard(upper))
     failures = (rows.kind == EXACT) & (rows.counts > 0)
     on_an_end = failures & _is_on_an_end(life, rows.time)
     if statistic == "ad" and on_an_end.any():

@@ -75,7 +75,8 @@ def null_sampler(fit: FitRecord, statistic: str) -> Sampler:
     # Under a clock the number of failures is held: a free location takes up what it says of
     # the fit, and it sets the size of every statistic, of the off-centre one most of all.
     if (plan := fit.model.plan) is not None and not plan.count_driven:
-        if plan.withdraws_early and LOCATION in spec.free:
+        # A life that levels off may never meet the hazard that a given order asks of it.
+        if plan.withdraws_early and LOCATION in spec.free and not spec.may_never_end:
             return ReplayGivenOrder(rows, spec, fit.params, rounding)
         if not plan.withdraws_early and (LOCATION in spec.free or statistic == "cvm_kang"):
             stop = plan.stop(rows.time[:, exact])[0]

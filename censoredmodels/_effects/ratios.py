@@ -1,11 +1,11 @@
-"""Time ratios and hazard ratios.
+"""Time ratios, hazard ratios, and the odds ratios of a cured share.
 
 No family says whether it has them. A predictor *multiplies* life, or the hazard, if a shift in
 it gives one ratio at every age and for every unit, and that is tried on the distributions. The
 log of such a ratio is the shift times a rate, such as 1 for the location and life.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,7 +27,7 @@ from .slopes import Comparison, comparisons
 RATIOS = needs.Analysis("A table of ratios", (needs.COVARIATES,))
 
 _POINTERS = {"time": "which='quantile', q=...", "hazard": "which='hazard', t=..."}
-#: The ages at which ratios are tried, as the shares that have failed.
+#: The ages at which ratios are tried, as the shares that have failed of those that ever do.
 _AGES = np.array([0.7, 0.03, 0.3, 0.97])
 #: Rates that differ by less than this share are equal; a law may be integrated numerically.
 _TOLERANCE = 1e-6
@@ -36,16 +36,43 @@ _TOLERANCE = 1e-6
 @quiet
 def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     RATIOS.check(fit)
-    one_of("kind", kind, _POINTERS)
+    one_of("kind", kind, (*_POINTERS, "odds"))
+    if kind == "odds":
+        return _odds_ratios(fit, request)
     multipliers = _multipliers(fit, kind)
     if not multipliers:
-        raise _not_constant(kind, f"in this {fit.model.family.name} model")
+        raise _not_constant(fit, kind, f"in this {fit.model.family.name} model")
     rows = [row for row in comparisons(fit) if row.shifts.keys() & multipliers.keys()]
     if not rows:
         raise DataError("Ratios compare covariates, and this model has none that vary.")
     for row in rows:
         if not set(row.reaches) <= multipliers.keys():
-            raise _not_constant(kind, f"for {row.name!r}, which acts on another parameter too")
+            raise _not_constant(fit, kind, f"for {row.name!r}, which acts on another parameter too")
+    return _table(fit, rows, multipliers, request)
+
+
+def _odds_ratios(fit: FitRecord, request: Request) -> pd.DataFrame:
+    """Whatever else a covariate acts on, the odds of a cure have only their own predictor."""
+    cure = fit.spec.cure
+    rows = [
+        Comparison(row.name, {cure: row.shifts[cure]}, [cure])
+        for row in comparisons(fit)
+        if cure is not None and cure in row.shifts
+    ]
+    if cure is None or not rows:
+        raise EstimationError(
+            "Odds ratios are for the covariates of a cured share, and this model has none. Fit "
+            "with cure=True and ancillary={'cure': ...}."
+        )
+    return _table(fit, rows, {cure: _LogOdds()}, request)
+
+
+def _table(
+    fit: FitRecord,
+    rows: list[Comparison],
+    multipliers: "Mapping[int, _Rate | _LogOdds]",
+    request: Request,
+) -> pd.DataFrame:
     steps = np.array([linear.slope()[0] for linear in coefficients(fit)])
     quantities = [_ratio(fit, row, multipliers, steps) for row in rows]
     estimates = [quantity.estimate[0] for quantity in quantities]
@@ -53,12 +80,25 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     return pd.DataFrame(values, [row.name for row in rows], ["ratio", "ci_lower", "ci_upper"])
 
 
-def _not_constant(kind: str, where: str) -> EstimationError:
+def _not_constant(fit: FitRecord, kind: str, where: str) -> EstimationError:
+    has_odds = fit.spec.cure in fit.model.varying()
+    of_cure = " For the odds ratios of the cured share, use ratios('odds')." if has_odds else ""
     return EstimationError(
         f"The {kind} ratio is not constant {where}: it changes with age, or from unit to unit. "
         f"For its value at one point, use get_prediction(exog, {_POINTERS[kind]}, "
-        "ratio_to=other_exog)."
+        f"ratio_to=other_exog).{of_cure}"
     )
+
+
+class _LogOdds:
+    """The `_Rate` of a predictor that is itself the log of the odds."""
+
+    parameters: tuple[int, ...] = ()
+    steps: tuple[float, ...] = ()
+    estimate = 1.0
+
+    def after(self, moves: Sequence[Values]) -> Values:
+        return self.estimate
 
 
 @dataclass
@@ -78,9 +118,10 @@ class _Rate:
         moves[self.predictor] = shift
         life = self.spec.life(predictors)
         shifted = self.spec.life(predictors, list(moves))
-        time = life.quantile(age)
+        share = age * np.exp(life.logcdf(np.inf))
+        time = life.quantile(share)
         if self.kind == "time":
-            return np.log(shifted.quantile(age) / time) / shift
+            return np.log(shifted.quantile(share) / time) / shift
         return (shifted.log_hazard(time) - life.log_hazard(time)) / shift
 
     @cached_property
@@ -144,7 +185,10 @@ def _multipliers(fit: FitRecord, kind: str) -> dict[int, _Rate]:
 
 
 def _ratio(
-    fit: FitRecord, comparison: Comparison, multipliers: dict[int, _Rate], steps: Array
+    fit: FitRecord,
+    comparison: Comparison,
+    multipliers: Mapping[int, _Rate | _LogOdds],
+    steps: Array,
 ) -> Quantity:
     """`steps` are the natural steps of the parameters, which make the link free of units."""
     loadings: list[Loading | None] = [None] * len(fit.spec.held)

@@ -9,7 +9,7 @@ import numpy as np
 from .._likelihood.likelihood import Evaluation
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import ROUNDING, Array
-from .._rows.rows import INTERVAL, LEFT, Rows
+from .._rows.rows import EXACT, INTERVAL, LEFT, Rows
 
 (
     FOUND,
@@ -143,6 +143,12 @@ def degeneracy(spec: Spec, rows: Rows) -> Array:
         has_lower = has_lower & ((rows.kind != INTERVAL) | (rows.time > rows.entry))
     highest_lower = np.where(has_lower, rows.time, -np.inf).max(1, initial=-np.inf)
     lowest_upper = np.where(has_upper, rows.last_time, np.inf).min(1, initial=np.inf)
+
+    if spec.cure is not None and LOG_SIGMA in spec.free:
+        # A cured share explains any survivor, so failures at one exact time have no spread.
+        failure_lower = np.where(has_lower & has_upper, rows.time, -np.inf).max(1, initial=-np.inf)
+        is_timed = (has_upper & (rows.kind == EXACT)).any(-1)
+        highest_lower = np.where(is_timed, failure_lower, highest_lower)
 
     # In every degenerate sample, one value lies within the bounds of all the rows.
     is_shared = highest_lower <= lowest_upper + ROUNDING * np.abs(lowest_upper)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._effects import probes
 from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._lives.vanishing import FLOOR
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
 from .sketches import (
@@ -53,14 +54,21 @@ def nesting(small: FitRecord, large: FitRecord) -> Nesting:
     translation = _translate(small, large)
     if isinstance(translation, Nesting):
         return translation
-    verdicts = [_covers(small, large, translation, i) for i in _movable(large)]
+    verdicts = [_covers(small, large, translation, i) for i in _movable(small, large)]
     if Nesting.NOT_NESTED in verdicts:
         return Nesting.NOT_NESTED
     return Nesting.UNKNOWN if Nesting.UNKNOWN in verdicts else Nesting.NESTED
 
 
-def _movable(fit: FitRecord) -> list[int]:
-    return sorted({*fit.spec.free, *probes.varying_predictors(fit)})
+def vanished(small: FitRecord, large: FitRecord) -> list[int]:
+    """The predictors of `large` that must be at their bounds, as `small` lacks their shapes."""
+    own = {shape.name for shape in small.spec.declared.values()}
+    return [i for i, shape in large.spec.vanishing.items() if shape.name not in own]
+
+
+def _movable(small: FitRecord, large: FitRecord) -> list[int]:
+    movable = {*large.spec.free, *probes.varying_predictors(large)}
+    return sorted(movable - set(vanished(small, large)))
 
 
 def _translate(small: FitRecord, large: FitRecord) -> _Translation | Nesting:
@@ -71,7 +79,9 @@ def _translate(small: FitRecord, large: FitRecord) -> _Translation | Nesting:
     points = [centre, *(centre + moves)]
     if varying:
         points.append(centre - moves.sum(0))
-    wider = Wider(large.spec, _movable(large), probes.typical_predictors(large))
+    start = probes.typical_predictors(large)
+    start[vanished(small, large)] = FLOOR
+    wider = Wider(large.spec, _movable(small, large), start)
     found = []
     for point in points:
         likeness, predictors = match(wider, small.spec, point)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from .._errors import DataError, EstimationError
+from .._errors import DataError, EstimationError, listing
 from .._estimators.methods import Estimator
 from .._estimators.outcome import FOUND
 from .._likelihood.choice import likelihood_of
@@ -12,12 +12,15 @@ from .._numeric import quiet
 from .._records import needs
 from .._records.fit import FitRecord
 from .._warn import warn
-from .nesting import Nesting, nesting
+from .nesting import Nesting, nesting, vanished
 from .same_data import require_same_data
 
 RATIO_TEST = needs.Analysis(
     "A likelihood ratio", (needs.TRUE_LIKELIHOOD, needs.MAXIMUM), instead="Use wald_test."
 )
+
+# Two searches for one maximum may differ by this much in the likelihood ratio.
+_NO_GAIN = 1e-6
 
 _DOUBTS = {
     Nesting.UNKNOWN: (
@@ -40,7 +43,7 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
     freedom = len(fit.params) - len(restricted.params)
     statistic = 2 * (fit.llf - restricted.llf)
     verdict = Nesting.NOT_NESTED
-    if freedom > 0 and statistic >= -1e-6:
+    if freedom > 0 and statistic >= -_NO_GAIN:
         verdict = nesting(restricted, fit)
     if verdict is Nesting.NOT_NESTED:
         raise DataError(
@@ -57,7 +60,29 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
             InvalidTestWarning,
         )
     statistic = max(statistic, 0.0)
-    return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
+    at_bounds = vanished(restricted, fit)
+    if not at_bounds:
+        return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
+    _warn_if_slopes_vanish(fit, at_bounds)
+    return statistic, _pvalue_at_a_bound(statistic, freedom), freedom
+
+
+def _pvalue_at_a_bound(statistic: float, freedom: int) -> float:
+    """Half the time the estimate is at the bound too, which takes a degree of freedom away."""
+    if statistic < _NO_GAIN:
+        return 1.0
+    at_bound = stats.chi2.sf(statistic, freedom - 1) if freedom > 1 else 0.0
+    return float(stats.chi2.sf(statistic, freedom) + at_bound) / 2
+
+
+def _warn_if_slopes_vanish(fit: FitRecord, at_bounds: list[int]) -> None:
+    names = [fit.model.family.name_of(i) for i in at_bounds if i in fit.model.varying()]
+    if names:
+        warn(
+            f"Where {listing(names)} is 0 its covariates have no effect, so this p-value is only "
+            "a rough guide. Test it without covariates first, and then test those.",
+            InvalidTestWarning,
+        )
 
 
 @quiet

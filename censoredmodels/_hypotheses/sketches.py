@@ -41,6 +41,9 @@ def generic_predictors(fit: FitRecord) -> Array:
     """Near a typical unit's, but clear of an estimate that makes a special case by chance."""
     point = probes.typical_predictors(fit)
     free = list(fit.spec.free)
+    # A shape at its bound would hide the piece that it belongs to.
+    vanishing = list(fit.spec.vanishing)
+    point[vanishing] = np.where(point[vanishing] < -12, -3.0, point[vanishing])
     steps = probes.natural_steps(fit.spec, point)
     point[free] -= 0.1 * np.abs(_noise(len(free))) * steps[free]
     return point

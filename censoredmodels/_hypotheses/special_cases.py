@@ -43,12 +43,15 @@ class Wider(NamedTuple):
 
 def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
     """The member of `wider` that is most like that of `narrow` at these predictors."""
-    wanted = narrow.life(list(predictors)).quantile(_PROBABILITIES)
+    life = narrow.life(list(predictors))
+    # Where some units never fail, these are shares of those that do.
+    shares = _PROBABILITIES * np.exp(life.logcdf(np.inf))
+    wanted = life.quantile(shares)
     # Quantiles far from 0 have lost some digits of their gaps.
     gaps = np.gradient(wanted) + 1e-8 * np.abs(wanted)
 
     def misses(point: Array) -> Array:
-        found = wider.spec.life(list(point)).quantile(_PROBABILITIES)
+        found = wider.spec.life(list(point)).quantile(shares)
         # arcsinh tames the misses of a poor start, which grow exponentially on log time.
         return np.nan_to_num(np.arcsinh((found - wanted) / gaps), nan=1e3, posinf=1e3, neginf=-1e3)
 
@@ -74,8 +77,10 @@ def _declared(wider: Wider, narrow: Spec, predictors: Array) -> Array | None:
     of_law = wider.spec.law.embed(narrow.law, list(predictors[: narrow.shapes.stop]))
     if of_law is None or None in of_law:
         return None
-    # A guess at those of the other pieces, which is right for the same pieces, or no threshold.
-    named = [*of_law, *predictors[narrow.shapes.stop :], *np.zeros(len(wider.start))]
+    # A guess at the other pieces: a shape that both have is the same, and any other is 0.
+    shared = {shape: predictors[i] for i, shape in narrow.declared.items()}
+    pieces = [shape for i, shape in wider.spec.declared.items() if i >= wider.spec.shapes.stop]
+    named = [*of_law, *(shared.get(shape, 0.0) for shape in pieces), *np.zeros(len(wider.start))]
     point = wider.start.copy()
     point[wider.movable] = np.array(named, dtype=float)[wider.movable]
     return point

@@ -7,6 +7,7 @@ need enough of them behind the quantity itself, which `backing` counts.
 
 from dataclasses import dataclass, replace
 
+from .._errors import listing
 from .._estimators.peaks import has_many_peaks
 from .._estimators.threshold import rise_of_density
 from .._likelihood.spec import LOCATION, SHAPE, Spec
@@ -38,6 +39,8 @@ class Demand:
     behind: int
     #: Behind the quantity, where those same failures must also tell its spread.
     behind_own_spread: int
+    #: Whether it holds where a shape that may vanish is at its bound, or near it.
+    holds_at_a_bound: bool = False
 
     def in_all(self, n_params: int) -> int:
         return max(self.least, self.per_square * n_params**2)
@@ -45,6 +48,7 @@ class Demand:
     def unmet(self, fit: FitRecord, backing: Backing) -> Array:
         """Whether each quantity has too few failures."""
         too_few = informative_units(fit) < self.in_all(len(fit.params))
+        too_few |= bool(fit.bounds) and not self.holds_at_a_bound
         return too_few | self.unmet_behind(fit, backing)
 
     def unmet_behind(self, fit: FitRecord, backing: Backing) -> Array:
@@ -56,6 +60,8 @@ class Demand:
     def shortfall(self, fit: FitRecord, backing: Backing) -> str | None:
         """What is lacking, to follow "with"; None if nothing is."""
         n_params = len(fit.params)
+        if fit.bounds and not self.holds_at_a_bound:
+            return f"{listing(fit.bounds)} at or near a bound"
         if fit.failures < self.in_all(n_params):
             return shortage(fit.failures, n_params)
         if informative_units(fit) < self.in_all(n_params):
@@ -66,7 +72,7 @@ class Demand:
 
 
 WALD = Demand(least=30, per_square=5, behind=8, behind_own_spread=20)
-PROFILE = Demand(least=30, per_square=10, behind=5, behind_own_spread=60)
+PROFILE = Demand(least=30, per_square=10, behind=5, behind_own_spread=60, holds_at_a_bound=True)
 BOOTSTRAP = Demand(least=100, per_square=10, behind=15, behind_own_spread=50)
 #: So many that a simulation would gain little.
 LARGE_SAMPLE = Demand(least=0, per_square=50, behind=15, behind_own_spread=100)

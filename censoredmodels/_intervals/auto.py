@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._errors import listing
 from .._numeric import Array
 from .._records.fit import FitRecord
 from . import advice
@@ -52,6 +53,12 @@ def _with_a_sandwich(fit: FitRecord, gradient: Array, request: Request) -> Array
     reason = advice.irregularity(fit.spec)
     if reason:
         request.note(f"With {design} these intervals are Wald's, which do not hold for {reason}.")
+        return wald
+    if fit.bounds:
+        request.note(
+            f"With {design} these intervals are Wald's, which do not hold with "
+            f"{listing(fit.bounds)} at or near a bound."
+        )
         return wald
     if not (fit.is_maximum and fit.converged):
         lack = advice.WALD.shortfall(fit, backing)

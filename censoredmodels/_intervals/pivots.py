@@ -57,6 +57,8 @@ def why_not_exact(fit: FitRecord) -> str | None:
         )
     if spec.wrappers:
         return "for a life that is more than a law with a location and a sigma"
+    if spec.may_never_end:
+        return "for lives that may never end"
     if not spec.is_location_scale:
         return "with a free shape or threshold"
     if fit.estimator.name == "moments" and spec.is_lifetime and LOG_SIGMA in spec.free:

@@ -29,6 +29,9 @@ def vet_intervals(
     # An estimate that is NaN has had its own warning.
     expected = np.isnan(quantity.centre) | quantity.certain | _is_held(quantity)
     expected |= np.isnan(bounds).any(1) & _has_been_named(fit, quantity)
+    if fit.spec.may_never_end:
+        # A time that no plausible life reaches is infinite, and that is the whole answer.
+        expected |= lower == np.inf
     if no_width_is_explained:
         expected |= lower == upper
     # Two distinct limits may both round to a chance of 1, which is then right to the last digit.
@@ -47,7 +50,7 @@ def _is_held(quantity: Quantity) -> Array:
 
 def _has_been_named(fit: FitRecord, quantity: Quantity) -> Array | bool:
     """Where it rests on a coefficient with no finite estimate, as the fit has said already."""
-    if fit.converged or fit.known_covariance is None:
+    if (fit.converged and not fit.is_at_bound) or fit.known_covariance is None:
         return False
     return np.isnan(quantity.errors(fit.covariance)) & np.isfinite(quantity.centre)
 

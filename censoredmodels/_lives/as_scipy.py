@@ -9,6 +9,8 @@ from scipy import stats
 from .._numeric import Array, Values, quiet
 from .life import Life, Support
 
+_LAST_TIME = 1e300
+
 
 class LifeDistribution(stats.rv_continuous):
     """Its shapes are the predictors, from which `build` makes the life."""
@@ -65,3 +67,19 @@ class LifeDistribution(stats.rv_continuous):
     def _stats(self, *predictors: Array) -> tuple[Array, None, None, None]:
         # scipy integrates for the moments that are None.
         return self._build(predictors).mean(), None, None, None
+
+    @quiet
+    def _munp(self, order: int, *predictors: Array) -> Array:
+        def moment(*own: float) -> float:
+            if self._build(own).cumulative_hazard(np.inf) < np.inf:
+                return np.inf
+            return float(stats.rv_continuous._munp(self, order, *own))
+
+        return np.vectorize(moment)(*predictors)
+
+    def sf(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        """At infinity it is the share that never fails, where scipy would take it to be 0."""
+        return super().sf(np.minimum(x, _LAST_TIME), *args, **kwds)
+
+    def cdf(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        return super().cdf(np.minimum(x, _LAST_TIME), *args, **kwds)

@@ -30,6 +30,8 @@ class Kind(ABC):
     takes: ClassVar[str | None] = None
     takes_age: ClassVar[bool] = True
     takes_limits: ClassVar[bool] = False
+    #: Whether `t` may be infinite, to ask about the units that never fail.
+    takes_infinity: ClassVar[bool] = False
     #: Whether it is a time, which a factor that stretches all of life stretches too.
     is_time: ClassVar[bool] = False
     #: Whether it is never negative, even for values of either sign.
@@ -85,6 +87,18 @@ class Kind(ABC):
         return self.age is None and not self.spec.is_composite
 
     @property
+    def has_known_plateau(self) -> bool:
+        """Whether the share of these units that never fails is free of the parameters."""
+        if self.age is None:
+            return not self.spec.plateau_is_estimated
+        return not self.spec.may_never_end
+
+    @property
+    def has_cured_units(self) -> Array | bool:
+        """Where a share never fails under the fit, and so at any finite parameters."""
+        return self.spec.cure is not None and self.fitted.logsf(np.inf) > -np.inf
+
+    @property
     def has_known_shape(self) -> bool:
         """Whether no more than the location is estimated."""
         return all(predictor < LOG_SIGMA for predictor in self.spec.free)
@@ -133,6 +147,11 @@ class Quantile(Kind):
     def is_pivotal(self) -> bool:
         return self.is_of_bare_law
 
+    def is_certain(self) -> Array | bool:
+        """It is infinite beyond a plateau that is known."""
+        is_known = self.spec.may_never_end and self.has_known_plateau
+        return is_known and self.value(self.fitted) == np.inf
+
 
 class Median(Quantile):
     takes = None
@@ -163,13 +182,15 @@ class Mean(Kind):
         return self.is_of_bare_law and (known_z or not scale.is_lifetime)
 
     def is_certain(self) -> Array | bool:
-        return self.has_known_shape and np.isinf(self.linked(self.fitted))
+        always_infinite = self.has_known_shape and np.isinf(self.linked(self.fitted))
+        return always_infinite | self.has_cured_units
 
 
 class _Chance(Kind):
     """A function of the chance to fail by the time `t`."""
 
     takes = "t"
+    takes_infinity = True
     is_positive = True
 
     @abstractmethod
@@ -202,7 +223,8 @@ class _Chance(Kind):
         return self.is_of_bare_law
 
     def is_certain(self) -> Array:
-        return self.at <= self.known_start
+        known_plateau = (self.at == np.inf) & self.has_known_plateau
+        return (self.at <= self.known_start) | known_plateau
 
 
 class Survival(_Chance):
@@ -278,7 +300,7 @@ class _LimitedMean(Kind):
         return link.of_mean(self.mean_of(life, link.plain.origin))
 
     def is_certain(self) -> Array:
-        return self.low == self.high
+        return (self.low == self.high) | ((self.high == np.inf) & self.has_cured_units)
 
 
 class UncensoredMean(_LimitedMean):
@@ -331,14 +353,19 @@ class UncensoredChance(Kind):
     is_positive = True
 
     def value(self, life: Life) -> Array:
-        return np.exp(life.log_chance_between(self.left, self.right))
+        return np.exp(self._log_inside(life))
+
+    def _log_inside(self, life: Life) -> Array:
+        """With no right limit, not even a life that never ends is beyond it."""
+        between = life.log_chance_between(self.left, self.right)
+        return np.where(self.right == np.inf, life.logsf(self.left), between)
 
     def link(self) -> links.Link:
         return links.LogitLink()
 
     def linked(self, life: Life) -> Array:
-        log_outside = np.logaddexp(life.logcdf(self.left), life.logsf(self.right))
-        return life.log_chance_between(self.left, self.right) - log_outside
+        log_above = np.where(self.right == np.inf, -np.inf, life.logsf(self.right))
+        return self._log_inside(life) - np.logaddexp(life.logcdf(self.left), log_above)
 
     def is_certain(self) -> Array:
         always = (self.left <= self.known_start) & (self.right == np.inf)

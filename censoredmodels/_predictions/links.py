@@ -7,7 +7,7 @@ and whatever they are, the prediction that they stand for is in its range.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,7 @@ from .._likelihood.spec import Spec
 from .._lives.law_on_scale import LawOnScale, standard_life
 from .._lives.life import Life
 from .._lives.means import Mean
+from .._lives.time_scales import LOG_TIME
 from .._numeric import Array, Values
 
 
@@ -127,14 +128,21 @@ def time_link(spec: Spec, fitted: Life, age: Array | None) -> TimeLink:
         # The start can move past any time, so no link can keep away from it.
         return plain_link(fitted)
     if age is None:
-        return PaperLink(fitted.core)
-    return BeyondAgeLink(fitted.core, age)
+        return PaperLink(_endless_paper(fitted))
+    return BeyondAgeLink(_endless_paper(fitted), age)
+
+
+def _endless_paper(fitted: Life) -> LawOnScale:
+    """The fitted paper; log time stands in for a scale that may not reach every z."""
+    core = fitted.core
+    return replace(core, scale=LOG_TIME) if core.scale.may_level_off else core
 
 
 def plain_link(fitted: Life) -> PlainLink:
     """Time from the middle of the fitted life, in units of its spread there."""
-    middle = fitted.core.time_of(0.0)
-    return PlainLink(middle, np.exp(fitted.core.log_time_per_z(middle)))
+    paper = _endless_paper(fitted)
+    middle = paper.time_of(0.0)
+    return PlainLink(middle, np.exp(paper.log_time_per_z(middle)))
 
 
 @dataclass
@@ -258,7 +266,8 @@ class FittedTimeLink(ChanceLink):
 def chance_link(spec: Spec, fitted: Life, age: Array | None) -> ChanceLink:
     if age is not None:
         return LogHazardLink()
-    if spec.start_is_estimated:
+    # A fitted life that levels off has no time for the chances beyond its plateau.
+    if spec.start_is_estimated and not spec.may_never_end:
         return FittedTimeLink(fitted)
     if spec.is_location_scale:
         return StandardLink(standard_life(fitted.core.law))

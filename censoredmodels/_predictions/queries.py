@@ -259,7 +259,7 @@ def checked_points(model: ModelRecord, which: Which, t: Any, q: Any, given: Any)
             raise DataError(f"which={which!r} does not take {name}=.")
     if given is not None and not kind.takes_age:
         raise DataError(f"which={which!r} does not take given=; 'mean' and 'quantile' do.")
-    at = _times(model, "t", t) if q is None else _probabilities(q)
+    at = _times(model, "t", t, kind.takes_infinity) if q is None else _probabilities(q)
     return Points(at, _times(model, "given", given))
 
 
@@ -277,12 +277,16 @@ def _probabilities(q: Any) -> Array:
     return shares
 
 
-def _times(model: ModelRecord, name: str, values: Any) -> Array | None:
+def _times(model: ModelRecord, name: str, values: Any, or_infinity: bool = False) -> Array | None:
     if values is None:
         return None
     times = _numbers(name, values)
     # A start that is estimated, or known to be negative, lets a lifetime be negative too.
     earliest = min(model.spec.known_start, 0.0)
-    if (np.isinf(times) | (times < earliest)).any():
-        raise DataError(f"{name} must be finite, and not negative for a lifetime.")
+    refused = times == -np.inf if or_infinity else np.isinf(times)
+    if (refused | (times < earliest)).any():
+        raise DataError(
+            f"{name} must be finite, and not negative for a lifetime. Only 'sf', 'cdf' and "
+            "'cumhazard' take t=np.inf."
+        )
     return times

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import DataError
 from .._numeric import Array
+from .._rows.endless import watched_to_the_end
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .draws import QuantileFunction, failures_between, order_statistics, shares_by, spaced
 
@@ -98,7 +99,11 @@ class Plan:
         return float(self.n) - ranks - gone[..., ranks]
 
     def replay(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Rows:
-        return self.rows(self.draw(quantile, size, rng))
+        return watched_to_the_end(self.rows(self.draw(quantile, size, rng)))
+
+    def never_ends(self, times: Array) -> Array:
+        """Whether each test, with these drawn times, waits for a life that is infinite."""
+        return self.stop(times) == np.inf
 
     def draw(self, quantile: QuantileFunction, size: int, rng: np.random.Generator) -> Array:
         """The ordered failure times of `size` tests, at least up to the stop."""

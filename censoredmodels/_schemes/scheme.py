@@ -34,9 +34,21 @@ class Scheme(ABC):
         -------
         ndarray
             The observed failure times, in order.
+
+        Raises
+        ------
+        DataError
+            If some lives never end, and the test waits for one of them.
         """
         quantile = frozen_distribution("dist", dist).ppf
-        rows = self._plan().replay(quantile, 1, generator(rng))
+        plan = self._plan()
+        times = plan.draw(quantile, 1, generator(rng))
+        if plan.never_ends(times)[0]:
+            raise DataError(
+                f"This run of {plan.label} never ends: it waits for a failure, and the units that "
+                "are left never fail. Use a scheme with a time limit, such as TypeI or HybridTypeI."
+            )
+        rows = plan.rows(times)
         return rows.time[0, (rows.kind == EXACT) & (rows.counts[0] > 0)]
 
     @abstractmethod

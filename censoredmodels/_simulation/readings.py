@@ -41,6 +41,9 @@ class Rounding:
         return cls(origin, step, _significant_digits(distinct, step), min(least, origin))
 
     def __call__(self, values: Array) -> Array:
+        return np.where(values == np.inf, np.inf, self._rounded(values))
+
+    def _rounded(self, values: Array) -> Array:
         if self.digits is not None:
             unit = np.maximum(_last_digit(values, self.digits), self.step)
             values = np.rint(values / unit) * unit

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import DataError
 from .._likelihood.spec import Spec
 from .._numeric import Array
+from .._rows.endless import watched_to_the_end
 from .._rows.rows import EXACT, INTERVAL, Rows
 from .._schemes.plans import Plan
 from .._schemes.scheme import MAX_UNITS
@@ -122,4 +123,5 @@ class CountReplayer:
         # The sum starts afresh at each setting.
         hazard = total - total[:, self._first] + rises[:, self._first]
         life = self._spec.life_of_rows(self.rows, params).time_at(hazard)
-        return replace(self.rows, time=life if self._rounding is None else self._rounding(life))
+        time = life if self._rounding is None else self._rounding(life)
+        return watched_to_the_end(replace(self.rows, time=time))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._likelihood.spec import Spec
 from .._numeric import Array, quiet, row_codes
+from .._rows.endless import FOR_EVER
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .hidden_limits import HiddenLimits
 from .limit_trend import Watch
@@ -125,6 +126,10 @@ class UnitReplayer:
         self._floor_known = below | once
         self._end = np.where(self._end_known, latest, cohorts.right)
         self._floor = np.where(self._floor_known, earliest, cohorts.left)
+        if spec.may_never_end:
+            # No unit is watched beyond the end of the study, if any survivor shows that it had one.
+            last = latest.max() if above.any() else FOR_EVER * np.abs(latest).max()
+            self._end = np.where(self._end == np.inf, last, self._end)
 
         self._ends = self._floors = self._inspections = None
         stopped = above & (lower < cohorts.right)
