@@ -166,11 +166,13 @@ def _is_large(likelihood: Likelihood) -> bool:
 
 
 def _may_hide_a_peak(likelihood: Likelihood) -> bool:
-    """Truncation, shapes and covariates on sigma can give a small sample several peaks."""
+    """Truncation, shapes, a history or covariates on sigma can give few rows several peaks."""
     rows = likelihood.rows
     if len(rows.kind) > _FEW_ROWS or likelihood.spec.free_threshold:
         return False
     if rows.is_truncated or rows.scale_design is not None or shape_columns(likelihood):
+        return True
+    if rows.history is not None:
         return True
     if has_many_peaks(likelihood.spec):
         # Two humps can share an interval in several ways, even between two observations.

@@ -61,16 +61,8 @@ def rough_start(likelihood: Likelihood) -> Array:
 
 def line_and_scatter(likelihood: Likelihood) -> Pair:
     """Working parameters of the least squares line, and the scatter about it if sigma is free."""
-    rows = likelihood.rows
-    slices = likelihood.slices
-    working = np.zeros((rows.n_samples, likelihood.size))
-    if LOCATION in slices:
-        for block in likelihood.blocks():
-            y = block.ends.y
-            columns = block.columns.get(LOCATION)
-            total = y.sum(0)[:, None] if columns is None else (columns @ y).T
-            working[:, slices[LOCATION]] += total / len(rows.kind)
-    if LOG_SIGMA not in slices:
+    working = likelihood.least_squares_line()
+    if LOG_SIGMA not in likelihood.slices:
         return working, np.full(len(working), np.nan)
     return working, np.abs(_standardised_range(likelihood, working, every_end=True)).max(0)
 

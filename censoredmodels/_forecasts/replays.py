@@ -169,7 +169,7 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
         """The log of the root total over its target, and its slope by a finite difference."""
         moves: list[Values] = [0.0] * len(predictors)
         moves[LOCATION] = -unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
-        totals = _root_total(spec.life(predictors, moves), matching)
+        totals = _root_total(spec.life_of_rows(rows, fit.params, moves), matching)
         here, beyond = np.log(np.nan_to_num(totals, nan=np.inf))
         return (here - np.log(target)).round(6), (beyond - here) / 1e-6
 

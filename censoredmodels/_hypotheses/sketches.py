@@ -15,6 +15,7 @@ from .._likelihood.spec import LOCATION
 from .._numeric import Array, rough_row_codes
 from .._records.fit import FitRecord
 from .._rows.design import Design
+from .._rows.over_time import averaged
 from .same_data import scrambled
 
 #: Enough to compare a fit that has lost its data with one of about this many columns.
@@ -59,7 +60,8 @@ def sketch_of(fit: FitRecord, buckets: int = _BUCKETS) -> Sketch | None:
 
 
 def _new_sketch(fit: FitRecord, buckets: int) -> Sketch:
-    rows = fit.likelihood.rows
+    # Covariates that span others at all times span them on average too.
+    rows = averaged(fit.likelihood.rows, 0.0, fit.likelihood.rows.last_time[0])
     noise = _noise(len(rows.kind))
     centre = generic_predictors(fit)
     steps = probes.natural_steps(fit.spec, centre)

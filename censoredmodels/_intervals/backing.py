@@ -15,6 +15,7 @@ from scipy import sparse
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
+from .._rows.over_time import in_force
 from .._rows.rows import LEFT, Rows
 from .quantities import Quantity
 
@@ -140,9 +141,11 @@ def _affordable_part(fit: FitRecord, gradient: Array) -> tuple[Array, Array]:
 def _columns(fit: FitRecord) -> dict[int, Array]:
     """How far each working parameter moves each row's predictor, as (columns, rows or 1)."""
     likelihood = fit.likelihood
+    # A failure speaks of the stress under which it came.
+    designs = in_force(likelihood.rows).designs
     columns = {}
     for predictor in likelihood.slices:
-        design = likelihood.designs.get(predictor)
+        design = designs.get(predictor)
         if design is None:
             columns[predictor] = np.ones((1, 1))
         else:

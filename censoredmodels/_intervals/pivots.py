@@ -41,6 +41,8 @@ def why_not_exact(fit: FitRecord) -> str | None:
     plan = conditions.plan
     if fit.likelihood.rows.scale_design is not None:
         return "with covariates on sigma"
+    if fit.likelihood.rows.history is not None:
+        return "with covariates that change"
     if fit.n_clusters:
         return "for clustered units"
     if fit.is_weighted:

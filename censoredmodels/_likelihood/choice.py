@@ -1,6 +1,7 @@
 """The one place that makes a likelihood, so that a model may have a class of its own."""
 
 from .._rows.rows import Rows
+from .exposure import ExposureLikelihood
 from .grouped import GroupedLikelihood
 from .likelihood import Likelihood
 from .spec import Spec
@@ -9,4 +10,6 @@ from .spec import Spec
 def likelihood_of(spec: Spec, rows: Rows) -> Likelihood:
     if spec.group_sd is not None:
         return GroupedLikelihood(spec, rows, likelihood_of(spec.within_groups, rows))
+    if rows.history is not None:
+        return ExposureLikelihood(spec, rows)
     return Likelihood(spec, rows)

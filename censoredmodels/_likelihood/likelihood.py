@@ -129,7 +129,7 @@ class Likelihood:
             direction[0] = 1.0
         else:
             direction[design.constant] = 1 / design.matrix[0, design.constant]
-        return _of_samples(self._centre[None], samples).T * direction
+        return of_samples(self._centre[None], samples).T * direction
 
     @cached_property
     def basis(self) -> Array:
@@ -196,6 +196,17 @@ class Likelihood:
         weight = rows.counts * np.where(rows.running, 1e-12, 1.0)
         time, weight = np.broadcast_arrays(rows.last_time, weight)
         return float(np.average(time, weights=weight))
+
+    def least_squares_line(self) -> Array:
+        """Working parameters whose location follows the times, as if none were censored."""
+        working = np.zeros((self.rows.n_samples, self.size))
+        if LOCATION in self.slices:
+            for block in self.blocks():
+                y = block.ends.y
+                columns = block.columns.get(LOCATION)
+                total = y.sum(0)[:, None] if columns is None else (columns @ y).T
+                working[:, self.slices[LOCATION]] += total / len(self.rows.kind)
+        return working
 
     # A free threshold
 
@@ -291,12 +302,12 @@ class Likelihood:
         slots = self._layout.slots
         for i, here in self.slices.items():
             left = block.columns.get(i)
-            score[:, here] += _project(jet[gradient_at(slots[i])] * _factor(i, precision), left)
+            score[:, here] += _project(jet[gradient_at(slots[i])] * factor_of(i, precision), left)
             for j, there in self.slices.items():
                 if j < i:
                     continue
                 right = block.columns.get(j)
-                factor = _factor(i, precision) * _factor(j, precision)
+                factor = factor_of(i, precision) * factor_of(j, precision)
                 terms = jet[hessian_at(slots[i], slots[j])] * factor
                 if right is None:
                     hessian[:, here, there.start] += _project(terms, left)
@@ -314,7 +325,7 @@ class Likelihood:
             jet, precision = self._jet(block, working, None)
             value[block.ends.index] = jet[VALUE, :, 0]
             for i, part in self.slices.items():
-                terms = jet[gradient_at(self._layout.slots[i])] * _factor(i, precision)
+                terms = jet[gradient_at(self._layout.slots[i])] * factor_of(i, precision)
                 if i in block.columns:
                     terms = terms * block.columns[i].T
                 score[block.ends.index, part] = terms
@@ -365,7 +376,7 @@ class Likelihood:
     def _weighted_jet(self, block: Block, working: Array, samples: Array | None) -> Pair:
         jet, precision = self._jet(block, working, samples)
         if block.weight is not None:
-            weight = _of_samples(block.weight, samples)
+            weight = of_samples(block.weight, samples)
             jet *= weight
             if block.has_padding and not np.isfinite(jet.sum()):
                 np.copyto(jet, 0.0, where=weight == 0)
@@ -381,8 +392,8 @@ class Likelihood:
         if block.windows is not None:
             # Row by row, before any sum: survival to entry may be as small as exp(-1e12).
             index = block.windows.index
-            own = [_rows_of(values, index) for values in predictors]
-            own_precision = _rows_of(precision, index)
+            own = [rows_of(values, index) for values in predictors]
+            own_precision = rows_of(precision, index)
             jet[:, index] -= self._of_ends(block.windows, own, own_precision, samples, len(working))
         return jet, precision
 
@@ -407,8 +418,8 @@ class Likelihood:
                 upper = _at_points(ends.y_upper, samples, n_points)
                 width = _at_points(ends.width, samples, n_points)
             if differ_by_row:
-                own = [_rows_of(values, part) for values in predictors]
-                own_precision = _rows_of(precision, part)
+                own = [rows_of(values, part) for values in predictors]
+                own_precision = rows_of(precision, part)
             rows = Segment(kind, position, upper, width, own, own_precision)
             self._terms.fill(jet[:, part], rows)
         return jet
@@ -423,7 +434,7 @@ class _Layout(NamedTuple):
     #: The places of the gradient, (free,), and of the Hessian, (free, free).
     gradient: Array
     hessian: Array
-    #: `_factor` of each at a sigma of 1, as (free, 1).
+    #: `factor_of` of each at a sigma of 1, as (free, 1).
     signs: Array
 
 
@@ -438,11 +449,11 @@ def _layout(free: tuple[int, ...]) -> _Layout:
         slots=slots,
         gradient=np.array(gradient, dtype=int),
         hessian=np.array(hessian, dtype=int).reshape(len(free), len(free)),
-        signs=np.array([_factor(predictor, 1.0) for predictor in free]).reshape(-1, 1),
+        signs=np.array([factor_of(predictor, 1.0) for predictor in free]).reshape(-1, 1),
     )
 
 
-def _factor(predictor: int, precision: Values) -> Values:
+def factor_of(predictor: int, precision: Values) -> Values:
     """What turns a jet's derivative into that in the predictor itself."""
     if predictor == LOCATION:
         return -precision
@@ -451,18 +462,18 @@ def _factor(predictor: int, precision: Values) -> Values:
     return 1.0
 
 
-def _of_samples(values: Array, samples: Array | None) -> Array:
+def of_samples(values: Array, samples: Array | None) -> Array:
     """Some columns of (rows, samples), unless all samples share one."""
     return values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
 
 
 def _at_points(values: Array, samples: Array | None, n_points: int) -> Array:
     """The same, with a column for each point."""
-    values = _of_samples(values, samples)
+    values = of_samples(values, samples)
     return values if values.shape[1] == n_points else values.repeat(n_points, axis=1)
 
 
-def _rows_of(values: Values, part: Array | slice) -> Values:
+def rows_of(values: Values, part: Array | slice) -> Values:
     """Some rows of a predictor, unless all rows share it."""
     return values[part] if isinstance(values, np.ndarray) and values.ndim == 2 else values
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._lives.averaged import Averaged
 from .._lives.cured import Cured
+from .._lives.exposure import Exposure
 from .._lives.growing_time import RateShape
 from .._lives.law_on_scale import LawOnScale
 from .._lives.life import Life
@@ -291,9 +292,14 @@ class Spec:
         for location in self.locations:
             predictors[location] = predictors[location] + offset
 
-    def life_of_rows(self, rows: Rows, params: Array) -> Life:
-        """The life of each row's units, as new."""
-        return self.life(self.predictors_of_rows(rows, params))
+    def life_of_rows(
+        self, rows: Rows, params: Array, moves: Sequence[Values] | None = None
+    ) -> Life:
+        """The life of each row's units, as new. `moves` are those of `life`."""
+        spec = self
+        if rows.history is not None:
+            spec = replace(self, time_scale=Exposure.of(rows.history, params))
+        return spec.life(self.predictors_of_rows(rows, params), moves)
 
     def life_as_sampled(self, rows: Rows, params: Array) -> Life:
         """The same, given that the units are in the data: after any entry, by any cut-off."""

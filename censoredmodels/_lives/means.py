@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._numeric import Array, Values
+from .._numeric import Array, Pair, Values
 
 if TYPE_CHECKING:
     from .life import Life
@@ -22,6 +22,7 @@ _WEIGHTS = np.pi / 10 * np.cosh(_STEPS) * _NODES * special.expit(-np.pi * np.sin
 # Beyond this much hazard, a tail is continued as a power law.
 _MOST_HAZARD = 60.0
 _VALUES_AT_ONCE = 2**16
+_BENDS_AT_ONCE = 2**10
 
 #: The time, less some anchor, at which so much hazard has been met.
 _TimeAt = Callable[[Array], Array]
@@ -55,7 +56,8 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
     edges = np.sort([np.minimum(cut, last) for cut in cuts], axis=0)
     total = np.zeros(last.shape)
     for begin, end in pairwise(edges):
-        total = total + _integral(time_at, begin, end)
+        for lows, highs in _between_bends(life, low, begin, end):
+            total = total + _integral(time_at, lows, highs).sum(0)
     if (total_hazard > last).any():
         total = total + _far_tail(time_at, last, total_hazard)
     mean = total / -np.expm1(-total_hazard)
@@ -69,6 +71,23 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
         log_above_low=np.log((anchor - low) + mean),
         log_below_high=np.log((high - anchor) - mean),
     )
+
+
+def _between_bends(life: Life, low: Values, begin: Array, end: Array) -> Iterator[Pair]:
+    """A range of hazards, cut at any bends of the time scale; a few pieces on a first axis."""
+    reached = begin[None]
+    for times in life.core.scale.bends(at_once=max(1, _BENDS_AT_ONCE // max(begin.size, 1))):
+        spare_axes = [1] * (reached.ndim - times.ndim)
+        times = times.reshape(len(times), *spare_axes, *times.shape[1:])
+        highs = np.clip(np.exp(life.log_hazard_between(low, times)), begin, end)
+        lows = np.concatenate([reached, highs[:-1]])
+        reached = highs[-1:]
+        has_width = (highs > lows).reshape(len(highs), -1).any(1)
+        if has_width.any():
+            yield lows[has_width], highs[has_width]
+        if not (reached < end).any():
+            return
+    yield reached, end[None]
 
 
 def _integral(time_at: _TimeAt, begin: Array, end: Array) -> Array:

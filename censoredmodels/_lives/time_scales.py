@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +114,10 @@ class TimeScale(ABC):
     def with_knots(self, knots: Sequence[float]) -> TimeScale:
         """The same as `placed`, from the knots that it found."""
         return self
+
+    def bends(self, at_once: int) -> Iterator[Array]:
+        """The times at which its slope jumps, in order and a few at a time: (few, units)."""
+        return iter(())
 
     def at(self, linked: Sequence[Values], moves: Sequence[Values]) -> TimeScale:
         """The same scale with its `shapes` at these values on their link scales, each moved."""

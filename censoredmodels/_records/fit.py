@@ -152,7 +152,9 @@ class FitRecord:
     @property
     def bootstrap_is_pivotal(self) -> bool:
         """Whether replayed errors, in units of sigma, hardly depend on the parameters."""
-        return self.replayed_plan is not None and self.spec.is_location_scale
+        if self.replayed_plan is None or self.likelihood.rows.history is not None:
+            return False
+        return self.spec.is_location_scale
 
     @quiet
     def bootstrap_draws(self, n_sim: int, rng: Seed) -> Array:
@@ -193,7 +195,7 @@ class FitRecord:
         found = successes(draws, "the standard errors")
         self.kept["bootstrap_failed"] = len(draws) - len(found)
         covariance = Covariance.of_draws(found)
-        if self.replayed_plan is not None and self.spec.free == (LOCATION, LOG_SIGMA):
+        if self.bootstrap_is_pivotal and self.spec.free == (LOCATION, LOG_SIGMA):
             covariance.root[0] /= np.exp(found[:, 1] - self.params[1]).mean()
         if concern := lost_samples(len(found), len(draws), "the standard errors"):
             warn(concern, EstimationWarning)

@@ -107,9 +107,13 @@ class Design:
 
     def subset(self, rows: Array | slice) -> Design:
         """Some rows, in the basis of the whole."""
-        part = copy.copy(self)
-        part.matrix = self.matrix[rows]
-        return part
+        return self.with_matrix(self.matrix[rows])
+
+    def with_matrix(self, matrix: Array) -> Design:
+        """Other rows of the same columns, in this basis."""
+        other = copy.copy(self)
+        other.matrix = matrix
+        return other
 
 
 def constant_column(matrix: Array) -> int | None:
@@ -123,3 +127,12 @@ def constant_column(matrix: Array) -> int | None:
         if (matrix[:, column] == first[column]).all():
             return int(column)
     return None
+
+
+def default_names(matrix: Array) -> list[str]:
+    """const, x1, x2 and so on, as statsmodels names the columns of an array."""
+    constant = constant_column(matrix)
+    names = [f"x{i + 1}" for i in range(matrix.shape[1] - (constant is not None))]
+    if constant is not None:
+        names.insert(constant, "const")
+    return names

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._numeric import Array, Pair, row_codes
 from .design import Design
+from .steps import Courses
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
 KIND_NAMES = ("exact", "right", "left", "interval")
@@ -55,6 +56,8 @@ class Rows:
     still_running: Array | None = None
     #: The code, from 0, of the group with which each row shares a random intercept.
     group: Array | None = None
+    #: How the covariates change; `design` and `offset` are then those of the first steps.
+    history: Courses | None = None
 
     @property
     def n_samples(self) -> int:
@@ -80,7 +83,15 @@ class Rows:
         return bool(self.designs) or self.offset is not None
 
     def without_designs(self) -> Rows:
-        return replace(self, design=None, scale_design=None, shape_designs={})
+        history = self.history and self.history.of_offset()
+        return replace(self, design=None, scale_design=None, shape_designs={}, history=history)
+
+    def like(self, unit: Rows) -> Rows:
+        """The same rows, all with the covariates of the first row of `unit`."""
+        if not unit.has_covariates:
+            return self
+        copies = unit.subset(np.zeros(len(self.kind), dtype=int))
+        return replace(self, design=copies.design, offset=copies.offset, history=copies.history)
 
     @property
     def is_truncated(self) -> bool:
@@ -117,6 +128,8 @@ class Rows:
             parts.append(self.offset)
         if self.group is not None:
             parts.append(self.group)
+        if self.history is not None:
+            parts.append(self.history.course)
         return row_codes(*parts) if parts else np.zeros(len(self.kind), dtype=int)
 
     def bounds(self) -> Pair:
@@ -152,5 +165,6 @@ class Rows:
             shape_designs={i: design.subset(which) for i, design in self.shape_designs.items()},
             sampling=part_of(self.sampling),
             still_running=part_of(self.still_running),
+            history=self.history and self.history.subset(which),
             group=part_of(self.group),
         )

@@ -64,7 +64,7 @@ def replayer(
             f"{failures:,.0f}. With so many, Wald and profile intervals hold."
         )
     if conditions.plan is not None:
-        return PlanReplayer(spec, conditions.plan, params, rounding)
+        return PlanReplayer(spec, conditions.plan, params, rounding, rows)
     if conditions.count_driven:
         return CountReplayer(spec, rows, rounding)
     return UnitReplayer(spec, rows, params, conditions.limits, rounding)
@@ -72,16 +72,28 @@ def replayer(
 
 class PlanReplayer:
     def __init__(
-        self, spec: Spec, plan: Plan, params: Array, rounding: Rounding | None = None
+        self,
+        spec: Spec,
+        plan: Plan,
+        params: Array,
+        rounding: Rounding | None = None,
+        rows: Rows | None = None,
     ) -> None:
+        """`rows` are those of the data, whose units may all share a history."""
         self._spec = spec
         self._plan = plan
         self._rounding = rounding
-        self.row_count = plan.typical_failures(partial(spec.quantile, params))
+        self._unit = rows.subset(slice(1)) if rows is not None and rows.has_covariates else None
+        self.row_count = plan.typical_failures(partial(self._quantile, params))
+
+    def _quantile(self, params: Array, p: Array) -> Array:
+        if self._unit is None:
+            return self._spec.quantile(params, p)
+        return self._spec.life_of_rows(self._unit, params).quantile(p).reshape(np.shape(p))
 
     def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
         def quantile(p: Array) -> Array:
-            life = self._spec.quantile(params, p)
+            life = self._quantile(params, p)
             return life if self._rounding is None else self._rounding(life)
 
         rows = self._plan.replay(quantile, size, rng)
@@ -89,7 +101,7 @@ class PlanReplayer:
             # Rounding can close the gap between two failures, and the batch shares its kinds.
             tied = (rows.kind == INTERVAL) & (rows.upper == rows.time)
             rows.upper = rows.upper + np.where(tied, 1e-6 * self._rounding.step, 0.0)
-        return rows
+        return rows if self._unit is None else rows.like(self._unit)
 
 
 class CountReplayer:

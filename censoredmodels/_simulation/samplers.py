@@ -53,17 +53,16 @@ class ReplayGivenStop:
         self, rows: Rows, stop: float, spec: Spec, params: Array, rounding: Rounding | None
     ) -> None:
         self._rows = rows
-        self._spec = spec
-        self._params = params
+        self._life = spec.life_of_rows(rows.subset(slice(1)), params)
         self._rounding = rounding
-        self._reached = np.exp(spec.life_at(params).logcdf(stop))
+        self._reached = np.exp(self._life.logcdf(stop))
         self._free = int(((rows.kind == EXACT) & (rows.time[0] < stop)).sum())
         self.row_count = len(rows.kind)
 
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         p = self._reached * np.sort(1 - rng.random((size, self._free)))
         time = self._rows.time.repeat(size, axis=0)
-        lives = self._spec.quantile(self._params, p)
+        lives = self._life.quantile(p)
         time[:, : self._free] = lives if self._rounding is None else self._rounding(lives)
         weight = self._rows.counts.repeat(size, axis=0)
         return replace(self._rows, time=time, weight=weight)
