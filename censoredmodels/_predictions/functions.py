@@ -51,16 +51,18 @@ class Function:
             usable &= age < spec.life(predictors).support.end
         values = np.full(usable.shape, np.nan)
         if usable.any():
-            frozen = self._frozen(spec, [argument[usable] for argument in arguments])
-            values[usable] = self._of_all(frozen, np.count_nonzero(usable))
+            frozen = self._frozen(spec, [each[usable] for each in arguments], age is not None)
+            values[usable] = self._of_all(frozen, int(usable.sum()))
         return values
 
-    def _frozen(self, spec: Spec, arguments: list[Array]) -> Any:
+    def _frozen(self, spec: Spec, arguments: list[Array], has_age: bool) -> Any:
         """`arguments` are the predictors, and then any age."""
-        if spec == self._spec and len(arguments) == len(spec.held):
+        if spec == self._spec and not has_age:
             return self._family.frozen(arguments)
         shapes = ", ".join(f"x{i}" for i in range(len(arguments)))
-        lives = LifeDistribution(partial(_life, spec), name=self._family.name, shapes=shapes)
+        lives = LifeDistribution(
+            partial(_life, spec, has_age), name=self._family.name, shapes=shapes
+        )
         return lives(*arguments)
 
     def _of_all(self, frozen: Any, count: int) -> Array:
@@ -116,9 +118,8 @@ def checked_which(model: ModelRecord, which: Any, names: Sequence[str] | None = 
     return which
 
 
-def _life(spec: Spec, arguments: Sequence[Values]) -> Life:
-    life = spec.life(arguments[: len(spec.held)])
-    return life if len(arguments) == len(spec.held) else GivenAge(life, arguments[-1])
+def _life(spec: Spec, has_age: bool, arguments: Sequence[Values]) -> Life:
+    return GivenAge(spec.life(arguments[:-1]), arguments[-1]) if has_age else spec.life(arguments)
 
 
 def _one_of(frozen: Any, place: int) -> Any:
