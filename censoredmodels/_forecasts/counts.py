@@ -120,7 +120,7 @@ def _add_failures(
         expected[place] += count @ _risk(lives.fitted, later, age, cutoff)
         # Each horizon goes on from the last, so that no bound can fall.
         reached = lives.to_replays(later)
-        left -= replays.rng.binomial(left, _risk(lives.fitted, reached, start, end))
+        left -= replays.rng.binomial(left, _risk(lives.truth, reached, start, end))
         counts[:, place] += (count - left).sum(-1).ravel()
         start = reached
 

@@ -28,7 +28,13 @@ class Lives(NamedTuple):
     @classmethod
     def of(cls, setting: Setting, units: Array, replays: Replays) -> "Lives":
         own = setting.of_units(units)
-        return cls(own.life(), own.life(replays.estimates))
+        kind = _DirectLives if setting.spec.may_never_end else cls
+        return kind(own.life(), own.life(replays.estimates))
+
+    @property
+    def truth(self) -> Life:
+        """The life under which each future is drawn, at the times that `to_replays` gives."""
+        return self.fitted
 
     def to_replays(self, time: Array) -> Array:
         """The time that has the rank under each replay which this one has under the fit."""
@@ -37,6 +43,20 @@ class Lives(NamedTuple):
     def from_replays(self, time: Array) -> Array:
         """The inverse of `to_replays`."""
         return matched(time, self.replayed, self.fitted)
+
+
+class _DirectLives(Lives):
+    """Lives that level off share no ranks beyond a plateau, so each replay is itself a truth."""
+
+    @property
+    def truth(self) -> Life:
+        return self.replayed
+
+    def to_replays(self, time: Array) -> Array:
+        return time
+
+    def from_replays(self, time: Array) -> Array:
+        return time
 
 
 def number_of_futures(n_replays: int, request: Request, values_each: float) -> int:

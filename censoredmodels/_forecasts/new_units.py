@@ -61,7 +61,7 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
         frame.lower.to_numpy(),
         frame.upper.to_numpy(),
         [outlived],
-        expected=missing,
+        expected=missing | (fit.spec.may_never_end & (frame.lower.to_numpy() == np.inf)),
     )
     return frame
 
@@ -69,8 +69,8 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
 def _futures(lives: Lives, age: Array | None, hazard: Array) -> Array:
     """The ages at which units have met so much more hazard, in each future."""
     if age is None:
-        return lives.from_replays(lives.fitted.time_at(hazard))
+        return lives.from_replays(lives.truth.time_at(hazard))
     start = lives.to_replays(age)
-    failure = GivenAge(lives.fitted, start).time_at(hazard)
+    failure = GivenAge(lives.truth, start).time_at(hazard)
     # A start that has no rank under the fit is so late that the failure follows at once.
     return np.where(np.isnan(failure), age, lives.from_replays(failure))

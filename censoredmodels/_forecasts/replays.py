@@ -2,7 +2,8 @@
 
 The fit stands in for the truth, and each replay's estimate for the fit. A time that has some
 rank under the fit is matched with the time that has this rank under the replay. Where the fit
-has pivots, this is the same as drawing the parameters from them.
+has pivots, this is the same as drawing the parameters from them. Lives that may never end are
+drawn from each replay's estimate instead.
 """
 
 from dataclasses import dataclass, replace
@@ -107,7 +108,8 @@ def _from_replays(
     replayer = fit.replayer()
     n_params = len(fit.params)
     places = np.zeros(0, dtype=int)
-    if withdrawn is not None and fit.model.conditions.count_driven:
+    by_ranks = not fit.spec.may_never_end
+    if withdrawn is not None and fit.model.conditions.count_driven and by_ranks:
         used = np.cumsum(fit.model.expansion().rows.counts[0] > 0) - 1
         places = _places(fit.likelihood.rows, replayer, used[withdrawn])
     is_cheap = exact and replayer.row_count <= _SMALL
@@ -135,7 +137,7 @@ def _replay(
 ) -> Array:
     rows = replayer(fit.params, size, rng)
     found = fit.estimator(likelihood_of(fit.spec, rows), fit.params).or_nan()
-    if not fit.model.conditions.count_driven:
+    if not (fit.model.conditions.count_driven or fit.spec.may_never_end):
         found = _levelled(fit, rows, found)
     return np.hstack([found, np.broadcast_to(rows.time[:, places], (size, len(places)))])
 

@@ -55,7 +55,10 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
         "the fit gives that unit next to no chance to have reached its age. Check it, and the "
         "family, with graphics.plot_probability",
     )
-    vet_bounds(fit, "An interval for a survivor", bounds["lower"], bounds["upper"], [outlived])
+    never_fails = fit.spec.may_never_end & (bounds["lower"] == np.inf)
+    vet_bounds(
+        fit, "An interval for a survivor", bounds["lower"], bounds["upper"], [outlived], never_fails
+    )
     frame = pd.DataFrame({"censored_at": age, "order": order, "predicted": found[0]} | bounds)
     if fit.likelihood.rows.has_covariates:
         frame.index = fit.model.row_labels()[survivors.row[cohort]]
@@ -72,7 +75,7 @@ def _later_lives(survivors: Survivors, cohorts: Array, replays: Replays, hazard:
     else:
         start = replays.withdrawals[:, cohorts]
     end = None if cutoff is None else lives.to_replays(cutoff)
-    failure = truncated(lives.fitted, start, end).time_at(hazard)
+    failure = truncated(lives.truth, start, end).time_at(hazard)
     # A start that has no rank under the fit is so late that the failure follows at once.
     failure = np.where(np.isnan(failure), start, failure)
     by_rank = lives.from_replays(failure)

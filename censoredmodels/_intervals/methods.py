@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,8 @@ METHODS = ("wald", "auto", "exact", "calibrated", "profile", "bootstrap")
 _MOST_CAREFUL_FIRST = ("calibrated", "adjusted", "bootstrap", "profile", "wald")
 # Of more predictions than this under a sandwich, no profile is followed.
 _MOST_ADJUSTED = 100
+# Nor of more infinite predictions than this, where Wald's limits were asked for.
+_MOST_INFINITE = 10
 
 PROFILE = needs.Analysis(
     "A profile",
@@ -45,6 +48,8 @@ AUTO = needs.Analysis("method='auto'", (needs.DATA,))
 @quiet
 def intervals(fit: FitRecord, quantities: list[Quantity], request: Request) -> Array:
     """The bounds of all the quantities, as (quantities, 2). The user is warned of any doubt."""
+    if fit.bounds:
+        quantities = [_with_doubt_of_infinity(quantity) for quantity in quantities]
     if one_of("method", request.method, METHODS) == "auto":
         limits = _auto(quantities, request, fit)
     else:
@@ -55,6 +60,11 @@ def intervals(fit: FitRecord, quantities: list[Quantity], request: Request) -> A
         vet_intervals(fit, quantity, own_limits, bounds[-1], request.explains_no_width)
     request.warn()
     return np.vstack(bounds)
+
+
+def _with_doubt_of_infinity(quantity: Quantity) -> Quantity:
+    """A mean is infinite with any cured share, but these data may have none."""
+    return replace(quantity, certain=quantity.certain & (quantity.estimate != np.inf))
 
 
 def _limits(
@@ -115,7 +125,23 @@ def _wald(
         deviates = special.stdtrit(fit.df_inference, probabilities)
     else:
         deviates = special.ndtri(probabilities)
-    return [each.centre + deviates * each.errors(fit.covariance) for each in quantities]
+    limits = [each.centre + deviates * each.errors(fit.covariance) for each in quantities]
+    if fit.spec.may_never_end and PROFILE.allows(fit):
+        for quantity, own_limits in zip(quantities, limits, strict=True):
+            _profile_the_infinite(quantity, own_limits, request, fit)
+    return limits
+
+
+def _profile_the_infinite(
+    quantity: Quantity, limits: Array, request: Request, fit: FitRecord
+) -> None:
+    """A time beyond the plateau has no Wald limits, so a few such take the profile's, in place."""
+    places = np.flatnonzero((quantity.estimate == np.inf) & np.isnan(limits).any(0))
+    if not places.size or len(quantity.part(places).distinct().first) > _MOST_INFINITE:
+        return
+    method = request.method
+    (limits[:, places],) = _profile([quantity.part(places)], request, fit)
+    request.method = method
 
 
 def _one_by_one(

@@ -12,6 +12,9 @@ def vet_errors(fit: FitRecord, quantity: Quantity, errors: Array) -> None:
     if np.isfinite(errors).all():
         return
     expected = np.isnan(quantity.centre) | _has_been_named(fit, quantity)
+    if fit.spec.may_never_end:
+        # A time that is never reached has no error.
+        expected |= quantity.estimate == np.inf
     vet(fit, "A standard error", errors, _causes(quantity), expected)
 
 

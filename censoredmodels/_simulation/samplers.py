@@ -45,6 +45,12 @@ class Replay:
     def __call__(self, size: int, rng: np.random.Generator) -> Rows:
         return self.plan.replay(self.quantile, size, rng)
 
+    def share_endless(self) -> float:
+        """About what share of the tests wait for a life that never ends."""
+        size = int(np.clip(1e6 // self.plan.most_failures, 10, 2000))
+        times = self.plan.draw(self.quantile, size, np.random.default_rng(0))
+        return float(self.plan.never_ends(times).mean())
+
 
 class ReplayGivenStop:
     """Replays of a clock-driven test that stop when it did, with as many failures."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._errors import DataError
 from .._estimators.methods import Estimator
@@ -22,6 +23,7 @@ from .._schemes.scheme import Scheme, plan_of
 from .._simulation.chunks import replicate_count
 from .._simulation.replay import Conditions
 from .._simulation.samplers import Replay, Sampler
+from .._warn import warn
 from .arguments import checked_method, checked_method_for, checked_truth
 from .stress_formula import checked_regression_truth
 from .stress_test import StressTest, levels_of, refuse_use
@@ -116,6 +118,19 @@ def design_of(
     return design
 
 
+def _warn_if_endless(population: Spec, replays: list[Replay]) -> None:
+    if not population.may_never_end:
+        return
+    share = max(replay.share_endless() for replay in replays)
+    if share:
+        warn(
+            f"About {share:.1%} of these tests never end: they wait for a failure, and the "
+            "units that are left never fail. They are taken as watched until no more can. A "
+            "scheme with a time limit, such as HybridTypeI, always ends.",
+            EstimationWarning,
+        )
+
+
 class _OneSample(StudyDesign):
     def __init__(
         self,
@@ -137,6 +152,7 @@ class _OneSample(StudyDesign):
         ]
         population = self.family.spec()
         self.sampler = Replay.of(self._plan, population, self._true_params(population))
+        _warn_if_endless(population, [self.sampler])
         self.most_failures = self._plan.most_failures
         self.conditions = Conditions(self._plan, self._plan.count_driven)
 
@@ -149,6 +165,10 @@ class _OneSample(StudyDesign):
     def model(self, batch: Rows, sample: int) -> CensoredModel:
         rows = one_sample(batch, sample)
         failures = rows.time[0, rows.kind == EXACT]
+        if self._plan.never_ends(failures[None])[0]:
+            (lower,), (upper,) = rows.bounds()
+            bounds = np.column_stack([lower, upper])
+            return self.family.declared(bounds, freq_weights=rows.counts[0], **self._keywords())
         return self.family.declared(failures, scheme=self._scheme, **self._keywords())
 
 
@@ -179,6 +199,7 @@ class _AtLevels(StudyDesign):
             Replay.of(plan, population, np.array([location, *others]))
             for plan, location in zip(levels.plans, locations, strict=True)
         ]
+        _warn_if_endless(population, replays)
         self.sampler = _ReplayAtLevels(replays, levels.design.matrix, self._names)
         self.most_failures = sum(plan.most_failures for plan in levels.plans)
         self.conditions = Conditions(count_driven=self._is_count_driven(replays))
@@ -225,7 +246,7 @@ class _AtLevels(StudyDesign):
         assert rows.design is not None
         exog = pd.DataFrame(rows.design.matrix, columns=self._names)
         make = self.family.declared
-        if not self.conditions.count_driven:
+        if not self.conditions.count_driven or self.spec.may_never_end:
             (lower,), (upper,) = rows.bounds()
             bounds = np.column_stack([lower, upper])
             return make(bounds, exog, freq_weights=rows.counts[0], **self._keywords())

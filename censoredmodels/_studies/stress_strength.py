@@ -88,6 +88,11 @@ class StressStrength:
         self._sides = (stress, strength)
         # One fit may serve both sides, and then moves both at once.
         self._fits = list(dict.fromkeys(side.fit for side in self._sides if side.fit is not None))
+        if all(side.fit is not None and side.fit.spec.may_never_end for side in self._sides):
+            raise DataError(
+                "Both the stress and the strength may be infinite, and neither is then the "
+                "greater. Compare the two at a time instead, with predict(which='sf', t=...)."
+            )
         self._overlap: Overlap | None = None
         self._centre = float(self._logit({}, 1)[0])
         self.estimate = float(special.expit(self._centre))
