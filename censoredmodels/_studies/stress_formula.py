@@ -38,11 +38,12 @@ def right_side(formula: Any) -> str:
 def one_row(name: str, values: Any) -> pd.DataFrame:
     if isinstance(values, pd.Series):
         values = values.to_dict()
+    advice = f"{name} must be one row of covariates, such as {{'temp': 50}}"
+    if np.isscalar(values):
+        raise DataError(f"{advice}; got {values!r}.")
     frame = as_frame(values, name)
     if len(frame) != 1:
-        raise DataError(
-            f"{name} must be one row of covariates, such as {{'temp': 50}}; got {len(frame)} rows."
-        )
+        raise DataError(f"{advice}; got {len(frame)} rows.")
     return frame
 
 
@@ -164,10 +165,13 @@ def checked_regression_truth(
     if LOCATION not in family.spec(fixed).free:
         raise DataError(f"fixed holds {location.name!r}, which the formula gives. Leave it out.")
 
+    known = [p.name for p in family.spellings if p.predictor != LOCATION]
+    if shared := [name for name in names if name in known]:
+        raise DataError(f"Two parameters would be named {listing(shared)}. Rename the column.")
+
     others = dict(truth.items())
     coefficients = [_taken_from(others, name, names) for name in names]
     others = _as_natural(family, others)
-    known = [p.name for p in family.spellings if p.predictor != LOCATION]
     if unknown := [name for name in others if name not in known]:
         raise DataError(
             f"truth names {listing(unknown)}, but the parameters of this test are "

@@ -4,5 +4,13 @@ from ._demonstration import demonstration
 from ._evaluate import Evaluation, evaluate
 from ._removals import best_removals
 from ._size import sample_size
+from ._stresses import best_stresses
 
-__all__ = ["Evaluation", "best_removals", "demonstration", "evaluate", "sample_size"]
+__all__ = [
+    "Evaluation",
+    "best_removals",
+    "best_stresses",
+    "demonstration",
+    "evaluate",
+    "sample_size",
+]

@@ -14,6 +14,7 @@ from .._numeric import quiet
 from .._records.family import Family
 from .._schemes.clocks import TypeI
 from .._schemes.scheme import MAX_UNITS
+from ._population import refuse_several_modes
 
 
 @quiet
@@ -56,6 +57,7 @@ def demonstration(
     TypeI
     """
     family = family_of(model, False, fixed)
+    refuse_several_modes(family)
     spec = family.spec(fixed)
     t = real_number("t", t)
     reliability = probability("reliability", reliability)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import EstimationError, listing, probability
+from .._errors import DataError, EstimationError, listing, probability
 from .._likelihood.choice import likelihood_of
 from .._likelihood.spec import LOCATION, Spec
 from .._lives.time_scales import PlainValue
+from .._model.model import family_of
 from .._numeric import Array, Pair
+from .._records.family import Family
 from .._rows.rows import EXACT, RIGHT, Rows
 from .._studies.arguments import checked_truth
 
@@ -36,11 +38,10 @@ def _shifting_predictor(spec: Spec) -> int | None:
 class Population:
     """Times are measured from `origin`, a location or threshold that would swallow digits."""
 
-    def __init__(
-        self, model: type, truth: Mapping[str, float], fixed: Mapping[str, float] | None, q: float
-    ) -> None:
+    def __init__(self, family: Family, spec: Spec, true: Mapping[int, float], q: float) -> None:
+        """`spec` is what is to be estimated, and `true` has the value of each predictor."""
         self.q = probability("q", q)
-        self.family, spec, true = checked_truth(model, truth, fixed)
+        self.family = family
         self.names = [
             "const" if i == LOCATION else self.family.coefficient_name(i) for i in spec.free
         ]
@@ -140,16 +141,34 @@ class Population:
             raise self.not_finite(np.flatnonzero(blamed) if blamed.any() else range(size))
         return information
 
-    def covariance(self, information: Array) -> Array:
-        """The inverse, taken at a unit diagonal so that the parameters' units do not matter."""
-        unit = np.sqrt(np.diag(information))
-        scaled = information / unit / unit[:, None]
-        if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-11):
-            raise NoInformationError(
-                f"This test cannot determine {listing(self.names)}: its information is singular. "
-                "Let it see more of the lives, or take a parameter as known with fixed=."
-            )
-        return np.linalg.inv(scaled) / unit / unit[:, None]
+
+def population(
+    model: type, truth: Mapping[str, float], fixed: Mapping[str, float] | None, q: float
+) -> Population:
+    """The lives of one sample, from a user's arguments."""
+    refuse_several_modes(family_of(model))
+    return Population(*checked_truth(model, truth, fixed), q)
+
+
+def refuse_several_modes(family: Family) -> None:
+    """What a failure tells then depends on its mode, and plans know only its time."""
+    if len(family.spec().locations) > 1:
+        raise DataError(
+            f"Planning is for one mode of failure, and {family.name} has several. Plan for the "
+            "family of the mode that matters most."
+        )
+
+
+def covariance(information: Array, names: list[str]) -> Array:
+    """The inverse, taken at a unit diagonal so that the parameters' units do not matter."""
+    unit = np.sqrt(np.diag(information))
+    scaled = information / unit / unit[:, None]
+    if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-11):
+        raise NoInformationError(
+            f"This test cannot determine {listing(names)}: its information is singular. "
+            "Let it see more of the lives, or take a parameter as known with fixed=."
+        )
+    return np.linalg.inv(scaled) / unit / unit[:, None]
 
 
 def outer_squares(rows: Array) -> Array:

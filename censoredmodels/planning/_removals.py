@@ -12,7 +12,7 @@ from .._numeric import Array, Pair, quiet, weighted_sum
 from .._progress import progress, tracked
 from .._schemes.progressive import ProgressiveTypeII
 from ._course import MOST_RANKED, landmarks, order_density, rank_chances
-from ._population import Population
+from ._population import Population, covariance, population
 from ._quadrature import integrate
 
 CRITERIA = ("quantile", "determinant", "trace")
@@ -68,7 +68,7 @@ def best_removals(
     EstimationError
         If no plan is short enough, or the information is infinite or singular.
     """
-    lives = Population(model, truth, fixed, q)
+    lives = population(model, truth, fixed, q)
     lives.require_all_to_fail()
     n = whole_number("n", n, 1, MOST_RANKED)
     m = whole_number("m", m, 1, n)
@@ -109,7 +109,8 @@ def judge_for(lives: Population, n: int, m: int, criterion: str) -> Judge:
     by_rank = np.concatenate(parts).reshape(n, -1)
     information = lives.checked(by_rank[:, :-1])
     mean_stops = lives.origin + by_rank[m - 1 :, -1]
-    lives.covariance(information.sum(0))  # Refuses if even a complete sample tells too little.
+    # Refuses if even a complete sample tells too little.
+    covariance(information.sum(0), lives.names)
     unit = np.sqrt(np.diag(information.sum(0)))
     information = information / unit / unit[:, None]
     contrasts = np.eye(len(unit)) if criterion == "trace" else lives.quantile_gradient()[None]

@@ -3,16 +3,18 @@
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, EstimationError, generator, real_number
 from .._numeric import Seed, quiet
 from .._progress import progress
-from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
+from .._schemes.scheme import MAX_UNITS, Scheme
 from .._simulation.chunks import seeded
-from ._evaluate import evaluation
-from ._population import NoInformationError, Population
+from .._studies.stress_test import StressTest
+from ._evaluate import evaluate
+from ._population import NoInformationError
 
 # A count such as n // 10 makes the error saw up and down, so this many smaller n are tried.
 _LOOK_BACK = 20
@@ -22,10 +24,11 @@ _LOOK_BACK = 20
 def sample_size(
     model: type,
     truth: Mapping[str, float],
-    scheme: Callable[[int], Scheme],
+    scheme: Callable[[int], Scheme | StressTest],
     se: float,
     q: float = 0.1,
     *,
+    use: Any = None,
     fixed: Mapping[str, float] | None = None,
     n_sim: int | None = None,
     rng: Seed = None,
@@ -34,11 +37,11 @@ def sample_size(
 
     Parameters
     ----------
-    model, truth, q, fixed, n_sim, rng
+    model, truth, q, use, fixed, n_sim, rng
         As in `evaluate`.
     scheme : callable
-        Takes n and returns the scheme, as ``lambda n: TypeII(n, n // 2)`` does. An n for
-        which that is not a valid scheme is passed over.
+        Takes n and returns the scheme, as ``lambda n: TypeII(n, n // 2)`` does, or a
+        `StressTest`. An n for which that is not valid is passed over.
     se : float
         The standard error of the q quantile; on log time for a lifetime.
 
@@ -62,7 +65,6 @@ def sample_size(
         )
     if real_number("se", se) <= 0:
         raise DataError(f"se must be positive; got {se!r}.")
-    lives = Population(model, truth, fixed, q)
     # One seed for every n keeps a simulated error smooth in it.
     seed = int(generator(seeded(rng)).integers(2**63))
     tried: dict[int, float] = {}
@@ -75,10 +77,10 @@ def sample_size(
         except DataError as refusal:
             refusals.append(refusal)
             return np.inf
-        plan_of(test)  # Refuses whatever is not a scheme.
         advance(1)
         try:
-            tried[n] = evaluation(lives, test, n_sim, seed).se
+            found = evaluate(model, truth, test, q, use=use, fixed=fixed, n_sim=n_sim, rng=seed)
+            tried[n] = found.se
         except NoInformationError as refusal:
             refusals.append(refusal)
         return tried.get(n, np.inf)

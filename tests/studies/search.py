@@ -4,7 +4,7 @@ import numpy as np
 
 import censoredmodels as cm
 from censoredmodels.planning import _removals as removals
-from censoredmodels.planning._population import Population
+from censoredmodels.planning._population import population
 
 from ..support import TRUTHS
 
@@ -18,7 +18,7 @@ def shortfalls(family, n, m):
     """The search's log loss less the best, for each aim, with no limit and under three."""
     plans, found = removals.every_plan(n, m), []
     for criterion, q in AIMS:
-        judge = removals.judge_for(Population(family, TRUTHS[family], None, q), n, m, criterion)
+        judge = removals.judge_for(population(family, TRUTHS[family], None, q), n, m, criterion)
         figures = judge(plans)
         shortest, free = figures[:, 1].min(), figures[removals.best_of(figures, np.inf), 1]
         for limit in (np.inf, *(shortest + 1e-9 + np.array([0.1, 0.4, 0.8]) * (free - shortest))):
