@@ -114,11 +114,16 @@ class GroupFits:
         known = self._with_estimates()
         values = np.full(len(self), np.nan)
         outline = self._common.outline
-        if outline.varying or outline.has_offset:
+        has_covariates = outline.varying or outline.has_offset
+        if has_covariates:
             self._require_one_setting(exog)
+        # A group's coefficients mean nothing without its own knots.
+        if has_covariates or self._common.spec.time_scale.knots:
             for place in known.tolist():
                 own = {name: point[place] for name, point in points.items() if point is not None}
-                values[place] = self._with_covariates(place, exog, which, own)
+                values[place] = self._from_own_fit(
+                    place, exog if has_covariates else None, which, own
+                )
         elif known.size:
             at = None if at is None else at[known]
             age = None if age is None else age[known]
@@ -169,7 +174,7 @@ class GroupFits:
                 return
         raise DataError("The model has covariates, so give one setting of them as exog.")
 
-    def _with_covariates(self, place: int, exog: Any, which: Any, points: dict[str, Any]) -> float:
+    def _from_own_fit(self, place: int, exog: Any, which: Any, points: dict[str, Any]) -> float:
         with collected():
             try:
                 results = self._results(place)

@@ -20,6 +20,7 @@ from .._estimators.skew_amle import expansion_point
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, row_codes
 from .._records.covariance_choice import CovarianceChoice
+from .._records.falls import warn_of_fall
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._rows.rows import RIGHT
@@ -97,6 +98,11 @@ def fit_model(
     fit = FitRecord(model, estimator, found.params[0], llf, choice, covariance, retvals, settings)
     if bounds:
         fit.kept["bounds"] = bounds
+    fall = warn_of_fall(
+        model.spec, lambda: model.spec.life_of_rows(model.likelihood.rows, fit.params)
+    )
+    if fall:
+        fit.kept["fall"] = fall
     return fit
 
 
@@ -175,6 +181,8 @@ def why_no_estimate(
     reason = codes.REASONS[outcome].format(spread=spread, **names)
     if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
         reason += ". A kink or a very narrow peak in the density can also stall the search"
+    if outcome == codes.SHAPE_LIMIT and len(model.spec.time_scale.knots) > 2:
+        reason += ". For a spline, that is one with fewer knots"
     if outcome == codes.SHAPE_LIMIT and params is not None:
         reason += _beyond_the_family(model, params)
     if outcome != codes.NO_FAILURES:

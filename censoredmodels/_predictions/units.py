@@ -18,6 +18,7 @@ from .._intervals.quantities import Loading
 from .._likelihood.spec import Spec
 from .._lives.life import Life
 from .._numeric import Array
+from .._records.falls import warn_of_fall
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
 from .._rows.rows import pick
@@ -127,6 +128,7 @@ def units_for(
         else:
             columns[name] = _new_column(model, formula, frame, name, given.get(name))
     setting = _setting(model, params, columns)
+    warn_of_fall(model.spec, setting.life)
     if are_own and not columns:
         return Units(setting, None, None)
     number = _number_of_units(columns, given["exog"])

@@ -1,9 +1,10 @@
 """Say so wherever a time scale that should rise does not, as a spline may."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from .._errors import DataError
 from .._likelihood.spec import Spec
 from .._lives.life import Life
 from .._numeric import quiet
@@ -22,8 +23,8 @@ def fall_in_words(spec: Spec, life: Callable[[], Life]) -> str | None:
     return f"for {fall.units.sum():,} of {fall.units.size:,} rows, for the first of them {span}"
 
 
-def warn_of_fall(spec: Spec, life: Callable[[], Life]) -> None:
-    """`life` is called only if its scale can fall at all."""
+def warn_of_fall(spec: Spec, life: Callable[[], Life]) -> str | None:
+    """It returns `fall_in_words`. `life` is called only if its scale can fall at all."""
     where = fall_in_words(spec, life)
     if where:
         warn(
@@ -31,4 +32,15 @@ def warn_of_fall(spec: Spec, life: Callable[[], Life]) -> None:
             "Predictions hold it level until the spline has caught up, and cannot be relied on "
             "there. Use fewer knots, other knots, or fewer covariates in ancillary.",
             EstimationWarning,
+        )
+    return where
+
+
+def refuse_falling_truth(spec: Spec, true: Mapping[int, float]) -> None:
+    """`true` has the value of each free predictor."""
+    where = fall_in_words(spec, lambda: spec.life(spec.with_held(true)))
+    if where:
+        raise DataError(
+            f"truth is no distribution: its cumulative hazard would fall {where}. Give smaller "
+            "bends or a steeper slope."
         )

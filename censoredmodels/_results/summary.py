@@ -118,6 +118,9 @@ class Report:
         notes = []
         if outline.scheme_text:
             notes.append(f"Scheme: {outline.scheme_text}.")
+        knots = model.spec.time_scale.knots
+        if knots:
+            notes.append(f"Knots, as times: {', '.join(f'{knot:.6g}' for knot in knots)}.")
         options = self._fit.estimator.options
         if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
@@ -168,6 +171,8 @@ class Report:
             cautions.append(
                 "The threshold is negative, so the fit gives some units negative lives."
             )
+        if self._fit.kept.get("fall"):
+            cautions.append(f"The cumulative hazard would fall {self._fit.kept['fall']}.")
         return cautions + self._cautions_against_wald()
 
     def _cautions_against_wald(self) -> list[str]:

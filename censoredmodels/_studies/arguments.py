@@ -9,6 +9,7 @@ from .._errors import DataError, listing
 from .._estimators.methods import OPTIMIZERS, Estimator
 from .._likelihood.spec import Spec
 from .._model.model import family_of
+from .._records.falls import refuse_falling_truth
 from .._records.family import Family
 from .._rows.rows import Rows
 from .._schemes.plans import Plan
@@ -25,6 +26,7 @@ def checked_truth(
     true = known | family.regression_values("truth", truth)
     if lacking := [p.name for p in family.parameters if p.predictor not in true]:
         raise DataError(f"truth lacks {listing(lacking)}.")
+    refuse_falling_truth(family.spec(), true)
     spec = family.spec(fixed)
     if not spec.free:
         raise DataError("fixed holds every parameter, so there is nothing to estimate.")
