@@ -31,6 +31,7 @@ from ._families.real_line import (
 from ._families.splines import royston_parmar
 from ._groups.fit_groups import fit_groups
 from ._groups.results import GroupFits
+from ._input.nevada import from_nevada
 from ._model.model import CensoredModel
 from ._predictions.prediction import Prediction
 from ._records.parameters import Parameter
@@ -117,6 +118,7 @@ __all__ = [
     "distributions",
     "family",
     "fit_groups",
+    "from_nevada",
     "gof_power",
     "graphics",
     "laws",
