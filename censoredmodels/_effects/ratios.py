@@ -18,6 +18,7 @@ from .._intervals.methods import intervals
 from .._intervals.quantities import Loading, Quantity
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION, Spec
+from .._lives.life import Life
 from .._numeric import Array, Values, quiet
 from .._records import needs
 from .._records.fit import FitRecord
@@ -26,7 +27,10 @@ from .slopes import Comparison, comparisons
 
 RATIOS = needs.Analysis("A table of ratios", (needs.COVARIATES,))
 
-_POINTERS = {"time": "which='quantile', q=...", "hazard": "which='hazard', t=..."}
+_POINTERS = {
+    "time": "which='quantile', q=...",
+    "hazard": "which='hazard', t=...",
+}
 #: The ages at which ratios are tried, as the shares that have failed of those that ever do.
 _AGES = np.array([0.7, 0.03, 0.3, 0.97])
 #: Rates that differ by less than this share are equal; a law may be integrated numerically.
@@ -37,7 +41,7 @@ _TOLERANCE = 1e-6
 def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     RATIOS.check(fit)
     one_of("kind", kind, (*_POINTERS, "odds"))
-    if kind == "odds":
+    if kind == "odds" and fit.spec.cure is not None:
         return _odds_ratios(fit, request)
     multipliers = _multipliers(fit, kind)
     if not multipliers:
@@ -83,6 +87,12 @@ def _table(
 def _not_constant(fit: FitRecord, kind: str, where: str) -> EstimationError:
     has_odds = fit.spec.cure in fit.model.varying()
     of_cure = " For the odds ratios of the cured share, use ratios('odds')." if has_odds else ""
+    if kind == "odds":
+        return EstimationError(
+            f"The odds ratio is not constant {where}. Odds ratios are for the covariates of a "
+            "cured share (cure=True), or for the odds of failure where those are proportional, "
+            "as in LogLogistic and royston_parmar(scale='odds')."
+        )
     return EstimationError(
         f"The {kind} ratio is not constant {where}: it changes with age, or from unit to unit. "
         f"For its value at one point, use get_prediction(exog, {_POINTERS[kind]}, "
@@ -122,6 +132,8 @@ class _Rate:
         time = life.quantile(share)
         if self.kind == "time":
             return np.log(shifted.quantile(share) / time) / shift
+        if self.kind == "odds":
+            return (_log_odds(shifted, time) - _log_odds(life, time)) / shift
         return (shifted.log_hazard(time) - life.log_hazard(time)) / shift
 
     @cached_property
@@ -173,6 +185,10 @@ class _Rate:
         for i in self.parameters:
             predictors[i] = self.centre[i] + moves[i] * self.steps[i]
         return self.at(predictors, _AGES[:1])
+
+
+def _log_odds(life: Life, time: Array) -> Array:
+    return life.logcdf(time) - life.logsf(time)
 
 
 def _multipliers(fit: FitRecord, kind: str) -> dict[int, _Rate]:

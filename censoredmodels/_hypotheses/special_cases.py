@@ -13,6 +13,7 @@ from scipy import optimize
 
 from .._effects import probes
 from .._likelihood.spec import LOCATION, Spec
+from .._lives.life import Life
 from .._numeric import Array
 
 _PROBABILITIES = np.array([0.002, 0.01, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 0.96, 0.99, 0.998])
@@ -46,6 +47,7 @@ def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
     life = narrow.life(list(predictors))
     # Where some units never fail, these are shares of those that do.
     shares = _PROBABILITIES * np.exp(life.logcdf(np.inf))
+    shares = _with_knots(shares, life, wider.spec.time_scale.knots + narrow.time_scale.knots)
     wanted = life.quantile(shares)
     # Quantiles far from 0 have lost some digits of their gaps.
     gaps = np.gradient(wanted) + 1e-8 * np.abs(wanted)
@@ -56,6 +58,8 @@ def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
         return np.nan_to_num(np.arcsinh((found - wanted) / gaps), nan=1e3, posinf=1e3, neginf=-1e3)
 
     declared = _declared(wider, narrow, predictors)
+    if declared is not None:
+        _imitate(wider, life, declared)
     if declared is not None and np.abs(misses(declared)).max() < 1e-3 * _TOLERANCE:
         return Match(Likeness.SAME, declared)
     same_location = wider.start.copy()
@@ -70,6 +74,27 @@ def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
         if found.likeness is Likeness.LIMIT:
             best = found
     return best
+
+
+def _with_knots(shares: Array, life: Life, knots: tuple[float, ...]) -> Array:
+    """Splines differ most at their knots, which may all lie beyond the usual shares."""
+    if not knots:
+        return shares
+    at_knots = np.exp(life.logcdf(np.array(knots)))
+    at_knots = at_knots[(at_knots > 0) & (at_knots < shares[-1])]
+    joined = np.unique(np.append(shares, at_knots))
+    return joined[np.diff(joined, prepend=0.0) > 1e-3 * joined]
+
+
+def _imitate(wider: Wider, life: Life, point: Array) -> None:
+    """Mend a guess, if the wider time scale can pass through the z of this life."""
+    imitation = wider.spec.time_scale.imitating(life.core.standardised)
+    if imitation is None:
+        return
+    of_scale = enumerate(imitation.shapes, wider.spec.scale_shapes.start)
+    for predictor, value in [(LOCATION, imitation.location), *of_scale]:
+        if predictor in wider.movable and np.isfinite(value).all():
+            point[predictor] = value.item()
 
 
 def _declared(wider: Wider, narrow: Spec, predictors: Array) -> Array | None:

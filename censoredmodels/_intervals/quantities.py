@@ -207,53 +207,6 @@ def _move_of(predictor: int, moves: Sequence[Values], *_: Array) -> Array:
     return np.asarray(moves[predictor])
 
 
-@dataclass
-class _Ratio:
-    """The functions of a ratio, whose moves and columns are the top's and then the bottom's."""
-
-    top: Quantity
-    bottom: Quantity
-    on_log: bool
-
-    def link(self, moves: Sequence[Values], *columns: Array) -> Array:
-        n_moves = len(self.top.loadings)
-        n_columns = len(self.top.columns)
-        above = _natural_after(self.top, moves[:n_moves], columns[:n_columns])
-        below = _natural_after(self.bottom, moves[n_moves:], columns[n_columns:])
-        return np.log(above / below) if self.on_log else above / below
-
-    def back(self, value: Array, *_: Array) -> Array:
-        return np.exp(value) if self.on_log else value
-
-    def back_slope(self, value: Array, *_: Array) -> Array:
-        return np.exp(value) if self.on_log else np.ones_like(value)
-
-
-def _natural_after(quantity: Quantity, moves: Sequence[Values], columns: Sequence[Array]) -> Array:
-    return quantity.back(quantity.link(moves, *columns), *columns)
-
-
-def ratio(top: Quantity, bottom: Quantity, on_log: bool) -> Quantity:
-    """Some quantities divided by others of the same kind."""
-    same = np.ones(max(top.size, bottom.size), dtype=bool)
-    for ours, theirs in zip(top.columns, bottom.columns, strict=True):
-        same &= ours == theirs
-    for one, other in zip(top.loadings, bottom.loadings, strict=True):
-        if one is not None and other is not None:
-            same &= (one.multipliers == other.multipliers).all(1)
-    rule = _Ratio(top, bottom, on_log)
-    return Quantity(
-        top.loadings + bottom.loadings,
-        rule.link,
-        rule.back,
-        rule.back_slope,
-        columns=top.columns + bottom.columns,
-        size=len(same),
-        pivotal=False,
-        certain=same | (top.certain & bottom.certain),
-    )
-
-
 def of_parameters(
     function: Callable[[Array, Array], Array], size: int, likelihood: Likelihood, params: Array
 ) -> Quantity:

@@ -52,7 +52,6 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
     if life.dip is not None:
         # The quantile function is vertical there, which quadrature takes only at an end.
         cuts.append(np.exp(life.log_hazard_between(low, life.dip)))
-    cuts += [np.exp(life.log_hazard_between(low, knot)) for knot in life.core.scale.knots]
     edges = np.sort([np.minimum(cut, last) for cut in cuts], axis=0)
     total = np.zeros(last.shape)
     for begin, end in pairwise(edges):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -78,6 +78,10 @@ class Spline(DifferentiableScale):
 
     def inverse(self, y: Values) -> Array:
         return np.exp(self._curve.inverse(np.asarray(y, dtype=float)))
+
+    def bends(self, at_once: int) -> Iterator[Array]:
+        for first in range(0, len(self.knots), at_once):
+            yield np.array(self.knots[first : first + at_once])
 
     def last_log_slope(self) -> Array:
         return self._curve.last_slope

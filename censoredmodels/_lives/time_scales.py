@@ -116,7 +116,7 @@ class TimeScale(ABC):
         return self
 
     def bends(self, at_once: int) -> Iterator[Array]:
-        """The times at which its slope jumps, in order and a few at a time: (few, units)."""
+        """The times at which it is not smooth, in order and a few at a time: (few, units)."""
         return iter(())
 
     def at(self, linked: Sequence[Values], moves: Sequence[Values]) -> TimeScale:

@@ -59,9 +59,14 @@ def _vet_missing(fit: FitRecord, query: Query, values: Array) -> None:
         "an earlier one, or fit a family that has no upper end",
     )
     no_ratio = Cause(
-        base is not None,
+        query.comparison == "ratio_to",
         "it is a ratio of two zeros or two infinities. Ask at a time when units can fail, or "
         "for the median if the mean does not exist",
+    )
+    no_difference = Cause(
+        query.comparison == "difference_to",
+        "it is a difference of two infinities. Where the mean is infinite, ask for "
+        "which='restricted_mean'",
     )
     no_mean = Cause(
         kind_of(query.which).takes is None,
@@ -72,7 +77,7 @@ def _vet_missing(fit: FitRecord, query: Query, values: Array) -> None:
         "the function returns NaN for this distribution, as scipy does for a moment that does "
         "not exist. Try it on get_distribution()",
     )
-    causes = [too_old, own_answer, no_ratio, no_mean]
+    causes = [too_old, own_answer, no_ratio, no_difference, no_mean]
     vet(fit, "A prediction", values, causes, query.shaped(lacks_input), may_be_infinite=True)
 
 

@@ -1,12 +1,13 @@
 """Any kind of prediction as a `Quantity`, the form that every method of interval takes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._intervals.quantities import Loading, Quantity, ratio
+from .._intervals.pairs import difference, ratio
+from .._intervals.quantities import Loading, Quantity
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._lives.life import Life
 from .._lives.wrappers import GivenAge
@@ -142,10 +143,12 @@ def relative_prediction(
     if isinstance(which, Function):
         return ratio(top, bottom, on_log=False)
     kind = kind_of(which, given is not None)
-    if kind.is_time and _only_stretched(setting, base) and given is None:
+    only_stretched = setting.spec.is_accelerated and _only_locations_differ(setting, base)
+    if kind.is_time and only_stretched and given is None:
         finite = not np.isinf(top.centre).any()
         if finite:
-            return _stretch_factor(setting, base, max(top.size, bottom.size))
+            size = max(top.size, bottom.size)
+            return _of_locations(setting, base, size, _factor, _factor_slope)
     positive = kind.is_positive or (setting.spec.is_lifetime and which != "linear")
     if kind.takes_limits and setting.limits is not None:
         positive = positive or bool((setting.limits.left >= 0).all())
@@ -153,42 +156,69 @@ def relative_prediction(
     return ratio(top, bottom, on_log=positive and not any_negative)
 
 
-def _only_stretched(setting: Setting, base: Setting) -> bool:
-    """Whether all of life is longer by one factor for these units than for those."""
+def prediction_difference(
+    setting: Setting, base: Setting, which: Which, at: Array | None, given: Array | None
+) -> Quantity:
+    """A prediction less that for the units `base`."""
+    first = prediction(setting, which, at, given)
+    second = prediction(base, which, at, given)
+    only_shifted = not setting.spec.is_lifetime and _only_locations_differ(setting, base)
+    is_time = not isinstance(which, Function) and kind_of(which).is_time
+    is_shift = which == "linear" or (is_time and only_shifted and given is None)
+    if is_shift and len(setting.spec.locations) == 1 and np.isfinite(first.centre).all():
+        return _of_locations(setting, base, max(first.size, second.size), _shift, _shift_slope)
+    return difference(first, second)
+
+
+def _only_locations_differ(setting: Setting, base: Setting) -> bool:
     others = zip(setting.covariates[LOG_SIGMA:], base.covariates[LOG_SIGMA:], strict=True)
-    return setting.spec.is_accelerated and all((ours == theirs).all() for ours, theirs in others)
+    return all((ours == theirs).all() for ours, theirs in others)
 
 
-def _stretch_factor(setting: Setting, base: Setting, size: int) -> Quantity:
-    """The shortcut for such a ratio: its log is linear in the coefficients, and so has pivots."""
-    log_factor = np.zeros(size)
+def _of_locations(
+    setting: Setting,
+    base: Setting,
+    size: int,
+    back: Callable[..., Array],
+    back_slope: Callable[..., Array],
+) -> Quantity:
+    """A function of how far two locations lie apart, which is linear and so has pivots."""
+    apart = np.zeros(size)
     if setting.offset is not None and base.offset is not None:
-        log_factor = log_factor + setting.offset - base.offset
+        apart = apart + setting.offset - base.offset
     sigma = np.exp(setting.predictors()[LOG_SIGMA])
     contrast = setting.covariates[LOCATION] - base.covariates[LOCATION]
     loadings: list[Loading | None] = [None] * len(setting.spec.held)
     if LOCATION in setting.slices:
         place = setting.slices[LOCATION]
-        log_factor = log_factor + np.ravel(setting.params[..., place] @ contrast.T)
+        apart = apart + np.ravel(setting.params[..., place] @ contrast.T)
         loadings[LOCATION] = Loading(place, contrast / sigma[:, None])
     return Quantity(
         loadings,
         _move_of_location,
-        _factor,
-        _factor_slope,
-        columns=(log_factor, sigma),
+        back,
+        back_slope,
+        columns=(apart, sigma),
         size=size,
         certain=np.asarray(~contrast.any(1)),
     )
 
 
-def _move_of_location(moves: Sequence[Values], log_factor: Array, sigma: Array) -> Array:
+def _move_of_location(moves: Sequence[Values], apart: Array, sigma: Array) -> Array:
     return moves[LOCATION] + np.zeros(1)
 
 
-def _factor(move: Array, log_factor: Array, sigma: Array) -> Array:
-    return np.exp(log_factor + sigma * move)
+def _shift(move: Array, apart: Array, sigma: Array) -> Array:
+    return apart + sigma * move
 
 
-def _factor_slope(move: Array, log_factor: Array, sigma: Array) -> Array:
-    return sigma * _factor(move, log_factor, sigma)
+def _shift_slope(move: Array, apart: Array, sigma: Array) -> Array:
+    return sigma * np.ones_like(move)
+
+
+def _factor(move: Array, apart: Array, sigma: Array) -> Array:
+    return np.exp(apart + sigma * move)
+
+
+def _factor_slope(move: Array, apart: Array, sigma: Array) -> Array:
+    return sigma * _factor(move, apart, sigma)

@@ -18,7 +18,7 @@ from .._numeric import Array, quiet
 from .._records.model import ModelRecord
 from .functions import Which, checked_which
 from .kinds import KINDS, kind_of
-from .quantities import predicted, prediction, relative_prediction
+from .quantities import predicted, prediction, prediction_difference, relative_prediction
 from .units import Setting, Units, limits_for, units_for
 
 #: The largest table of units by times, which takes 800 MB; and one with errors and intervals.
@@ -35,6 +35,7 @@ class _Keywords:
     q: Any = None
     given: Any = None
     ratio_to: Any = None
+    difference_to: Any = None
     left: Any = None
     right: Any = None
     exog_scale: Any = None
@@ -54,7 +55,7 @@ class Cells(NamedTuple):
     """Some cells of the answer, as flat arrays; one with a single row is shared by all."""
 
     setting: Setting
-    #: The units whose prediction divides that of `setting`, if any.
+    #: The units whose prediction is compared with that of `setting`, if any.
     base: Setting | None
     at: Array | None
     age: Array | None
@@ -86,14 +87,15 @@ class Query:
         units = units_of(exog)
         _require_aligned(asked, None if isinstance(exog, Mapping) else units.labels)
         base = None
-        if asked.ratio_to is not None:
-            if not model.outline.varying and not model.outline.has_offset:
-                raise DataError("ratio_to compares covariates, and this model has none.")
-            others = units_of(asked.ratio_to)
-            units = _paired(units, "ratio_to", others.number or 1, others.labels)
+        #: The keyword that names other units to compare these with, if one does.
+        self.comparison = _comparison(model, asked)
+        other_exog = None if self.comparison is None else getattr(asked, self.comparison)
+        if self.comparison is not None:
+            others = units_of(other_exog)
+            units = _paired(units, self.comparison, others.number or 1, others.labels)
             base = others.setting
         if kind_of(which).takes_limits:
-            units, base = _with_limits(model, units, base, exog, asked)
+            units, base = _with_limits(model, units, base, exog, other_exog, asked)
         elif asked.left is not None or asked.right is not None:
             of_limits = [name for name, kind in KINDS.items() if kind.takes_limits]
             raise DataError(f"left= and right= belong to {listing(of_limits)}, not to {which!r}.")
@@ -168,6 +170,8 @@ class Query:
         setting, base, at, age = self.cells()
         if base is None:
             return prediction(setting, self.which, at, age)
+        if self.comparison == "difference_to":
+            return prediction_difference(setting, base, self.which, at, age)
         return relative_prediction(setting, base, self.which, at, age)
 
     def values(self) -> Array:
@@ -179,6 +183,9 @@ class Query:
             setting, base, at, age = self.cells(lines)
             if base is None:
                 found = predicted(setting, self.which, at, age)
+            elif self.comparison == "difference_to":
+                own, other = (predicted(units, self.which, at, age) for units in (setting, base))
+                found = own - other
             else:
                 found = relative_prediction(setting, base, self.which, at, age).estimate
             part = values[lines]
@@ -198,6 +205,17 @@ class Query:
         return pd.DataFrame(values, index=self.index, columns=self.columns, copy=False)
 
 
+def _comparison(model: ModelRecord, asked: _Keywords) -> str | None:
+    given = [name for name in ("ratio_to", "difference_to") if getattr(asked, name) is not None]
+    if not given:
+        return None
+    if len(given) > 1:
+        raise DataError("Give either ratio_to or difference_to, not both.")
+    if not model.outline.varying and not model.outline.has_offset:
+        raise DataError(f"{given[0]} compares covariates, and this model has none.")
+    return given[0]
+
+
 def _as_table(points: Array | None) -> Array | None:
     return points if points is None or points.ndim == 2 else points[:, None]
 
@@ -212,7 +230,12 @@ def _paired(units: Units, name: str, number: int, labels: pd.Index | None) -> Un
 
 
 def _with_limits(
-    model: ModelRecord, units: Units, base: Setting | None, exog: Any, asked: _Keywords
+    model: ModelRecord,
+    units: Units,
+    base: Setting | None,
+    exog: Any,
+    other_exog: Any,
+    asked: _Keywords,
 ) -> tuple[Units, Setting | None]:
     given = {"left": asked.left, "right": asked.right}
     limits = limits_for(model, exog, given)
@@ -221,7 +244,7 @@ def _with_limits(
     if number > 1 or not are_own:
         units = _paired(units, "left and right", number, model.table.index if are_own else None)
     if base is not None:
-        base = replace(base, limits=limits_for(model, asked.ratio_to, given, fallback=limits))
+        base = replace(base, limits=limits_for(model, other_exog, given, fallback=limits))
     return Units(replace(units.setting, limits=limits), units.number, units.labels), base
 
 

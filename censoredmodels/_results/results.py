@@ -352,6 +352,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         q: Any = None,
         given: Any = None,
         ratio_to: Any = None,
+        difference_to: Any = None,
         **units: Any,
     ) -> Any:
         """Predict for the fitted units or for new ones.
@@ -381,6 +382,9 @@ class CensoredResults(GenericLikelihoodModelResults):
         ratio_to : DataFrame or array_like, optional
             Other covariates, in one row or one for each unit, whose prediction divides this
             one: an acceleration factor for a life, or a hazard ratio at `t`.
+        difference_to : DataFrame or array_like, optional
+            The same, but their prediction is taken from this one. For "restricted_mean" that
+            is the life gained by `t`.
         **units
             ``exog_scale``, ``ancillary`` and ``offset`` of the new units, if the model has them and
             no formula or column name supplies them; and ``left`` and ``right``, if the units
@@ -392,7 +396,15 @@ class CensoredResults(GenericLikelihoodModelResults):
             Labelled like the covariates. A unit with a missing covariate gets NaN.
         """
         query = self._query(
-            exog, transform, which, t=t, q=q, given=given, ratio_to=ratio_to, **units
+            exog,
+            transform,
+            which,
+            t=t,
+            q=q,
+            given=given,
+            ratio_to=ratio_to,
+            difference_to=difference_to,
+            **units,
         )
         return query.labelled(vetted_values(self._fit, query))
 
@@ -524,9 +536,10 @@ class CensoredResults(GenericLikelihoodModelResults):
 
         Parameters
         ----------
-        kind : {"time", "hazard"}
-            Hazard ratios need proportional hazards, as the Weibull has, or the Gompertz for
-            the covariates of its shape.
+        kind : {"time", "hazard", "odds"}
+            Hazard ratios need proportional hazards, as the Weibull, `GompertzPH` and a spline on
+            the hazard scale have. With ``cure=True`` the odds are those of a cure. Otherwise they
+            are those of failure by any age, which must be proportional, as in the log-logistic.
         method, alpha, side, n_sim, rng : optional
             As in `conf_int`.
 

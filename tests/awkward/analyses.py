@@ -76,7 +76,8 @@ def prediction(results, case, rng, method="wald", which=None):
 
 def relative_prediction(results, case, rng):
     question = _question(case, rng, rng.choice(list(KINDS)))
-    found = results.get_prediction(case.data.iloc[:1], ratio_to=case.data.iloc[1:2], **question)
+    question[rng.choice(["ratio_to", "difference_to"])] = case.data.iloc[1:2]
+    found = results.get_prediction(case.data.iloc[:1], **question)
     certain = found.se == 0
     return Answer(found.predicted, found.conf_int(), may_be_infinite=True, may_be_certain=certain)
 

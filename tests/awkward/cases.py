@@ -13,15 +13,22 @@ from ..lives.pieces import BentWeibull, WeibullWithAccidents
 from ..support import EVERY, population, schemes_for
 
 _FISK = cm.family(stats.fisk)
+_SPLINES = {
+    cm.royston_parmar(1): cm.Weibull,
+    cm.royston_parmar(2, "odds"): cm.LogLogistic,
+    cm.royston_parmar(0, "normal"): cm.LogNormal,
+}
 #: Each family, and the one whose lives it is given. A new model is added here.
 FAMILIES = {family: family for family in EVERY} | {
     _FISK: cm.LogLogistic,
+    **_SPLINES,
     BentWeibull: cm.Weibull,
     WeibullWithAccidents: cm.Weibull,
 }
 #: The usual families are drawn more often, and those that are slow to fit less.
 _OFTEN = {cm.Weibull: 8, cm.Exponential: 5, cm.LogNormal: 4, cm.Normal: 5, cm.LogLogistic: 3}
 _SELDOM = {
+    **dict.fromkeys(_SPLINES, 0.2),
     **dict.fromkeys([BentWeibull, WeibullWithAccidents, _FISK], 0.15),
     **dict.fromkeys([cm.SkewDoubleRayleigh, cm.GeneralizedGamma], 0.3),
     **dict.fromkeys([cm.Gamma, cm.Gompertz, cm.DoubleRayleigh], 0.6),
@@ -91,7 +98,7 @@ def draw(rng):
     family = list(FAMILIES)[rng.choice(len(FAMILIES), p=shares / shares.sum())]
     lives = population(FAMILIES[family])
     options, start = {}, 0.0
-    if family.log_time and family is not BentWeibull and rng.random() < 0.25:
+    if family.log_time and not hasattr(family, "time_scale") and rng.random() < 0.25:
         start = 4.0
         options = {"threshold": True} if rng.random() < 0.5 else {"fixed": {"threshold": start}}
     case = _life_test(rng, family, lives, start) if rng.random() < 0.15 else None

@@ -147,7 +147,9 @@ def test_without_an_inner_knot_it_is_the_law_itself(mixed, scale):
         np.testing.assert_allclose(ours.se, theirs.se, rtol=1e-4)
 
 
-@pytest.mark.parametrize("scale", LAWS)
+@pytest.mark.parametrize(
+    "scale", ["hazard", *(pytest.param(x, marks=pytest.mark.slow) for x in ("odds", "normal"))]
+)
 def test_likelihood_ratio_tests_know_the_special_cases(colon, scale):
     # So few fail by then that the knots all lie far down the lower tail.
     early = colon.assign(
@@ -168,6 +170,16 @@ def test_other_laws_and_other_knots_are_not_special_cases(colon):
     for family in (cm.LogNormal, cm.royston_parmar(2)):
         with pytest.raises(cm.DataError, match="special case"):
             three.compare_lr_test(fit_of(colon, family))
+
+
+@pytest.mark.parametrize("family", [cm.royston_parmar(2, "odds"), cm.LogLogistic])
+def test_odds_ratios_are_those_of_failure_by_any_age(colon, family):
+    results = fit_of(colon, family)
+    failed = results.predict({"treated": [1, 0]}, which="cdf", t=[[0.5, 9]]).to_numpy()
+    odds = failed / (1 - failed)
+    np.testing.assert_allclose(odds[0] / odds[1], results.ratios("odds").ratio["treated"])
+    with pytest.raises(cm.EstimationError, match="odds ratio is not constant"):
+        fit_of(colon, cm.royston_parmar(1)).ratios("odds")
 
 
 def test_an_effect_can_change_with_time(colon):
