@@ -20,6 +20,7 @@ from .._input.sheets import as_seen
 from .._input.syntax import refuse_foreign_operators, split_formula, warn_of_powers
 from .._input.variables import Column, blank_rows, take
 from .._likelihood.spec import LOCATION, Spec
+from .._lives.cured import CURE
 from .._model.model import family_of
 from .._numeric import Array, quiet
 from .._records.family import Family
@@ -155,7 +156,7 @@ def checked_regression_truth(
         raise DataError(
             f"truth must be a dict of the coefficients {listing(names)} and the other parameters."
         )
-    family = family_of(model, False, truth, fixed)
+    family = family_of(model, False, truth, fixed, cure=CURE.prefix + CURE.name in truth)
     if len(family.spec().locations) > 1:
         raise DataError(
             f"A StressTest has one formula, and {family.name} has a location for each mode. "
