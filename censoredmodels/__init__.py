@@ -5,6 +5,7 @@ from ._checks.gof import GofResult
 from ._checks.influence import Influence
 from ._effects.margins import MarginalEffects
 from ._errors import DataError, EstimationError
+from ._families.competing import competing
 from ._families.from_scipy import family
 from ._families.lifetimes import (
     Exponential,
@@ -114,6 +115,7 @@ __all__ = [
     "Weibull",
     "arrhenius",
     "compare",
+    "competing",
     "datasets",
     "distributions",
     "family",

@@ -52,7 +52,7 @@ _FORMULA = _keys(
 )
 _OUTLINE = _keys(
     "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
-    "n_dropped scheme_text constants right_truncated limits weighted"
+    "n_dropped scheme_text constants right_truncated limits weighted by_mode"
 )
 _FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
 _CHOICE = _keys("name groups n_groups use_correction n_sim seed")
@@ -85,8 +85,13 @@ class _Blank(_Public):
         return object.__new__(self._kind)
 
     def __reduce__(self) -> Any:
-        ours = getattr(sys.modules[__package__], self._kind.__name__, None) is self._kind
-        return partial, (object.__new__, _Public(self._kind) if ours else self._kind)
+        return partial, (object.__new__, by_public_name(self._kind))
+
+
+def by_public_name(kind: type) -> object:
+    """What to pickle for a class: our own are named by their public place."""
+    is_ours = getattr(sys.modules[__package__], kind.__name__, None) is kind
+    return _Public(kind) if is_ours else kind
 
 
 def reduced(instance: Any) -> Any:
@@ -179,7 +184,7 @@ def _unpack_data(model: State) -> Table | Outline:
     if model["table"]:
         table = {"limits": {}} | model["table"]  # Format 1 did not keep them.
         return Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
-    added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False}
+    added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False, "by_mode": []}
     return Outline(**_unpack(added | model["outline"], _OUTLINE))
 
 

@@ -117,7 +117,7 @@ def test_a_saved_fit_names_only_public_classes(engine):
 def test_a_newer_format_is_refused():
     state = weibull_of_motors().fit()._results.__getstate__()
     with pytest.raises(cm.DataError, match="Upgrade"):
-        object.__new__(cm.CensoredResults).__setstate__({**state, "format_version": 3})
+        object.__new__(cm.CensoredResults).__setstate__({**state, "format_version": 99})
 
 
 @pytest.mark.parametrize("remove_data", [False, True])

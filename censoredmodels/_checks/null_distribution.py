@@ -14,6 +14,7 @@ from .._numeric import Array, quiet
 from .._records.fit import FitRecord
 from .._rows.rows import EXACT, LEFT, Rows
 from .._simulation.chunks import run_chunks
+from .._simulation.modes import with_modes
 from .._simulation.readings import Rounding
 from .._simulation.replay import ReplayAt
 from .._simulation.samplers import ReplayGivenOrder, ReplayGivenStop, Sampler
@@ -77,10 +78,12 @@ def null_sampler(fit: FitRecord, statistic: str) -> Sampler:
     if (plan := fit.model.plan) is not None and not plan.count_driven:
         # A life that levels off may never meet the hazard that a given order asks of it.
         if plan.withdraws_early and LOCATION in spec.free and not spec.may_never_end:
-            return ReplayGivenOrder(rows, spec, fit.params, rounding)
+            in_order = ReplayGivenOrder(rows, spec, fit.params, rounding)
+            return with_modes(in_order, spec, fit.params, rows)
         if not plan.withdraws_early and (LOCATION in spec.free or statistic == "cvm_kang"):
             stop = plan.stop(rows.time[:, exact])[0]
-            return ReplayGivenStop(rows, stop, spec, fit.params, rounding)
+            by_the_stop = ReplayGivenStop(rows, stop, spec, fit.params, rounding)
+            return with_modes(by_the_stop, spec, fit.params, rows)
     return ReplayAt(fit.replayer(rounding), fit.params)
 
 

@@ -13,15 +13,17 @@ from .._likelihood.choice import likelihood_of
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, quiet
+from .._rows.modes import can_be_separated
 from .._rows.rows import Rows
 from .._schemes.plans import Plan
 from .amle import EXPANSIONS, approximate_mle
+from .by_mode import lacks_failures, separate_estimates
 from .inverse import inverse
 from .lse import least_squares
 from .mle import maximum_likelihood
 from .moments import moments
 from .newton import Callback
-from .outcome import FOUND, Estimates, degeneracy
+from .outcome import FOUND, NO_FAILURES, Estimates, degeneracy
 from .rank import PositionRule, rank_regression
 from .settings import less_offset, why_not_by_setting
 from .skew_amle import one_newton_step
@@ -104,6 +106,9 @@ class Estimator:
     ) -> Estimates:
         """Estimate each sample; only the MLE has a use for the other arguments."""
         outcome = degeneracy(likelihood.spec, likelihood.rows)
+        has_modes = likelihood.rows.modes is not None
+        if has_modes:
+            outcome[lacks_failures(likelihood).any(1)] = NO_FAILURES
         sound = outcome == FOUND
         n_sound = np.count_nonzero(sound)
         if not likelihood.size or not n_sound:
@@ -111,7 +116,11 @@ class Estimator:
         if n_sound < len(sound):
             likelihood = likelihood_of(likelihood.spec, likelihood.rows.samples(sound))
 
-        if self.name == "mle":
+        # A search that is counted or watched must be one climb.
+        is_watched = maxiter is not None or callback is not None
+        if has_modes and not is_watched and can_be_separated(likelihood.rows):
+            found = separate_estimates(likelihood, self, start)
+        elif self.name == "mle":
             found = maximum_likelihood(likelihood, start, maxiter, callback)
         else:
             found = self._without_start(likelihood.spec, likelihood.rows)
@@ -166,6 +175,8 @@ def _why_not_for_rows(name: str, rows: Rows) -> str | None:
 
 
 def _why_not_for_family(name: str, spec: Spec) -> str | None:
+    if len(spec.locations) > 1:
+        return "for competing modes"
     if name in ("lse", "mps"):
         return None
     if spec.is_composite:

@@ -12,6 +12,7 @@ from .._likelihood.grouped import GroupedLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array
+from .by_mode import starts_by_mode
 from .cure_starts import cure_starts
 from .group_starts import group_starts
 from .log_time_start import log_time_start, starts_from_log_time
@@ -30,6 +31,8 @@ def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
         starts = cure_starts(likelihood, fit)
     elif starts_from_log_time(likelihood.spec):
         return log_time_start(likelihood, fit)
+    elif likelihood.rows.modes is not None:
+        starts = starts_by_mode(likelihood, fit)
     elif likelihood.spec.is_composite:
         starts = _starts_of_pieces(likelihood, fit)
     else:

@@ -17,7 +17,7 @@ from .._intervals.backing import Backing, backing_of
 from .._intervals.pivots import why_not_exact
 from .._intervals.request import Request
 from .._likelihood.choice import likelihood_of
-from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._likelihood.spec import LOG_SIGMA
 from .._lives.life import Life
 from .._lives.wrappers import truncated
 from .._numeric import Array, Pair, Values, find_root, weighted_sum
@@ -26,6 +26,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._rows.rows import Rows
 from .._simulation.chunks import replicate_count, run_chunks, seeded, successes
+from .._simulation.modes import ReplayerWithModes
 from .._simulation.replay import CountReplayer, Replayer
 
 _REPLAYS = 2000
@@ -150,7 +151,8 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     """
     spec = fit.spec
     rows = fit.likelihood.rows
-    has_level = LOCATION in spec.free and (rows.design is None or rows.design.spans_constant)
+    has_intercept = rows.design is None or rows.design.spans_constant
+    has_level = has_intercept and all(location in spec.free for location in spec.locations)
     if not has_level or rows.cutoff is not None or not rows.running.any():
         return estimates
 
@@ -170,14 +172,16 @@ def _levelled(fit: FitRecord, replays: Rows, estimates: Array) -> Array:
     def excess(shift: Array) -> Pair:
         """The log of the root total over its target, and its slope by a finite difference."""
         moves: list[Values] = [0.0] * len(predictors)
-        moves[LOCATION] = -unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
+        for location in spec.locations:
+            moves[location] = -unit * (shift[:, None] + np.array([0, 1e-6])[:, None, None])
         totals = _root_total(spec.life_of_rows(rows, fit.params, moves), matching)
         here, beyond = np.log(np.nan_to_num(totals, nan=np.inf))
         return (here - np.log(target)).round(6), (beyond - here) / 1e-6
 
     shift = np.nan_to_num(find_root(excess, np.zeros(len(estimates)), 100))
     ones = np.ones(1) if rows.design is None else rows.design.basis @ rows.design.ones
-    estimates[:, : len(ones)] += unit * shift[:, None] * ones
+    for location in spec.locations:
+        estimates[:, fit.model.slices[location]] += unit * shift[:, None] * ones
     return estimates
 
 
@@ -189,6 +193,8 @@ def _root_total(life: Life, rows: Rows) -> Array:
 
 def _places(rows: Rows, replayer: Replayer, wanted: Array) -> Array:
     """Where these rows of the data stand in a replay."""
+    if isinstance(replayer, ReplayerWithModes):
+        replayer = replayer.inner
     if not isinstance(replayer, CountReplayer):
         return wanted
 

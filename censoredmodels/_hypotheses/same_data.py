@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._errors import DataError
+from .._input.status import normal_form
 from .._numeric import Array
 from .._records.fit import FitRecord
 
@@ -36,6 +37,10 @@ def keep_fingerprint(fit: FitRecord) -> None:
     columns.append(np.where(enters_at_zero, -np.inf, entry))
     if rows.cutoff is not None:
         columns.append(rows.cutoff)
+    if rows.modes is not None:
+        # The modes are part of the data, in whatever order the model lists them.
+        ranks = np.argsort(np.argsort([normal_form(name) for name in fit.model.family.mode_names]))
+        columns.append(rows.modes[0] @ np.append(ranks + 1.0, 0.0))
     weight = rows.counts[0]
     marks = scrambled(*columns)
     fit.kept["fingerprint"] = [float(weight.sum()), float(weight @ marks)]
@@ -51,7 +56,7 @@ def require_same_data(fit: FitRecord, other: FitRecord) -> None:
         raise DataError(
             f"These fits are of different data ({fit.model.outline.nobs:,} and "
             f"{other.model.outline.nobs:,} units), so their likelihoods cannot be compared. Fit "
-            "the same rows, with the same censoring and truncation, in the same units of time; "
+            "the same rows, with the same censoring, truncation and modes, in one unit of time; "
             "missing values may have dropped rows from one of them."
         )
     if _can_be_negative(fit) and _can_be_negative(other) and not _agree_at_zero(fit, other):

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._errors import DataError, EstimationError, listing, one_of
 from .._input.advice import as_data_error
-from .._likelihood.spec import LOCATION, SHAPE
+from .._likelihood.spec import SHAPE
 from .._numeric import Array
 from .._records.fit import FitRecord
 from .._warn import warn
@@ -129,7 +129,7 @@ def _terms(fit: FitRecord) -> dict[str, list[str]]:
     for predictor, side in family.sides.items():
         if formula is None or side not in formula.sides:
             continue
-        prefix = "" if predictor == LOCATION else f"{family.coefficient_name(predictor)}_"
+        prefix = family.coefficient_prefix(predictor)
         for term, columns in formula.columns_by_term(side).items():
             term_of |= {prefix + column: prefix + term for column in columns}
     terms: dict[str, list[str]] = {}
@@ -141,7 +141,8 @@ def _terms(fit: FitRecord) -> dict[str, list[str]]:
 def _mentions(fit: FitRecord, term: str, part: str) -> bool:
     """As in statsmodels, by substring; but never within a name that the user did not write."""
     # Our own names, such as log_sigma, which also begin the names of their covariates.
-    ours = [fit.model.family.coefficient_name(i) for i in fit.spec.free if i != LOCATION]
+    others = [i for i in fit.spec.free if i not in fit.spec.locations]
+    ours = [fit.model.family.coefficient_name(i) for i in others]
     if part == term:
         return True
     if part in ours:

@@ -13,6 +13,7 @@ from .._schemes.plans import Plan
 from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
 from .._schemes.scheme import MAX_UNITS, Scheme, check_is_scheme, plan_of
 from .columns import reject
+from .modes import mode_shares
 from .table import Table
 
 
@@ -36,12 +37,21 @@ def is_intercept(matrix: Array | None) -> bool:
 
 
 def expand(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansion:
+    expansion = _of_times(table, is_lifetime, scheme)
+    if "mode" in table.columns:
+        rows = expansion.rows
+        n_modes = len(table.names["mode"])
+        rows.modes = mode_shares(table.columns["mode"], expansion.own, len(rows.kind), n_modes)
+    return expansion
+
+
+def _of_times(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansion:
     if is_lifetime:
         _check_lifetimes(table)
     extras = [
         name
         for name, column in table.columns.items()
-        if not (column.ndim == 2 and is_intercept(column))
+        if name != "mode" and not (column.ndim == 2 and is_intercept(column))
     ]
     uncensored = not table.has_limits and not table.kind.any()
     if scheme is not None:

@@ -15,6 +15,7 @@ from .columns import Labels, reject, rows_dropped
 
 _IF_BLANK = {
     "status": "If these units have not failed, fill in 0 or 'censored'.",
+    "mode": "If these units failed by an unknown mode, fill in 'failed'.",
     "freq_weights": "If each is a single unit, fill in 1.",
     "sampling_weights": "To leave a unit out on purpose, fill in 0.",
     "removals": "If no unit was withdrawn there, fill in 0.",

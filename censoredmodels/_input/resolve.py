@@ -49,6 +49,8 @@ class FormulaCall:
     missing: str
     #: The caller's variables.
     scope: Mapping[str, Any]
+    #: The names of the modes of failure that a status may hold.
+    modes: tuple[str, ...] = ()
 
 
 class Reading(NamedTuple):
@@ -101,7 +103,7 @@ def resolve(call: FormulaCall, data: pd.DataFrame) -> Resolved:
     whole = Formula(call.text, reading.sides, reading.engine, inputs, reading.sources.variables)
 
     # Rows with a gap go before the terms are evaluated, and those that a term empties after.
-    complete = _rows_without_gaps(whole, endog, arguments, call.missing)
+    complete = _rows_without_gaps(whole, endog, arguments, call)
     undefined[complete] = False
     reading.response.warn_of_undefined(undefined, endog.index)
     evaluation = _evaluate(whole, complete, call.missing)
@@ -129,13 +131,16 @@ def resolve(call: FormulaCall, data: pd.DataFrame) -> Resolved:
 
 
 def _rows_without_gaps(
-    formula: Formula, endog: pd.Series | pd.DataFrame, arguments: Mapping[str, Any], missing: str
+    formula: Formula,
+    endog: pd.Series | pd.DataFrame,
+    arguments: Mapping[str, Any],
+    call: FormulaCall,
 ) -> Array:
     gaps = {
         f"The covariate {label!r}": blank_rows(formula.inputs.columns[label])
         for label in required(formula.factors)
     }
-    kept = read_table(endog, arguments, missing, gaps).kept
+    kept = read_table(endog, arguments, call.missing, gaps, call.modes).kept
     return np.arange(len(endog)) if kept is None else kept
 
 

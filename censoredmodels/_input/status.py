@@ -49,7 +49,7 @@ _NOT_A_FLAG = re.compile(r"\b(?:(?:not|non?|un) (?:cen|susp|r[au]n ?out)|(?:fail
 _WORD_BREAK = re.compile(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
 
-def _normal_form(cell: object) -> str:
+def normal_form(cell: object) -> str:
     """A cell as a word, to look up in LABELS."""
     if isinstance(cell, (numbers.Real, np.bool_)):
         if cell == 0:
@@ -72,7 +72,7 @@ def read_status(values: Any, index: Labels) -> Array:
             # EXACT is 0 and RIGHT is 1, and a cast is many times faster than np.where.
             return censored.astype(np.int8)
     codes, cells = distinct("status", column)
-    kinds = _kinds_of([_normal_form(cell) for cell in cells])
+    kinds = _kinds_of([normal_form(cell) for cell in cells])
     # A blank has the code -1, and so takes the last entry.
     kind = np.array([*kinds, MISSING], dtype=np.int8)[codes]
     if _UNKNOWN in kinds:
@@ -92,7 +92,7 @@ def read_status(values: Any, index: Labels) -> Array:
 def called_exact(values: Any) -> Array:
     """Whether each row's status says that the time of its failure is known."""
     codes, cells = distinct("status", as_column("status", values))
-    return np.array([*(_normal_form(cell) in _TIMED for cell in cells), False])[codes]
+    return np.array([*(normal_form(cell) in _TIMED for cell in cells), False])[codes]
 
 
 def _kinds_of(words: list[str]) -> list[int]:
@@ -108,7 +108,7 @@ def _recoding_hint(values: Any, cells: Array, kinds: list[int]) -> str:
     kind_of = {cell: kind for cell, kind in zip(cells, kinds, strict=True) if kind != MISSING}
     if len(kind_of) > _MOST_VALUES_SHOWN:
         return ""
-    words = {_normal_form(cell) for cell in kind_of}
+    words = {normal_form(cell) for cell in kind_of}
     guesses = {"yes": EXACT, "y": EXACT, "no": RIGHT, "n": RIGHT}
     if words == {"1", "2"}:
         guesses = {"1": RIGHT, "2": EXACT}  # As in R.
@@ -121,7 +121,7 @@ def _recoding_hint(values: Any, cells: Array, kinds: list[int]) -> str:
     strange = RIGHT if only_failures else EXACT
     labels = {}
     for cell, kind in kind_of.items():
-        guess = guesses.get(_normal_form(cell), strange if kind == _UNKNOWN else kind)
+        guess = guesses.get(normal_form(cell), strange if kind == _UNKNOWN else kind)
         labels[cell] = _LABEL_OF_KIND[guess]
     return f" Check each guess in status={recoded(values, 'status', labels)}."
 
@@ -144,7 +144,7 @@ def flag_as_status(values: Any, if_set: str, otherwise: str) -> str:
         return f'np.where({column_code(values, "flag")}, "{if_set}", "{otherwise}")'
     # np.where would take a blank, and the text "0", for true.
     labels = {"1": if_set, "true": if_set, "0": otherwise, "false": otherwise}
-    words = {cell: _normal_form(cell) for cell in distinct("status", column)[1]}
+    words = {cell: normal_form(cell) for cell in distinct("status", column)[1]}
     return recoded(values, "flag", {c: labels[word] for c, word in words.items() if word in labels})
 
 
@@ -153,7 +153,7 @@ def warn_of_reversed_flag(argument: str, values: Any) -> None:
     if not is_named_as_flag(values):
         return
     _, cells = distinct(argument, as_column(argument, values))
-    if not {_normal_form(cell) for cell in cells} - BLANKS <= {"0", "1", "true", "false"}:
+    if not {normal_form(cell) for cell in cells} - BLANKS <= {"0", "1", "true", "false"}:
         return
     taken = "failed" if argument == "status" else "the limit"
     in_its_place = "" if argument == "status" else f"leave {argument} out and "

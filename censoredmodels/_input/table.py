@@ -1,7 +1,7 @@
 """Line up a model's arguments as one table, and check what holds for every family."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from .columns import Labels, index_of, matrix, plain_numbers, reject
 from .endog import Endog, endog_name, read_endog
 from .gaps import complete_rows, warn_of_dropped_rows
 from .limits import censor_at_limits, refuse_flags_as_limits
+from .modes import read_modes
 from .status import MISSING, called_exact, read_status
 
 #: The arguments, other than covariates, that have a value for each row.
@@ -75,8 +76,12 @@ def read_table(
     arguments: Mapping[str, Any],
     missing: str,
     other_blanks: Mapping[str, Array] | None = None,
+    modes: Sequence[str] = (),
 ) -> Table:
-    """`arguments` are the other per-row arguments; None stands for not given."""
+    """`arguments` are the other per-row arguments; None stands for not given.
+
+    With the names of `modes`, the status gives one more column, "mode".
+    """
     one_of("missing", missing, ("none", "drop", "raise"))
     arguments = {name: value for name, value in arguments.items() if value is not None}
     index = _shared_index({"endog": endog, **arguments})
@@ -90,6 +95,10 @@ def read_table(
     n_given = len(response.time)
     names: dict[str, Any] = {"endog": endog_name(endog)}
     columns: dict[str, Array] = {}
+    if modes:
+        labels, mode = read_modes(arguments.pop("status", None), modes, response, index)
+        arguments |= {"mode": mode} if labels is None else {"status": labels, "mode": mode}
+        names["mode"] = list(modes)
     for name, values in arguments.items():
         if is_matrix(name):
             columns[name], names[name] = matrix(name, values, index)

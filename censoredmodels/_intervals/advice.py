@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from .._errors import listing
 from .._estimators.peaks import has_many_peaks
 from .._estimators.threshold import rise_of_density
+from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import LOCATION, SHAPE, Spec
 from .._numeric import Array
 from .._records.fit import FitRecord
@@ -82,13 +83,16 @@ def _has_own_spreads(fit: FitRecord) -> bool:
     """Whether an error rests on the units behind the estimate, and not on all units."""
     if fit.is_weighted or fit.choice.name in ("HC0", "cluster"):
         return True
-    return any(side != "exog" for side in fit.model.outline.varying)
+    has_modes = bool(fit.model.family.mode_names)
+    return has_modes or any(side != "exog" for side in fit.model.outline.varying)
 
 
 def irregularity(spec: Spec) -> str | None:
     """The parameter for which large-sample theory fails, if there is one."""
     if spec.start_is_estimated:
         return "a threshold, unless the density starts level, as with a Weibull shape above 2"
+    if isinstance(spec, ModesSpec):
+        return next(filter(None, map(irregularity, spec.modes)), None)
     return spec.law.caution(LOCATION in spec.free, bool(spec.free_shapes))
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array, quiet
 from .._records.fit import FitRecord
@@ -73,6 +74,7 @@ def backing_of(fit: FitRecord, gradient: Array) -> Backing:
     if not moves.size:
         return backing
     all_alike = not (fit.model.outline.varying or fit.is_weighted or fit.n_clusters)
+    all_alike &= not fit.model.family.mode_names
     if all_alike or not fit.model.has_data:
         backing.failures[moves] = informative_units(fit)
         return backing
@@ -155,6 +157,12 @@ def _columns(fit: FitRecord) -> dict[int, Array]:
         coefficients = fit.params[likelihood.slices[LOG_SIGMA]]
         log_sigma = likelihood.designs[LOG_SIGMA].matrix @ coefficients
         columns[LOCATION] = columns[LOCATION] * np.exp(log_sigma.mean() - log_sigma)
+    rows = likelihood.rows
+    if isinstance(fit.spec, ModesSpec) and rows.modes is not None:
+        # Only a mode's own failures stand behind its parameters.
+        for predictor in columns:
+            is_own = rows.running | (rows.modes[0, :, fit.spec.mode_of(predictor)] > 0)
+            columns[predictor] = columns[predictor] * is_own
     return columns
 
 

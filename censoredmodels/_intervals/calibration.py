@@ -298,9 +298,11 @@ def _runaways(likelihood: Likelihood, quantity: Quantity) -> Pair:
     direction = np.select([outcome == codes.NO_FAILURES, outcome == codes.ALL_LEFT], [1.0, -1.0])
     if not direction.any() or not (design is None or design.spans_constant):
         return np.zeros(len(outcome), dtype=bool), direction
-    ones = np.ones(1) if design is None else design.ones
+    longer = np.zeros((1, likelihood.size))
+    for location in likelihood.spec.locations.keys() & likelihood.slices.keys():
+        likelihood.add(location, longer, 1.0)
     gradient = quantity.gradient(likelihood.size)[0]
-    slope = gradient[: len(ones)] @ ones
+    slope = gradient @ longer[0]
     if not abs(slope) > 1e-6 * np.linalg.norm(gradient):
         slope = 0.0
     return direction != 0, direction * np.sign(slope)

@@ -31,6 +31,8 @@ class Ends:
     #: The same for the upper ends of the intervals, and their widths.
     y_upper: Array | None
     width: Array | None
+    #: `Rows.modes`, as (modes + 1, rows, samples or 1).
+    modes: Array | None = None
 
 
 @dataclass
@@ -86,6 +88,8 @@ def _ends(
 
     time = rows.time.T.take(index, axis=0)
     ends = Ends(index, [], position(time, slice(None)), None, None)
+    if rows.modes is not None:
+        ends.modes = rows.modes.T.take(index, axis=1)
     start = 0
     for kind, count in enumerate(np.bincount(rows.kind.take(index)).tolist()):
         if not count:

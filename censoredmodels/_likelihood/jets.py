@@ -138,11 +138,11 @@ def interval_jet(law: Law, low: Array, high: Array, width: Array) -> Array:
     part = np.flatnonzero(~narrow & upper_half)
     if part.size:
         near = point_jet(law, RIGHT, low[part])
-        jet[:, part] = _difference(near, point_jet(law, RIGHT, high[part]))
+        jet[:, part] = log_difference(near, point_jet(law, RIGHT, high[part]))
     part = np.flatnonzero(~narrow & ~upper_half)
     if part.size:
         near = point_jet(law, LEFT, high[part])
-        jet[:, part] = _difference(near, point_jet(law, LEFT, low[part]))
+        jet[:, part] = log_difference(near, point_jet(law, LEFT, low[part]))
     return jet.reshape(-1, *shape)
 
 
@@ -160,9 +160,9 @@ def interval_jet_by_tails(point: Callable[[int, Array], Array], low: Array, high
     """As a difference of the two smaller tails, which suits all but narrow intervals."""
     below = point(LEFT, high)
     upper_half = below[VALUE] > -LOG_2 / 8
-    jet = _difference(below, point(LEFT, low))
+    jet = log_difference(below, point(LEFT, low))
     if upper_half.any():
-        jet = np.where(upper_half, _difference(point(RIGHT, low), point(RIGHT, high)), jet)
+        jet = np.where(upper_half, log_difference(point(RIGHT, low), point(RIGHT, high)), jet)
     return jet
 
 
@@ -173,7 +173,7 @@ def interval_jet_by_density(
     return _quadrature([point(EXACT, low + node * width) for node in _NODES], width)
 
 
-def _difference(near: Array, far: Array) -> Array:
+def log_difference(near: Array, far: Array) -> Array:
     """The jet of log(exp(near) - exp(far)) from those of two log tails, which it overwrites.
 
     That is near + log(1 - exp(d)) with d = far - near. The second term has the derivatives

@@ -14,10 +14,13 @@ from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows, pick
 from .blocks import BLOCK_ROWS, Block, Ends, make_block
 from .jets import VALUE, gradient_at, hessian_at, jet_size
 from .landmarks import first_failure, kink_times, typical_span
+from .modes_spec import ModesSpec
+from .modes_terms import ModesTerms
 from .spec import LOCATION, LOG_SIGMA, Spec
 from .terms import (
     TOUCHING,
     Segment,
+    Terms,
     jet_predictors,
     terms_for,
 )
@@ -72,7 +75,7 @@ class Likelihood:
         else:
             self._centre = self._typical_value()
         self._layout = _layout(spec.free)
-        self._terms = terms_for(spec, self.span if spec.has_threshold else np.nan)
+        self._terms = self._chosen_terms()
         self._cache: list[Block] | None = None
 
     def _place_threshold(self) -> Array:
@@ -96,6 +99,11 @@ class Likelihood:
         if not failing.size:
             return None
         return np.sort(rows.time[:, failing], axis=1)[:, len(failing) // 2]
+
+    def _chosen_terms(self) -> Terms:
+        if isinstance(self.spec, ModesSpec):
+            return ModesTerms(self.spec)
+        return terms_for(self.spec, self.span if self.spec.has_threshold else np.nan)
 
     def of_samples(self, which: Array) -> Likelihood:
         """Some samples, in the same working parameters."""
@@ -420,7 +428,8 @@ class Likelihood:
             if differ_by_row:
                 own = [rows_of(values, part) for values in predictors]
                 own_precision = rows_of(precision, part)
-            rows = Segment(kind, position, upper, width, own, own_precision)
+            modes = None if ends.modes is None else of_samples(ends.modes[:, part], samples)
+            rows = Segment(kind, position, upper, width, own, own_precision, modes)
             self._terms.fill(jet[:, part], rows)
         return jet
 
@@ -464,7 +473,7 @@ def factor_of(predictor: int, precision: Values) -> Values:
 
 def of_samples(values: Array, samples: Array | None) -> Array:
     """Some columns of (rows, samples), unless all samples share one."""
-    return values if samples is None or values.shape[1] == 1 else values.take(samples, 1)
+    return values if samples is None or values.shape[-1] == 1 else values.take(samples, -1)
 
 
 def _at_points(values: Array, samples: Array | None, n_points: int) -> Array:

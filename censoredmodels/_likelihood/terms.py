@@ -38,6 +38,8 @@ class Segment(NamedTuple):
     predictors: list[Values]
     #: 1 / sigma.
     precision: Values
+    #: The rows' shares of each mode and of an unknown one, along a further first axis.
+    modes: Array | None = None
 
 
 class Terms(ABC):

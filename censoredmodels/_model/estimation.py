@@ -17,7 +17,7 @@ from .._estimators.newton import shape_columns
 from .._estimators.outcome import Estimates, degeneracy
 from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
-from .._likelihood.spec import LOCATION, LOG_SIGMA
+from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, row_codes
 from .._records.covariance_choice import CovarianceChoice
 from .._records.falls import warn_of_fall
@@ -26,6 +26,7 @@ from .._records.model import ModelRecord
 from .._rows.rows import RIGHT
 from .._warn import warn
 from .bounds import judge_bounds
+from .idle_modes import mode_at_fault
 from .optimizers import optimize
 
 # statsmodels' usual keywords, which have no work to do here.
@@ -187,6 +188,7 @@ def why_no_estimate(
         reason += _beyond_the_family(model, params)
     if outcome != codes.NO_FAILURES:
         reason = _sigma_without_failures(model) or reason
+    reason = mode_at_fault(model) or reason
     what = "finite MLE" if method == "mle" else f"estimate by method={method!r}"
     return f"There is no {what} for this {model.family.name}: {reason}."
 
@@ -280,11 +282,15 @@ def _judge_flat_directions(
     model: ModelRecord, params: Array, curvature: Curvature, flat: Array
 ) -> None:
     """A fit stands, with a warning, if only some coefficients of the location are unbounded."""
-    n_location = model.slices[LOCATION].stop if LOCATION in model.slices else 0
-    if _takes_part(flat[n_location:]):
+    locations = [part for i, part in model.slices.items() if i in model.spec.locations]
+    is_location = np.zeros(len(params), dtype=bool)
+    for part in locations:
+        is_location[part] = True
+    if _takes_part(flat[~is_location]):
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
-    if np.linalg.matrix_rank(flat, tol=1e-4) == n_location:
-        _raise_unless_found(model, "mle", codes.LOCATION_INFINITE)
+    for part in locations:
+        if np.linalg.matrix_rank(flat[part], tol=1e-4) == part.stop - part.start:
+            _raise_unless_found(model, "mle", codes.LOCATION_INFINITE)
     errors = curvature.covariance().standard_errors(np.eye(len(params)))
     names = listing(np.array(model.names)[np.isnan(errors)])
     warn(

@@ -16,7 +16,6 @@ from .._input.scope import environment_of
 from .._input.sheets import noting_shifted_columns
 from .._input.status import warn_of_reversed_flag
 from .._input.table import PER_ROW, read_table, shape_side
-from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
 from .._predictions.queries import Query
 from .._records.family import Additions, Family, family_with
@@ -169,7 +168,7 @@ class CensoredModel(GenericLikelihoodModel):
             "right_truncation": right_truncation,
             **family.by_side(ancillary, exog_scale),
         }
-        table = read_table(endog, arguments, missing)
+        table = read_table(endog, arguments, missing, modes=family.mode_names)
         for name in ("status", "left", "right"):
             warn_of_reversed_flag(name, arguments[name])
         self._show(ModelRecord(family, table, scheme, fixed))
@@ -212,12 +211,13 @@ class CensoredModel(GenericLikelihoodModel):
 
     def _show_counts(self, record: ModelRecord) -> None:
         outline = record.outline
-        k_exog = len(outline.columns["exog"]) if LOCATION in record.slices else 0
+        n_locations = len(record.spec.locations.keys() & record.slices.keys())
+        k_exog = n_locations * len(outline.columns["exog"])
         self.k_constant = self.data.k_constant = 1 if k_exog and outline.constants[0] else 0
         self.nparams = len(record.names)
         self.k_extra = self.nparams - k_exog
         self.nobs = outline.nobs
-        self.df_model = k_exog - self.k_constant
+        self.df_model = k_exog - n_locations * self.k_constant
         self.df_resid = self.nobs - self.nparams
 
     def _show_formula(self) -> None:
@@ -294,7 +294,9 @@ class CensoredModel(GenericLikelihoodModel):
             else:
                 per_row[side] = covariates
         scope = environment_of(eval_env)
-        call = FormulaCall(formula, other_formulas, per_row, subset, drop_cols, missing, scope)
+        call = FormulaCall(
+            formula, other_formulas, per_row, subset, drop_cols, missing, scope, family.mode_names
+        )
         with noting_shifted_columns(data):
             found = resolve(call, data)
             ancillary = {}

@@ -13,9 +13,10 @@ import numpy as np
 
 from .._likelihood.spec import LOG_SIGMA, Spec
 from .._lives import means
+from .._lives.first_of import FirstOf
 from .._lives.life import Life
-from .._lives.wrappers import Clipped
-from .._numeric import Array
+from .._lives.wrappers import Clipped, GivenAge
+from .._numeric import Array, log1mexp
 from . import links
 
 
@@ -372,6 +373,32 @@ class UncensoredChance(Kind):
         return always | (self.right <= self.known_start)
 
 
+class Incidence(Kind):
+    """The chance to fail by some modes by the time `t`, while all of them act."""
+
+    takes = "t"
+    is_positive = True
+
+    def _log_chance(self, life: Life) -> Array:
+        system = life.inner if isinstance(life, GivenAge) else life
+        assert isinstance(system, FirstOf)
+        age = np.zeros(1) if self.age is None else self.age
+        return np.minimum(system.log_incidence(age, self.at) - system.logsf(age), 0.0)
+
+    def value(self, life: Life) -> Array:
+        return np.exp(self._log_chance(life))
+
+    def link(self) -> links.Link:
+        return links.LogitLink()
+
+    def linked(self, life: Life) -> Array:
+        log_chance = self._log_chance(life)
+        return log_chance - log1mexp(log_chance)
+
+    def is_certain(self) -> Array:
+        return self.at <= self.known_start
+
+
 KINDS: dict[str, type[Kind]] = {
     "mean": Mean,
     "median": Median,
@@ -386,6 +413,7 @@ KINDS: dict[str, type[Kind]] = {
     "observed_mean": ObservedMean,
     "uncensored_mean": UncensoredMean,
     "uncensored_prob": UncensoredChance,
+    "incidence": Incidence,
 }
 
 

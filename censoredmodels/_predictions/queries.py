@@ -18,6 +18,7 @@ from .._numeric import Array, quiet
 from .._records.model import ModelRecord
 from .functions import Which, checked_which
 from .kinds import KINDS, kind_of
+from .modes import as_asked
 from .quantities import predicted, prediction, prediction_difference, relative_prediction
 from .units import Setting, Units, limits_for, units_for
 
@@ -41,6 +42,7 @@ class _Keywords:
     exog_scale: Any = None
     offset: Any = None
     ancillary: Any = None
+    mode: Any = None
 
 
 class Points(NamedTuple):
@@ -82,7 +84,9 @@ class Query:
 
         def units_of(covariates: Any) -> Units:
             others = (asked.exog_scale, asked.offset, asked.ancillary)
-            return units_for(model, params, covariates, transform, *others)
+            found = units_for(model, params, covariates, transform, *others)
+            seen = as_asked(model.family, found.setting, which, asked.mode)
+            return Units(seen, found.number, found.labels)
 
         units = units_of(exog)
         _require_aligned(asked, None if isinstance(exog, Mapping) else units.labels)

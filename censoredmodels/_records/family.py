@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -30,6 +30,12 @@ class Additions:
 
     def refuse_unsupported(self, declared: Any) -> None:
         """The one place for additions that do not go together, or not with this class."""
+        asked = [name for name, is_asked in asdict(self).items() if is_asked]
+        if asked and getattr(declared, "modes", None):
+            raise DataError(
+                f"A model of competing modes takes no {asked[0]}=. Where each failure's mode and "
+                "time are known, fit one mode at a time, with the others' failures censored."
+            )
         if self.cure and not declared.log_time:
             raise DataError(
                 f"cure=True is for lifetimes, and {declared.__name__} is a family for values of "
@@ -39,6 +45,9 @@ class Additions:
 
 class Family:
     """What a model class declares."""
+
+    #: The names of its modes of failure, if it has several.
+    mode_names: tuple[str, ...] = ()
 
     def __init__(self, declared: Any, additions: Additions) -> None:
         additions.refuse_unsupported(declared)
@@ -116,6 +125,17 @@ class Family:
         shape = self._shapes.get(predictor)
         return (shape.prefix if shape else "") + self.name_of(predictor)
 
+    def coefficient_prefix(self, predictor: int) -> str:
+        """What stands before the name of a covariate of this predictor."""
+        return "" if predictor == LOCATION else f"{self.coefficient_name(predictor)}_"
+
+    def coefficient_names(self, predictor: int, columns: Sequence[str]) -> list[str]:
+        """The names in `params` of a predictor that has these covariates."""
+        if predictor == LOCATION:
+            return list(columns)
+        base = self.coefficient_name(predictor)
+        return [base if name in ("Intercept", "const") else f"{base}_{name}" for name in columns]
+
     @cached_property
     def sides(self) -> dict[int, str]:
         """The argument that holds the covariates of each predictor that can have some."""
@@ -130,7 +150,7 @@ class Family:
         names = {
             p.name: self.sides[p.predictor]
             for p in self.parameters
-            if p.predictor and p.predictor in self.sides
+            if self.sides.get(p.predictor, "exog") != "exog"
         }
         if isinstance(ancillary, Mapping) and CURE.name in set(ancillary) - set(names):
             raise DataError("ancillary names 'cure', and this model has none. Give cure=True.")
@@ -223,4 +243,4 @@ class Family:
 @lru_cache(maxsize=256)
 def family_with(declared: type, additions: Additions) -> Family:
     """A declaration is read once, which is a tenth of the work of a small fit."""
-    return Family(declared, additions)
+    return getattr(declared, "family_type", Family)(declared, additions)

@@ -10,9 +10,10 @@ import numpy as np
 from .._errors import DataError, listing
 from .._input.expand import Expansion, is_intercept
 from .._input.table import Table, is_matrix
-from .._likelihood.spec import LOCATION, Spec
+from .._likelihood.spec import Spec
 from .._numeric import Array
 from .._rows.design import constant_column
+from .._rows.modes import failures_by_mode
 from .._rows.rows import EXACT, RIGHT
 from .family import Family
 
@@ -45,6 +46,8 @@ class Outline:
     limits: dict[str, float] = field(default_factory=dict)
     #: Whether there are sampling weights.
     weighted: bool = False
+    #: The failures by each mode, and then by an unknown one; empty without modes.
+    by_mode: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
@@ -87,6 +90,7 @@ class Outline:
             right_truncated=float(truncated),
             limits=UNKNOWN_LIMITS if table.has_limits and not limits else limits,
             weighted="sampling_weights" in table.columns,
+            by_mode=[] if rows.modes is None else failures_by_mode(rows)[0].tolist(),
         )
 
     @property
@@ -103,16 +107,13 @@ class Outline:
         return self.counts[RIGHT]
 
     def parameter_names(self, spec: Spec, family: Family) -> list[str]:
-        names = list(self.columns["exog"]) if LOCATION in spec.free else []
+        names = []
         for predictor in spec.free:
-            if predictor == LOCATION:
-                continue
-            base = family.coefficient_name(predictor)
             side = family.sides.get(predictor)
-            columns = self.columns[side] if side and side in self.varying else ["const"]
-            names += [
-                base if name in ("Intercept", "const") else f"{base}_{name}" for name in columns
-            ]
+            columns = ["const"]
+            if side is not None and side in ("exog", *self.varying):
+                columns = self.columns[side]
+            names += family.coefficient_names(predictor, columns)
         if len(set(names)) < len(names):
             repeated = listing(name for name, count in Counter(names).items() if count > 1)
             raise DataError(f"Two parameters would be named {repeated}. Rename the column.")

@@ -31,6 +31,7 @@ from .._intervals.coefficients import coefficients, natural_quantity
 from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._numeric import Array, quiet
+from .._predictions.modes import distribution_of
 from .._predictions.prediction import Prediction, vetted_values, warn_if_unbounded
 from .._predictions.queries import Query
 from .._predictions.units import units_for
@@ -40,7 +41,7 @@ from .._simulation.chunks import replicate_count
 from .._warn import warn
 from .summary import Report
 
-_OF_UNITS = ("exog_scale", "ancillary", "offset")
+_OF_UNITS = ("exog_scale", "ancillary", "offset", "mode")
 _SANDWICH = needs.Analysis("covjhj", (needs.DATA, needs.MAXIMUM))
 _OUTER_PRODUCT = needs.Analysis(
     "covjac", (*_SANDWICH.needs, needs.TRUE_LIKELIHOOD), instead="Use cov_params."
@@ -371,9 +372,10 @@ class CensoredResults(GenericLikelihoodModelResults):
             "mean", "median", "linear" (the location); "quantile" at `q`; or "sf", "cdf",
             "pdf", "hazard", "cumhazard" or "restricted_mean" (of the lesser of life and `t`)
             at `t`. Under the limits `left` and `right`: "observed_mean" (of the clipped
-            value), "uncensored_mean" (between them) or "uncensored_prob". Or a smooth function
-            that takes a frozen scipy distribution and returns a number, such as
-            ``lambda d: d.std() / d.mean()``; it need not be vectorised.
+            value), "uncensored_mean" (between them) or "uncensored_prob". With competing
+            modes, "incidence" is the chance to fail by `mode` by `t`, while all modes act.
+            Or a smooth function that takes a frozen scipy distribution and returns a number,
+            such as ``lambda d: d.std() / d.mean()``; it need not be vectorised.
         t, q : float or array_like, optional
             One value, or one for each unit. A row such as ``[[100, 200]]`` gives a table
             of every unit at each value.
@@ -388,7 +390,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         **units
             ``exog_scale``, ``ancillary`` and ``offset`` of the new units, if the model has them and
             no formula or column name supplies them; and ``left`` and ``right``, if the units
-            have limits other than the model's.
+            have limits other than the model's. With competing modes, ``mode`` is one or a list of
+            them: the prediction is as if only those could act.
 
         Returns
         -------
@@ -628,11 +631,13 @@ class CensoredResults(GenericLikelihoodModelResults):
             one value for each unit.
         """
         known_keywords("get_distribution", units, _OF_UNITS)
-        warn_if_unbounded(self._fit, self._query(exog, transform, "linear", **units))
-        setting, count, _ = units_for(self._fit.model, self.params, exog, transform, **units)
-        predictors = setting.predictors()
+        query = self._query(exog, transform, "median", **units)
+        warn_if_unbounded(self._fit, query)
+        mode = units.pop("mode", None)
+        count = units_for(self._fit.model, self.params, exog, transform, **units).number
+        predictors = query.setting.predictors()
         shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
-        return self._fit.model.family.frozen(shaped)
+        return distribution_of(self._fit.model.family, mode, shaped)
 
     def residuals(self) -> pd.DataFrame:
         """Residuals that respect the censoring.

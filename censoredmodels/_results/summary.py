@@ -121,6 +121,10 @@ class Report:
         knots = model.spec.time_scale.knots
         if knots:
             notes.append(f"Knots, as times: {', '.join(f'{knot:.6g}' for knot in knots)}.")
+        if outline.by_mode:
+            counts = zip((*model.family.mode_names, "unknown"), outline.by_mode, strict=True)
+            by_mode = ", ".join(f"{name} {_count(count)}" for name, count in counts if count)
+            notes.append(f"Failures by mode: {by_mode}. The modes are taken as independent.")
         options = self._fit.estimator.options
         if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)

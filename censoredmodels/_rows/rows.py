@@ -54,6 +54,9 @@ class Rows:
     sampling: Array | None = None
     #: Which rows are survivors, where right truncation has closed their upper ends.
     still_running: Array | None = None
+    #: Each row's share of failures by each mode and then by an unknown one, as
+    #: (samples or 1, rows, modes + 1). None if the model has no modes.
+    modes: Array | None = None
     #: The code, from 0, of the group with which each row shares a random intercept.
     group: Array | None = None
     #: How the covariates change; `design` and `offset` are then those of the first steps.
@@ -144,6 +147,7 @@ class Rows:
             time=pick(self.time, which),
             upper=None if self.upper is None else pick(self.upper, which),
             weight=None if self.weight is None else pick(self.weight, which),
+            modes=None if self.modes is None else pick(self.modes, which),
         )
 
     def subset(self, which: Array | slice) -> Rows:
@@ -165,6 +169,7 @@ class Rows:
             shape_designs={i: design.subset(which) for i, design in self.shape_designs.items()},
             sampling=part_of(self.sampling),
             still_running=part_of(self.still_running),
+            modes=None if self.modes is None else self.modes[:, which],
             history=self.history and self.history.subset(which),
             group=part_of(self.group),
         )

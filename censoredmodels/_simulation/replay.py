@@ -14,6 +14,7 @@ from .._rows.endless import watched_to_the_end
 from .._rows.rows import EXACT, INTERVAL, Rows
 from .._schemes.plans import Plan
 from .._schemes.scheme import MAX_UNITS
+from .modes import replayer_with_modes
 from .readings import Rounding
 from .units import UnitReplayer
 
@@ -63,6 +64,12 @@ def replayer(
             f"A replay draws every failure, and takes at most {MAX_UNITS:,}; these data have "
             f"{failures:,.0f}. With so many, Wald and profile intervals hold."
         )
+    return replayer_with_modes(_of_times(spec, rows, params, conditions, rounding), spec, rows)
+
+
+def _of_times(
+    spec: Spec, rows: Rows, params: Array, conditions: Conditions, rounding: Rounding | None
+) -> Replayer:
     if conditions.plan is not None:
         return PlanReplayer(spec, conditions.plan, params, rounding, rows)
     if conditions.count_driven:

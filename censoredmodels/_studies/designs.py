@@ -21,6 +21,7 @@ from .._rows.design import Design
 from .._rows.rows import EXACT, Rows
 from .._schemes.scheme import Scheme, plan_of
 from .._simulation.chunks import replicate_count
+from .._simulation.modes import with_modes
 from .._simulation.replay import Conditions
 from .._simulation.samplers import Replay, Sampler
 from .._warn import warn
@@ -151,7 +152,9 @@ class _OneSample(StudyDesign):
             if parameter.predictor in free
         ]
         population = self.family.spec()
-        self.sampler = Replay.of(self._plan, population, self._true_params(population))
+        true_params = self._true_params(population)
+        of_times = Replay.of(self._plan, population, true_params)
+        self.sampler = with_modes(of_times, population, true_params)
         _warn_if_endless(population, [self.sampler])
         self.most_failures = self._plan.most_failures
         self.conditions = Conditions(self._plan, self._plan.count_driven)

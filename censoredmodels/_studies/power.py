@@ -96,6 +96,11 @@ def gof_power(
     finds one for the stop that occurred.
     """
     family = family_of(model, False, fixed)
+    if family.mode_names:
+        raise DataError(
+            "An alternative gives no modes of failure, so gof_power cannot take competing ones. "
+            "Study one mode's family by itself."
+        )
     plan = checked_plan(scheme, n_sim)
     one_of("statistic", statistic, null_distribution.STATISTICS)
     alpha = probability("alpha", alpha)
