@@ -1,8 +1,8 @@
 """Split a simulation into chunks whose numbers do not depend on who computes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,42 @@ def replicate_count(n_sim: Any, row_count: int, name: str = "n_sim") -> int:
     return n_sim
 
 
+class Chunk(NamedTuple):
+    """Neighbouring replicates, whose random numbers can be drawn again."""
+
+    start: int
+    size: int
+    entropy: list[int]
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(self.start,)))
+
+
+class Chunks:
+    """`n_sim` replicates of about `row_count` values each."""
+
+    def __init__(self, n_sim: int, row_count: int, rng: Seed) -> None:
+        self._n_sim = replicate_count(n_sim, row_count)
+        self._size = max(1, _VALUES_A_CHUNK // max(row_count, 16))
+        self._entropy = generator(rng).integers(2**63, size=2).tolist()
+
+    def __iter__(self) -> Iterator[Chunk]:
+        for start in range(0, self._n_sim, self._size):
+            yield Chunk(start, min(self._size, self._n_sim - start), self._entropy)
+
+    def run(self, job: Job, n_jobs: int | None = 1, show: bool | None = None) -> Array:
+        """The stacked results of them all."""
+        tasks = ((chunk,) for chunk in self)
+        results = np.empty(0)
+        with progress(self._n_sim, "replicates", show) as advance:
+            for number, found in enumerate(run_tasks(partial(_run_chunk, job), tasks, n_jobs)):
+                if number == 0:
+                    results = np.empty((self._n_sim, *found.shape[1:]))
+                results[number * self._size : (number + 1) * self._size] = found
+                advance(len(found))
+        return results
+
+
 def run_chunks(
     job: Job,
     n_sim: int,
@@ -41,24 +77,12 @@ def run_chunks(
     show: bool | None = None,
 ) -> Array:
     """The stacked results of `n_sim` replicates of about `row_count` values each."""
-    n_sim = replicate_count(n_sim, row_count)
-    size = max(1, _VALUES_A_CHUNK // max(row_count, 16))
-    entropy = generator(rng).integers(2**63, size=2).tolist()
-    tasks = ((min(size, n_sim - start), entropy, start) for start in range(0, n_sim, size))
-    results = np.empty(0)
-    with progress(n_sim, "replicates", show) as advance:
-        for number, chunk in enumerate(run_tasks(partial(_run_chunk, job), tasks, n_jobs)):
-            if number == 0:
-                results = np.empty((n_sim, *chunk.shape[1:]))
-            results[number * size : (number + 1) * size] = chunk
-            advance(len(chunk))
-    return results
+    return Chunks(n_sim, row_count, rng).run(job, n_jobs, show)
 
 
 @quiet
-def _run_chunk(job: Job, size: int, entropy: list[int], start: int) -> Array:
-    seed = np.random.SeedSequence(entropy, spawn_key=(start,))
-    return job(size, np.random.default_rng(seed))
+def _run_chunk(job: Job, chunk: Chunk) -> Array:
+    return job(chunk.size, chunk.generator())
 
 
 def seeded(rng: Seed) -> Seed:
