@@ -471,14 +471,14 @@ def factor_of(predictor: int, precision: Values) -> Values:
     return 1.0
 
 
-def of_samples(values: Array, samples: Array | None) -> Array:
-    """Some columns of (rows, samples), unless all samples share one."""
-    return values if samples is None or values.shape[-1] == 1 else values.take(samples, -1)
+def of_samples(values: Array, samples: Array | None, axis: int = -1) -> Array:
+    """Some samples along that axis, unless all samples share one place on it."""
+    return values if samples is None or values.shape[axis] == 1 else values.take(samples, axis)
 
 
 def _at_points(values: Array, samples: Array | None, n_points: int) -> Array:
-    """The same, with a column for each point."""
-    values = of_samples(values, samples)
+    """Positions (rows, samples, any features), with a column for each point."""
+    values = of_samples(values, samples, axis=1)
     return values if values.shape[1] == n_points else values.repeat(n_points, axis=1)
 
 
