@@ -181,3 +181,21 @@ def test_use_goes_with_a_stress_test():
         evaluate(cm.Weibull, {"shape": 2, "scale": 500}, timed(10), use=USE)
     with pytest.raises(cm.EstimationError, match="singular"):
         evaluate(cm.Weibull, TRUTH, test, use=USE)
+
+
+@pytest.mark.parametrize(
+    ("family", "spread", "schemes"),
+    [
+        (cm.Weibull, {"shape": 2}, [timed(1500), timed(500)]),
+        (cm.LogNormal, {"sigma": 0.6}, [cm.HybridTypeI(900, 200, 1000), cm.TypeII(300, 200)]),
+    ],
+    ids=["timed", "counted"],
+)
+def test_a_large_test_has_the_se_that_simulate_finds(family, spread, schemes):
+    truth = {"Intercept": -10.5, "cm.arrhenius(temp)": 0.6} | spread
+    test = cm.StressTest("~ cm.arrhenius(temp)", {"temp": [110, 140]}, schemes)
+    plan = cm.planning.evaluate(family, truth, test, use={"temp": 55})
+    b10 = {"B10": {"which": "quantile", "q": 0.1}}
+    study = cm.simulate(family, truth, test, use={"temp": 55}, predict=b10, n_sim=1000, rng=3)
+    # Three times the error of a standard deviation of 1,000 values.
+    assert np.log(study.estimates["mle"].B10).std() == pytest.approx(plan.se, rel=3 / 2000**0.5)
