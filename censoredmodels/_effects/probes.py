@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._likelihood.spec import LOCATION, Spec
+from .._likelihood.spec import Spec
 from .._numeric import Array
 from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
@@ -40,7 +40,7 @@ def varying_predictors(fit: FitRecord) -> list[int]:
     """Those that differ from unit to unit, by covariates or an offset."""
     varying = set(fit.model.varying())
     if fit.model.outline.has_offset:
-        varying.add(LOCATION)
+        varying.update(fit.spec.locations)
     return sorted(varying)
 
 

@@ -17,11 +17,13 @@ from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
 from .._intervals.quantities import Loading, Quantity
 from .._intervals.request import Request
+from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import LOCATION, Spec
 from .._lives.life import Life
 from .._numeric import Array, Values, quiet
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.modes_family import ModesFamily
 from . import probes
 from .slopes import Comparison, comparisons
 
@@ -46,13 +48,29 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     multipliers = _multipliers(fit, kind)
     if not multipliers:
         raise _not_constant(fit, kind, f"in this {fit.model.family.name} model")
-    rows = [row for row in comparisons(fit) if row.shifts.keys() & multipliers.keys()]
+    rows = [row for row in _by_mode(fit) if row.shifts.keys() & multipliers.keys()]
     if not rows:
         raise DataError("Ratios compare covariates, and this model has none that vary.")
     for row in rows:
         if not set(row.reaches) <= multipliers.keys():
             raise _not_constant(fit, kind, f"for {row.name!r}, which acts on another parameter too")
     return _table(fit, rows, multipliers, request)
+
+
+def _by_mode(fit: FitRecord) -> list[Comparison]:
+    """Each mode of failure has its own life, and so its own ratios."""
+    family = fit.model.family
+    spec = fit.spec
+    rows = comparisons(fit)
+    if not (isinstance(family, ModesFamily) and isinstance(spec, ModesSpec)):
+        return rows
+    found = []
+    for mode, name in enumerate(family.mode_names):
+        for row in rows:
+            shifts = {i: shift for i, shift in row.shifts.items() if spec.mode_of(i) == mode}
+            reaches = [i for i in row.reaches if spec.mode_of(i) == mode]
+            found.append(Comparison(f"{name}_{row.name}", shifts, reaches))
+    return found
 
 
 def _odds_ratios(fit: FitRecord, request: Request) -> pd.DataFrame:
@@ -126,8 +144,8 @@ class _Rate:
         shift = 0.5 if self.kind == "time" else 0.5 * self.steps[self.predictor]
         moves = np.zeros(len(predictors))
         moves[self.predictor] = shift
-        life = self.spec.life(predictors)
-        shifted = self.spec.life(predictors, list(moves))
+        life = self._life(predictors)
+        shifted = self._life(predictors, list(moves))
         share = age * np.exp(life.logcdf(np.inf))
         time = life.quantile(share)
         if self.kind == "time":
@@ -135,6 +153,12 @@ class _Rate:
         if self.kind == "odds":
             return (_log_odds(shifted, time) - _log_odds(life, time)) / shift
         return (shifted.log_hazard(time) - life.log_hazard(time)) / shift
+
+    def _life(self, predictors: Sequence[Values], moves: Sequence[Values] | None = None) -> Life:
+        """The life that the predictor belongs to."""
+        if isinstance(self.spec, ModesSpec):
+            return self.spec.life(predictors, moves).modes[self.spec.mode_of(self.predictor)]
+        return self.spec.life(predictors, moves)
 
     @cached_property
     def _generic(self) -> Array:

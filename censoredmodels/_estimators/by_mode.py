@@ -11,7 +11,7 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import Array
-from .._rows.modes import failures_by_mode, with_others_censored
+from .._rows.modes import failures_by_mode, split_by_share
 from . import outcome as codes
 from .outcome import Estimates
 from .threshold import Fitter
@@ -38,7 +38,7 @@ def each_alone(likelihood: Likelihood, of_unknown: Array | None = None) -> Itera
         if not own:
             continue
         share = rows.modes[..., mode] + of_unknown[mode] * rows.modes[..., -1]
-        censored = with_others_censored(rows, share)
+        censored = split_by_share(rows, share).rows
         designs = {
             i - place.start: x for i, x in censored.designs.items() if spec.mode_of(i) == mode
         }

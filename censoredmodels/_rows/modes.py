@@ -1,6 +1,7 @@
 """The rows as some modes see them: a unit that failed by another mode was censored then."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,13 @@ def can_be_separated(rows: Rows) -> bool:
     return bool(is_timed.all() and rows.cutoff is None and not failures_by_mode(rows)[:, -1].any())
 
 
-def with_others_censored(rows: Rows, share: Array) -> Rows:
+class Split(NamedTuple):
+    rows: Rows
+    #: The row that each was made from.
+    source: Array
+
+
+def split_by_share(rows: Rows, share: Array) -> Split:
     """`share`, (samples or 1, rows), is how much of each row's failures are to stay failures.
 
     This is exact if the rows `can_be_separated`. Otherwise it is a guide: a unit is censored in
@@ -32,12 +39,13 @@ def with_others_censored(rows: Rows, share: Array) -> Rows:
     weight = np.hstack([kept, rows.counts - kept])
     used = np.flatnonzero(weight.any(0))
     is_censored = used >= n_rows
-    both = rows.subset(used % n_rows)
+    source = used - n_rows * is_censored
+    both = rows.subset(source)
 
     last_alive = np.where(both.kind == LEFT, 0.0, both.time)
     censored_at = np.where(both.running, both.time, (last_alive + both.last_time) / 2)
     kind = np.where(is_censored, RIGHT, both.kind).astype(np.int8)
-    return replace(
+    censored = replace(
         both,
         kind=kind,
         time=np.where(is_censored, censored_at, both.time),
@@ -47,3 +55,4 @@ def with_others_censored(rows: Rows, share: Array) -> Rows:
         still_running=None,
         modes=None,
     )
+    return Split(censored, source)

@@ -1,5 +1,6 @@
 """Give each simulated failure its mode. Given the times, that is a draw of its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import Spec
-from .._numeric import Array
+from .._lives.first_of import FirstOf
+from .._numeric import Array, Values
 from .._rows.rows import EXACT, Rows
 
 if TYPE_CHECKING:
@@ -36,20 +38,27 @@ class Masking(NamedTuple):
         return cls(*shares)
 
 
-def fitted_shares(spec: ModesSpec, rows: Rows, params: Array) -> Array:
+def fitted_shares(spec: ModesSpec, rows: Rows, predictors: Sequence[Values]) -> Array:
     """The chance that a failure in each row is of each mode, as (samples, rows, modes)."""
+
+    def life_of(chosen: Array) -> FirstOf:
+        return spec.life([_of_rows(values, chosen) for values in predictors])
+
     shares = np.full((*rows.time.shape, len(spec.modes)), 1 / len(spec.modes))
     timed = np.flatnonzero(rows.kind == EXACT)
     if timed.size:
-        life = spec.life(spec.predictors_of_rows(rows.subset(timed), params))
-        shares[:, timed] = life.shares_at(rows.time[:, timed])
+        shares[:, timed] = life_of(timed).shares_at(rows.time[:, timed])
     untimed = np.flatnonzero((rows.kind != EXACT) & ~rows.running)
     if untimed.size:
-        found = rows.subset(untimed)
-        lower, upper = found.bounds()
-        life = spec.life(spec.predictors_of_rows(found, params))
-        shares[:, untimed] = life.shares_between(lower.clip(0), upper)
+        lower, upper = rows.subset(untimed).bounds()
+        shares[:, untimed] = life_of(untimed).shares_between(lower.clip(0), upper)
     return shares
+
+
+def _of_rows(predictor: Values, chosen: Array) -> Values:
+    values = np.atleast_1d(predictor)
+    is_common = values.shape[-1] == 1
+    return values if is_common else values[..., chosen]
 
 
 @dataclass
@@ -59,7 +68,8 @@ class ModeDraw:
 
     def __call__(self, rows: Rows, params: Array, rng: np.random.Generator) -> Rows:
         masked = np.where(rows.kind == EXACT, self.masking.timed, self.masking.untimed)[:, None]
-        known = (1 - masked) * fitted_shares(self.spec, rows, params)
+        predictors = self.spec.predictors_of_rows(rows, params)
+        known = (1 - masked) * fitted_shares(self.spec, rows, predictors)
         chances = np.concatenate([known, np.broadcast_to(masked, (*known.shape[:2], 1))], axis=-1)
         failed = np.broadcast_to(rows.counts * ~rows.running, (rows.n_samples, len(rows.kind)))
 

@@ -36,6 +36,10 @@ class Group:
     rows: Rows
     #: One unit, or one for each row if they differ; the group's curves are then averages.
     setting: Setting
+    #: Its parameters in words, where they are not those of the fit's family.
+    described: str | None = None
+    #: Whether some rows are fitted shares of a failure whose mode is unknown.
+    has_shared_failures: bool = False
 
     @cached_property
     def is_mixed(self) -> bool:
@@ -44,7 +48,8 @@ class Group:
     @cached_property
     def tallies(self) -> Array:
         """The sampled units of each kind of censoring."""
-        return np.bincount(self.rows.seen_kind, self.rows.units[0], minlength=4)
+        tallies = np.bincount(self.rows.seen_kind, self.rows.units[0], minlength=4)
+        return tallies.round(1) if self.has_shared_failures else tallies
 
     @cached_property
     @quiet
@@ -119,14 +124,19 @@ def units_by_row(model: ModelRecord, expansion: Expansion) -> Array:
     return counts * weights / weights[counts > 0].min()
 
 
-def residual_group(fit: FitRecord) -> Group:
-    """All units as one sample of z, whose fitted distribution is the standard law."""
-    setting = fitted_setting(fit, fit.model.source)
-    own = fit.likelihood.rows
+def all_units(fit: FitRecord) -> Group:
+    return Group("", fit.likelihood.rows, fitted_setting(fit, fit.model.source))
+
+
+def residual_group(group: Group) -> Group:
+    """Its units as one sample of z, whose fitted distribution is the standard law."""
+    setting = group.setting
+    own = group.rows
     rows = replace(standardised_rows(setting, own), sampling=own.sampling)
     shapes = [values[0] for values in setting.predictors()[setting.spec.shapes]]
     spec = Spec(setting.spec.law, PLAIN_VALUE, held=(0.0, 0.0, *shapes))
-    return Group("", rows, Setting(spec, {}, np.empty(0), [np.ones((1, 1))] * len(spec.held)))
+    standard = Setting(spec, {}, np.empty(0), [np.ones((1, 1))] * len(spec.held))
+    return replace(group, rows=rows, setting=standard)
 
 
 def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:

@@ -12,6 +12,7 @@ from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
 from ._groups import Group, groups_of
+from ._modes import of_mode, title_of
 from ._several_fits import FromData, SeveralFits, are_several
 from ._stepwise_hazard import stepwise_hazard
 from ._time_curves import DEFAULT_ALPHA, TimeAxis, band_alpha, draw_curves, finish, time_axis
@@ -36,6 +37,7 @@ def plot_hazard(
     horizon: float | None = None,
     logx: bool = False,
     logy: bool = False,
+    mode: Any = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Plot the hazard rate of one fit or several, over the range of the data or to a horizon.
@@ -49,7 +51,7 @@ def plot_hazard(
     """
     alpha = band_alpha(alpha, method, are_several(results))
     if are_several(results):
-        fits = SeveralFits(results, by, HAZARD_PLOT)
+        fits = SeveralFits(results, by, mode, HAZARD_PLOT)
         axis = time_axis(fits.groups, horizon, logx, ax)
         data = [_from_data(group, axis) for group in fits.groups]
         curves = fits.draw("hazard", _past_start(axis), data, alpha, method, ax)
@@ -59,11 +61,12 @@ def plot_hazard(
 
     fit = record_of("results", results)
     HAZARD_PLOT.check(fit)
-    groups = groups_of(fit, by, averaged=True)
+    groups = of_mode(fit, groups_of(fit, by, averaged=True), mode)
     axis = _past_start(time_axis(groups, horizon, logx, ax))
     curves = draw_curves(fit, groups, "hazard", axis, alpha, method, ax)
     _show_rates(curves.canvas, curves.values, np.empty(0), logy or len(groups) > 1)
-    return finish(curves, fit, " hazard", unit, _y_label(fit, unit))
+    title = title_of(fit.model.family, mode, " hazard")
+    return finish(curves, fit, title, unit, _y_label(fit, unit))
 
 
 def _past_start(axis: TimeAxis) -> TimeAxis:

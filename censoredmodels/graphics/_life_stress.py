@@ -11,15 +11,17 @@ from .._errors import probability, real_number
 from .._intervals.quantities import Quantity
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, quiet
+from .._predictions.modes import as_asked, places_of
 from .._predictions.quantities import predicted, prediction
 from .._predictions.units import Setting
 from .._records import needs
 from .._records.fit import FitRecord
 from .._results.results import record_of
-from .._rows.rows import EXACT, INTERVAL
+from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from ._bands import Band, Curve, band_of, fill
 from ._canvas import Canvas
 from ._groups import units_by_row
+from ._modes import title_of
 from ._scales import StressScale, time_range
 from ._stresses import Stress, stress_of
 from ._wording import (
@@ -76,6 +78,7 @@ def plot_life_stress(
     alpha: float | None = 0.05,
     method: str | None = None,
     unit: str | None = None,
+    mode: Any = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Plot life against stress, with the data, quantile lines and the use level.
@@ -95,7 +98,7 @@ def plot_life_stress(
         were tested at other values of those are drawn paler.
     q : float or sequence of float
         The quantiles to draw. The first has the band.
-    alpha, method, unit, ax : optional
+    alpha, method, unit, mode, ax : optional
         As in `plot_probability`.
 
     Returns
@@ -108,11 +111,14 @@ def plot_life_stress(
     given = _as_covariates(use, stress)
     found = stress_of(fit, stress, given)
     use_level = np.array([real_number("use", given[stress])] if stress in given else [])
-    units = _units_of(fit, found)
+    units = _units_of(fit, found, mode)
     levels = np.unique(np.append(units.stress, use_level))
     grid = _grid_over(levels)
-    setting = found.setting_at(grid)
-    in_use = found.setting_at(use_level) if use_level.size else None
+    family = fit.model.family
+    setting = as_asked(family, found.setting_at(grid), "quantile", mode)
+    in_use = None
+    if use_level.size:
+        in_use = as_asked(family, found.setting_at(use_level), "quantile", mode)
     quantiles = []
     for share in shares:
         at_use = np.empty(0) if in_use is None else _lives(in_use, use_level, share)
@@ -141,6 +147,7 @@ def plot_life_stress(
     if found.held:
         canvas.drawing.note = f"Lines at {setting_label(found.held)}"
     title = " life-stress plot" if is_of_lives(fit) else " quantiles"
+    title = title_of(family, mode, title)
     return canvas.finish(title, stress, time_label(fit, unit), "below", columns=3)
 
 
@@ -150,7 +157,7 @@ def _as_covariates(use: Any, stress: str) -> dict[str, Any]:
     return dict(use) if isinstance(use, Mapping) else {stress: use}
 
 
-def _units_of(fit: FitRecord, stress: Stress) -> _Units:
+def _units_of(fit: FitRecord, stress: Stress, mode: Any) -> _Units:
     expansion = fit.model.expansion()
     rows = expansion.rows
     units = _Units(
@@ -162,9 +169,23 @@ def _units_of(fit: FitRecord, stress: Stress) -> _Units:
         weight=units_by_row(fit.model, expansion),
         on_lines=expansion.of_rows(stress.on_lines),
     )
+    if mode is not None:
+        units = _with_others_suspended(units, rows, places_of(fit.model.family, mode))
     earliest = 0 if is_positive(fit) else -np.inf
     drawn = (units.weight > 0) & (units.time > earliest)
     return _Units(*(column[drawn] for column in units))
+
+
+def _with_others_suspended(units: _Units, rows: Rows, places: tuple[int, ...]) -> _Units:
+    """A unit that failed by another known mode is drawn where it was last seen running."""
+    assert rows.modes is not None
+    is_other = ~rows.running & ~rows.modes[0][:, [*places, -1]].any(1)
+    last_alive = np.where(rows.kind == LEFT, 0.0, units.time)
+    return units._replace(
+        time=np.where(is_other, last_alive, units.time),
+        last_time=np.where(is_other, last_alive, units.last_time),
+        kind=np.where(is_other, RIGHT, units.kind),
+    )
 
 
 def _grid_over(levels: Array) -> Array:

@@ -175,7 +175,7 @@ class Paper:
             parts.append(self._b_life_text(trace.b_life))
         if not trace.is_untested:
             parts.append(self._tally(trace.group.tallies))
-        return "; ".join(parts)
+        return "; ".join(filter(None, parts))
 
     def _tally(self, tallies: Array) -> str:
         if has_non_detects(self.fit):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._bands import band_of_group, fill
 from ._canvas import Canvas
-from ._groups import Group, groups_of, residual_group
+from ._groups import Group, all_units, groups_of, residual_group
+from ._modes import notes_on, of_mode, paper_name, title_of, with_each_mode
 from ._nonparametric import Estimate
 from ._paper import Paper, Trace
 from ._scales import ProbabilityScale, time_range
@@ -49,6 +51,7 @@ def plot_probability(
     b_life: float | None = None,
     label: str | None = None,
     color: Any = None,
+    mode: Any = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Plot the data and the fit on the family's own probability paper.
@@ -61,6 +64,9 @@ def plot_probability(
     With late entry, the points start from the fitted probability at the earliest entry, and
     again if all units at risk fail before the next one enters. With right truncation, the fit
     supplies the number of units never seen.
+
+    A fit from `competing` is drawn on Weibull paper. A lone line, the system's, is joined by one
+    for each mode, whose points take failures by the other modes as suspensions.
 
     Parameters
     ----------
@@ -85,6 +91,9 @@ def plot_probability(
         A percentage at which to mark each line: 10 for the B10 life.
     label, color : optional
         A name for the fit in the legend, and one matplotlib colour for all that is drawn.
+    mode : str or list, optional
+        For a fit from `competing`: draw the data and the fit as if only these modes could act.
+        One mode is drawn on its own family's paper.
     ax : matplotlib Axes, optional
         Where to draw. A fit that is there already stays in view, and keeps its colour and its
         paper.
@@ -97,17 +106,17 @@ def plot_probability(
     PROBABILITY_PLOT.check(fit)
     is_pooled = by is None and use is None and fit.likelihood.rows.has_covariates
     _check_b_life(b_life, is_pooled)
-    groups = [residual_group(fit)] if is_pooled else groups_of(fit, by)
-    if use is not None:
-        groups += _use_groups(fit, by, use, groups[0])
+    banded = _groups_to_draw(fit, by, use, mode, is_pooled)
+    # Each mode's band would hide the system's.
+    groups = with_each_mode(fit, banded) if mode is None and not is_pooled else banded
     estimates = [Estimate(group) for group in groups]
 
-    scale = ProbabilityScale(groups[0].law, fit.model.family.name)
+    scale = ProbabilityScale(groups[0].law, paper_name(fit.model.family, mode))
     low, high = _percent_range(estimates, b_life)
     percents = scale.evenly_spaced(low, high, _POINTS)
     # The standard law, which residuals should follow, has no error.
     band_alpha = None if is_pooled else alpha
-    bands = [band_of_group(fit, x, "quantile", percents / 100, band_alpha, method) for x in groups]
+    bands = [band_of_group(fit, x, "quantile", percents / 100, band_alpha, method) for x in banded]
     traces = [
         _trace(fit, group, estimate, percents, b_life, is_pooled)
         for group, estimate in zip(groups, estimates, strict=True)
@@ -118,7 +127,7 @@ def plot_probability(
     origin = groups[0].origin
     on_log = groups[0].is_positive
     paper = Paper(canvas, fit, origin, b_life, has_table)
-    for place, (trace, band) in enumerate(zip(traces, bands, strict=True)):
+    for place, (trace, band) in enumerate(zip_longest(traces, bands)):
         colour = paper.draw(trace, place, color)
         if band is not None:
             fill(canvas, percents, band.less(origin), colour, on_log=on_log, across=True)
@@ -128,11 +137,23 @@ def plot_probability(
     canvas.show("x", *time_range(wanted - origin, lines - origin, on_log, 0.08), log=on_log)
     shown_on = canvas.show_percents(scale, low, high)
     notes = [RESTART_NOTE] if any(estimate.restarts for estimate in estimates) else []
-    if shown_on.family != scale.family:
+    notes += notes_on(groups)
+    if shown_on.family != fit.model.family.name:
         notes.append(f"Drawn on {shown_on.family} paper")
     canvas.drawing.note = ". ".join(notes)
     x_label = "Standardized residual" if is_pooled else time_label(fit, unit)
-    return _finish(canvas, fit, x_label, origin)
+    title = title_of(fit.model.family, mode, " probability plot")
+    return _finish(canvas, fit, title, x_label, origin)
+
+
+def _groups_to_draw(fit: FitRecord, by: Any, use: Any, mode: Any, is_pooled: bool) -> list[Group]:
+    if is_pooled:
+        (units,) = of_mode(fit, [all_units(fit)], mode)
+        return [residual_group(units)]
+    groups = groups_of(fit, by)
+    if use is not None:
+        groups += _use_groups(fit, by, use, groups[0])
+    return of_mode(fit, groups, mode)
 
 
 def _check_b_life(b_life: float | None, is_pooled: bool) -> None:
@@ -199,8 +220,16 @@ def _trace(
     life = None
     if b_life is not None:
         (life,) = group.curve("quantile", np.array([b_life / 100]))
-    parameters = common_parameters_label(fit) if is_pooled else parameters_label(fit, group.setting)
+    parameters = _parameters_of(fit, group, is_pooled)
     return Trace(group, estimate.points.merged(), times, percents, life, parameters)
+
+
+def _parameters_of(fit: FitRecord, group: Group, is_pooled: bool) -> str:
+    if is_pooled:
+        return common_parameters_label(fit)
+    if group.described is not None:
+        return group.described
+    return parameters_label(fit.model.family, group.setting)
 
 
 def _times_to_show(trace: Trace, fit: FitRecord) -> Array:
@@ -216,12 +245,12 @@ def _times_to_show(trace: Trace, fit: FitRecord) -> Array:
     return np.concatenate(times)
 
 
-def _finish(canvas: Canvas, fit: FitRecord, x_label: str, origin: float) -> Figure:
+def _finish(canvas: Canvas, fit: FitRecord, title: str, x_label: str, origin: float) -> Figure:
     if origin:
         x_label += f" less the threshold, {number(origin)}"
         # No label of the user's can be trusted to say so.
         canvas.ax.set_xlabel("")
     y_label = "Percent failed" if is_of_lives(fit) else "Percent below"
     if canvas.had_data or canvas.drawing.note:
-        return canvas.finish(" probability plot", x_label, y_label, "below", columns=2)
-    return canvas.finish(" probability plot", x_label, y_label, "upper left")
+        return canvas.finish(title, x_label, y_label, "below", columns=2)
+    return canvas.finish(title, x_label, y_label, "upper left")

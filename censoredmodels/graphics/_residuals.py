@@ -8,13 +8,12 @@ import numpy as np
 
 from .._checks.residuals import RESIDUALS, residual_table
 from .._errors import one_of
-from .._likelihood.spec import LOCATION
 from .._numeric import quiet
 from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
-from ._groups import residual_group, units_by_row
+from ._groups import all_units, residual_group, units_by_row
 from ._nonparametric import Estimate
 from ._wording import RESTART_NOTE, SIZE_NOTE, has_non_detects, is_of_lives
 
@@ -59,7 +58,7 @@ def plot_residuals(results: Any, kind: str = "deviance", *, ax: Axes | None = No
 
 
 def _plot_cox_snell(fit: FitRecord, ax: Axes | None) -> Figure:
-    group = residual_group(fit)
+    group = residual_group(all_units(fit))
     estimate = Estimate(group)
     # Where all have failed, the estimated cumulative hazard is infinite.
     points = estimate.points.where(estimate.points.share < 1)
@@ -93,7 +92,8 @@ def _plot_against_location(fit: FitRecord, kind: str, ax: Axes | None) -> Figure
     residuals = table[kind].to_numpy()
     expansion = fit.model.expansion()
     units = units_by_row(fit.model, expansion)
-    x = fitted_setting(fit, expansion.source).predictors()[LOCATION]
+    setting = fitted_setting(fit, expansion.source)
+    x = np.asarray(setting.life().core.location)
     x_label = "Fitted location"
     if len(x) == 1:
         x = np.arange(len(table))

@@ -17,6 +17,7 @@ from ._bands import band_of_group, fill
 from ._canvas import Canvas
 from ._drawings import Drawing
 from ._groups import Group, groups_of
+from ._modes import of_mode, title_of
 from ._time_curves import Curves, TimeAxis
 from ._wording import time_label
 
@@ -72,17 +73,19 @@ def are_several(results: Any) -> bool:
 class SeveralFits:
     """A fit either splits the units into the `groups` of the data's estimate, or not at all."""
 
-    def __init__(self, results: Any, by: Any, analysis: needs.Analysis) -> None:
+    def __init__(self, results: Any, by: Any, mode: Any, analysis: needs.Analysis) -> None:
         labels, records = labelled_fits("results", results)
         self._fits = []
         for label, record in zip(labels, records, strict=True):
             analysis.check(record)
             _require_one_sample(records[0], record)
-            self._fits.append(_Fit(str(label), record, groups_of(record, by, averaged=True)))
+            groups = of_mode(record, groups_of(record, by, averaged=True), mode)
+            self._fits.append(_Fit(str(label), record, groups))
         finest = max(self._fits, key=lambda fit: len(fit.groups))
         #: The fit whose words and groups the plot takes.
         self.fit = finest.record
         self.groups = finest.groups
+        self._mode = mode
         self._require_same_groups(finest)
 
     def _require_same_groups(self, finest: _Fit) -> None:
@@ -142,6 +145,7 @@ class SeveralFits:
 
     def finish(self, canvas: Canvas, title: str, unit: str | None, y_label: str) -> Figure:
         """The legend has a column for each group, if they are few."""
+        title = title_of(self.fit.model.family, self._mode, title)
         x_label = time_label(self.fit, unit)
         if len(self.groups) == 1 and not (canvas.had_data or canvas.drawing.note):
             return canvas.finish(title, x_label, y_label, "best")

@@ -12,6 +12,7 @@ from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
 from ._groups import Group, groups_of
+from ._modes import notes_on, of_mode, title_of
 from ._nonparametric import Estimate, Steps
 from ._several_fits import FromData, SeveralFits, are_several
 from ._time_curves import (
@@ -45,6 +46,7 @@ def plot_survival(
     horizon: float | None = None,
     logx: bool = False,
     logy: bool = False,
+    mode: Any = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Plot the survival function of one fit or several, over the Kaplan-Meier or Turnbull estimate.
@@ -57,7 +59,7 @@ def plot_survival(
     ----------
     results : CensoredResults, or a list or dict of them
         Several must be fits of the same data. They are labelled as in `compare`.
-    by, method, unit, ax : optional
+    by, method, unit, mode, ax : optional
         As in `plot_probability`.
     alpha : float or None
         One minus the level of the pointwise bands; None leaves them out. Several fits get
@@ -73,7 +75,7 @@ def plot_survival(
     """
     alpha = band_alpha(alpha, method, are_several(results))
     if are_several(results):
-        fits = SeveralFits(results, by, SURVIVAL_PLOT)
+        fits = SeveralFits(results, by, mode, SURVIVAL_PLOT)
         axis = time_axis(fits.groups, horizon, logx, ax)
         data = _Data(fits.groups, axis)
         curves = fits.draw("sf", axis, data.of_groups(), alpha, method, ax)
@@ -82,13 +84,13 @@ def plot_survival(
 
     fit = record_of("results", results)
     SURVIVAL_PLOT.check(fit)
-    groups = groups_of(fit, by, averaged=True)
+    groups = of_mode(fit, groups_of(fit, by, averaged=True), mode)
     axis = time_axis(groups, horizon, logx, ax)
     data = _Data(groups, axis)
     curves = draw_curves(fit, groups, "sf", axis, alpha, method, ax)
     _draw_steps(curves, data.steps, data.estimates[-1].name)
     data.frame(curves, logy)
-    return finish(curves, fit, " survival", unit, _y_label(fit))
+    return finish(curves, fit, title_of(fit.model.family, mode, " survival"), unit, _y_label(fit))
 
 
 def _y_label(fit: FitRecord) -> str:
@@ -101,6 +103,7 @@ class _Data:
     def __init__(self, groups: list[Group], axis: TimeAxis) -> None:
         self.estimates = [Estimate(group) for group in groups]
         self.steps = [estimate.steps(axis.grid[0]) for estimate in self.estimates]
+        self._notes = notes_on(groups)
         self._end = axis.grid[-1]
 
     def of_groups(self) -> list[FromData]:
@@ -111,8 +114,8 @@ class _Data:
         """Bring these steps and the curves into view."""
         heights = [x.survival[x.time <= self._end] for pieces in self.steps for x in pieces]
         _show_heights(curves.canvas, np.concatenate([*curves.values, *heights]), logy)
-        if any(estimate.restarts for estimate in self.estimates):
-            curves.canvas.drawing.note = RESTART_NOTE
+        notes = [RESTART_NOTE] if any(estimate.restarts for estimate in self.estimates) else []
+        curves.canvas.drawing.note = ". ".join(notes + self._notes)
 
 
 def _draw_steps(curves: Curves, steps: list[list[Steps]], name: str) -> None:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .._likelihood.spec import LOCATION
 from .._predictions.units import Setting
+from .._records.family import Family
 from .._records.fit import FitRecord
+from .._records.modes_family import ModesFamily
 
 RESTART_NOTE = "The estimate restarts from the fit where no unit was left at risk"
 SIZE_NOTE = "Larger markers stand for more units"
@@ -68,18 +69,20 @@ def setting_label(values: Mapping[str, object]) -> str:
     )
 
 
-def parameters_label(fit: FitRecord, unit: Setting) -> str:
-    """The natural parameters of one unit."""
+def parameters_label(family: Family, unit: Setting) -> str:
+    """The natural parameters of one unit. Those of all its modes would be too many to read."""
+    if isinstance(family, ModesFamily):
+        return ""
     predictors = unit.predictors()
-    parameters = fit.model.family.parameters
-    return _listed({p.name: p.value(predictors[p.predictor][0]) for p in parameters})
+    return _listed({p.name: p.value(predictors[p.predictor][0]) for p in family.parameters})
 
 
 def common_parameters_label(fit: FitRecord) -> str:
     """The natural parameters that all units share."""
     values = fit.natural_values().to_dict()
     if fit.model.outline.has_offset:
-        values.pop(fit.model.family.name_of(LOCATION), None)
+        for location in fit.spec.locations:
+            values.pop(fit.model.family.name_of(location), None)
     return _listed(values)
 
 

@@ -213,3 +213,17 @@ def test_analyses_under_a_scheme(scheme):
     assert_allclose(calibrated, prediction.conf_int(0.2, "profile"), atol=0.6 * prediction.se[0])
     table = results.predict_unobserved(0.2, n_sim=199)
     assert (table.lower >= table.censored_at).all()
+
+
+def test_each_mode_has_the_ratios_of_its_own_fit():
+    data = timed()
+    both = TWO.from_formula("time ~ x", data, status="mode").fit()
+    seal = cm.Weibull.from_formula("time ~ x", data, status=data["mode"] == "seal").fit()
+    wear = cm.LogNormal.from_formula("time ~ x", data, status=data["mode"] == "wear").fit()
+    table = both.ratios(method="profile")
+    assert list(table.index) == ["seal_x", "wear_x"]
+    wanted = [own.ratios(method="profile").iloc[0] for own in (seal, wear)]
+    np.testing.assert_allclose(table, wanted, rtol=1e-5)
+    # A lognormal's hazards are not proportional.
+    assert list(both.ratios("hazard").index) == ["seal_x"]
+    np.testing.assert_allclose(both.ratios("hazard"), seal.ratios("hazard"), rtol=1e-5)
