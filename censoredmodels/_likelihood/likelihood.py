@@ -105,6 +105,10 @@ class Likelihood:
             return ModesTerms(self.spec)
         return terms_for(self.spec, self.span if self.spec.has_threshold else np.nan)
 
+    @property
+    def has_exact_derivatives(self) -> bool:
+        return self._terms.are_exact
+
     def of_samples(self, which: Array) -> Likelihood:
         """Some samples, in the same working parameters."""
         part = copy.copy(self)

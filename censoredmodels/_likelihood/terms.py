@@ -55,6 +55,11 @@ class Terms(ABC):
         #: The law's free shapes, counted from 0.
         self.shapes = [i - SHAPE for i in spec.free_shapes if i < spec.shapes.stop]
 
+    @property
+    def are_exact(self) -> bool:
+        """Whether no derivative can come from differences."""
+        return False
+
     @abstractmethod
     def position(self, time: Array, centre: Array | None) -> Array:
         """What is kept of a time between evaluations."""
@@ -166,6 +171,10 @@ class ScaleTerms(Terms):
         #: The slot of each of the scale's free shapes, which are counted from 0.
         self._slots = {shape: slot for slot, shape in enumerate(free, first_slot)}
         self._jet_size = jets.jet_size(first_slot + len(free))
+
+    @property
+    def are_exact(self) -> bool:
+        return not (self.shapes or self.spec.law.is_numerical)
 
     def position(self, time: Array, centre: Array | None) -> Array:
         return self._scale.features(time)
@@ -389,6 +398,10 @@ class CureTerms(Terms):
         self._is_free = spec.held[-1] is None
         self.omits_slope = self._inner.omits_slope
         self.takes_own_time = self._inner.takes_own_time
+
+    @property
+    def are_exact(self) -> bool:
+        return self._inner.are_exact
 
     def position(self, time: Array, centre: Array | None) -> Array:
         return self._inner.position(time, centre)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._numeric import Array, Values, log1mexp
 from ..laws import Shape
+from .areas import areas_between
 from .law_on_scale import LawOnScale
 from .life import InfiniteTails, Life, Support
 from .means import Mean, mean_between
@@ -167,6 +168,16 @@ class Clipped(Wrapper):
         return self.mean_with_distances(origin).from_origin
 
     def mean_with_distances(self, origin: Values = 0.0) -> Mean:
+        areas = areas_between(self.inner, self.low, self.high)
+        if areas is None:
+            return self._mean_by_outcomes(origin)
+        mean = Mean((self.low - origin) + areas.under, np.log(areas.under), np.log(areas.over))
+        if areas.hold.all():
+            return mean
+        pairs = zip(mean, self._mean_by_outcomes(origin), strict=True)
+        return Mean(*(np.where(areas.hold, short, general) for short, general in pairs))
+
+    def _mean_by_outcomes(self, origin: Values) -> Mean:
         """The mean over the three outcomes: at the low limit, between, and at the high one."""
         life = self.inner
         low = self.low

@@ -262,7 +262,7 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         _raise_unless_found(model, "mle", codes.SHAPE_LIMIT, params)
     if not curvature.gain < NO_GAIN:
         _raise_unless_found(model, "mle", codes.NO_OPTIMUM)
-    if model.spec.law.is_numerical or shapes:
+    if (model.spec.law.is_numerical or shapes) and not model.likelihood.has_exact_derivatives:
         curvature = _check_differences(model, params, curvature)
     # A shape that has vanished is flat too, but the fit is then that of a real model.
     flat = curvature.flat.copy()

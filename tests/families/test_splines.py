@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import censoredmodels as cm
 from censoredmodels._likelihood import likelihood, terms
+from censoredmodels._lives import wrappers
 
 LAWS = {"hazard": stats.gumbel_l, "odds": stats.logistic, "normal": stats.norm}
 PLAIN = {"hazard": cm.Weibull, "odds": cm.LogLogistic, "normal": cm.LogNormal}
@@ -221,6 +222,24 @@ def test_predictions_follow_the_plain_form(colon, scale):
     assert results.predict(which="sf", t=0) == 1
 
 
+@pytest.mark.parametrize("scale", LAWS)
+@pytest.mark.parametrize("steepness", [0.1, 1, 30, 3000])
+def test_the_shortcut_for_restricted_means_equals_the_general_way(scale, steepness, monkeypatch):
+    x = np.linspace(-3, 3, 20)
+    exog = np.column_stack([np.ones(20), x])
+    model = cm.royston_parmar(KNOTS, scale)(np.arange(1.0, 21), exog)
+    params = steepness * np.array([0.5, 1.0, 1.2, 0.4, 0.3])
+    questions = [{"t": t} for t in (1e-4, 0.9, 12.0, 300.0, 1e15)]
+    questions += [{"t": t, "given": 2.0} for t in (2.0, 2 + 1e-9, 50.0)]
+
+    def means():
+        return [model.predict(params, which="restricted_mean", **x) for x in questions]
+
+    short = means()
+    monkeypatch.setattr(wrappers, "areas_between", lambda *_: None)
+    np.testing.assert_allclose(short, means(), rtol=1e-8)
+
+
 def test_a_tail_too_heavy_for_a_mean(colon):
     results = fit_of(colon, cm.royston_parmar(2, "odds"), "years ~ 1")
     assert results.predict(given=0.0) == np.inf
@@ -284,6 +303,7 @@ def test_a_spline_that_falls_warns_and_is_held_level(two_waves):
     np.testing.assert_allclose(predicted(which="quantile", q=shares), times[rising][:-400], 1e-5)
     area = 0.5 + integrate.trapezoid(stats.gumbel_l.sf(held), times)
     assert predicted(which="mean")[0] == pytest.approx(area, rel=1e-4)
+    assert predicted(which="restricted_mean", t=40)[0] == pytest.approx(area, rel=1e-4)
 
 
 def test_it_can_fall_for_a_new_unit_alone(colon):
