@@ -13,7 +13,7 @@ from censoredmodels._predictions.kinds import KINDS
 
 # A level that so few replays can resolve.
 FEW = {"alpha": 0.2, "n_sim": 24}
-CHANCES = ("sf", "cdf", "uncensored_prob")
+CHANCES = ("sf", "cdf", "uncensored_prob", "incidence")
 
 
 @dataclass
@@ -49,6 +49,8 @@ def _question(case, rng, which):
         question["t"] = rng.choice(times[times >= question.get("given", -np.inf)])
     if kind.takes == "q":
         question["q"] = rng.choice([1e-4, 0.1, 0.99])
+    if hasattr(case.family, "modes") and (which in ("incidence", "linear") or rng.random() < 0.4):
+        question["mode"] = rng.choice(list(case.family.modes))
     if kind.takes_limits:
         question |= {"left": rng.choice(times[:3]), "right": rng.choice([times[-1], np.inf])}
     return question
@@ -207,8 +209,10 @@ def groups(results, case, rng):
 
 def plot(results, case, rng, name):
     arguments = {"life_stress": ["x"]}.get(name, [])
+    has_mode = hasattr(case.family, "modes") and name not in ("residuals", "profile")
+    options = {"mode": "early"} if has_mode and rng.random() < 0.5 else {}
     try:
-        figure = getattr(cm.graphics, f"plot_{name}")(results, *arguments)
+        figure = getattr(cm.graphics, f"plot_{name}")(results, *arguments, **options)
         views = [view for ax in figure.axes for view in (ax.get_xlim(), ax.get_ylim())]
     finally:
         plt.close("all")

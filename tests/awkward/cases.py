@@ -18,10 +18,15 @@ _SPLINES = {
     cm.royston_parmar(2, "odds"): cm.LogLogistic,
     cm.royston_parmar(0, "normal"): cm.LogNormal,
 }
+_COMPETING = {
+    cm.competing({"early": cm.Exponential, "late": cm.Weibull}): cm.Weibull,
+    cm.competing({"early": cm.Weibull, "late": cm.LogNormal}): cm.LogNormal,
+}
 #: Each family, and the one whose lives it is given. A new model is added here.
 FAMILIES = {family: family for family in EVERY} | {
     _FISK: cm.LogLogistic,
     **_SPLINES,
+    **_COMPETING,
     BentWeibull: cm.Weibull,
     WeibullWithAccidents: cm.Weibull,
 }
@@ -29,6 +34,7 @@ FAMILIES = {family: family for family in EVERY} | {
 _OFTEN = {cm.Weibull: 8, cm.Exponential: 5, cm.LogNormal: 4, cm.Normal: 5, cm.LogLogistic: 3}
 _SELDOM = {
     **dict.fromkeys(_SPLINES, 0.2),
+    **dict.fromkeys(_COMPETING, 0.6),
     **dict.fromkeys([BentWeibull, WeibullWithAccidents, _FISK], 0.15),
     **dict.fromkeys([cm.SkewDoubleRayleigh, cm.GeneralizedGamma], 0.3),
     **dict.fromkeys([cm.Gamma, cm.Gompertz, cm.DoubleRayleigh], 0.6),
@@ -98,12 +104,15 @@ def draw(rng):
     family = list(FAMILIES)[rng.choice(len(FAMILIES), p=shares / shares.sum())]
     lives = population(FAMILIES[family])
     options, start = {}, 0.0
-    if family.log_time and not hasattr(family, "time_scale") and rng.random() < 0.25:
+    takes_threshold = not (hasattr(family, "time_scale") or family in _COMPETING)
+    if family.log_time and takes_threshold and rng.random() < 0.25:
         start = 4.0
         options = {"threshold": True} if rng.random() < 0.5 else {"fixed": {"threshold": start}}
     case = _life_test(rng, family, lives, start) if rng.random() < 0.15 else None
     case = case or _field_data(rng, family, lives, start)
     case.options |= options
+    if family in _COMPETING:
+        _modes(rng, case)
     seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
     case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
     return case
@@ -190,6 +199,14 @@ def _cutoffs(rng, case, step, start):
     beyond = step * rng.choice([0, 1, 6, 20, np.inf], len(data), p=[0.1, 0.1, 0.3, 0.3, 0.2])
     data["cutoff"] = np.where(data.upper < np.inf, data.upper, data.lower + step) + beyond
     case.options["right_truncation"] = "cutoff"
+
+
+def _modes(rng, case):
+    """A mode may be rare, or unknown for many failures."""
+    shares = [[0.5, 0.5, 0.0], [0.15, 0.85, 0.0], [0.35, 0.35, 0.3]][rng.integers(3)]
+    modes = rng.choice(["early", "late", "failed"], len(case.data), p=shares)
+    case.data["mode"] = np.where(case.data.upper < np.inf, modes, "censored")
+    case.options["status"] = "mode"
 
 
 def _covariates_and_weights(rng, case):

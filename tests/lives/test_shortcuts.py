@@ -150,7 +150,8 @@ def test_the_likelihood_and_every_prediction(family, options):
     assert general.llf == pytest.approx(quick.llf, abs=1e-8)
     assert_allclose((general.params - quick.params) / quick.bse, 0, atol=1e-4)
     assert_allclose(general.bse, quick.bse, rtol=1e-3)
-    assert {question["which"] for question in QUESTIONS.values()} == set(KINDS)
+    # An incidence needs modes, and has no shortcut.
+    assert {question["which"] for question in QUESTIONS.values()} == set(KINDS) - {"incidence"}
     units = NEW_UNITS.assign(weight=1.5)
     for name, question in QUESTIONS.items():
         if "ratio_to" in question:
