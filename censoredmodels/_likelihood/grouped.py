@@ -38,8 +38,6 @@ class ByGroup(NamedTuple):
     value: Array
     #: In working parameters, as is `effect_slopes`.
     score: Array
-    #: The estimated error of the quadrature in `value`.
-    error: Array
     #: The mean and standard deviation of the effect, given the group's data.
     effect: Array
     effect_sd: Array
@@ -101,6 +99,8 @@ class GroupedLikelihood(Likelihood):
         #: The codes of the groups that have rows, and the place of each row's among them.
         self.codes, self.group = np.unique(rows.group, return_inverse=True)
         self.value_error = TOLERANCE * len(self.codes) ** 0.5
+        #: The largest error that the quadrature left in a group, at the last call.
+        self.last_error = 0.0
 
     def of_samples(self, which: Array) -> GroupedLikelihood:
         within = self.within.of_samples(which)
@@ -111,8 +111,12 @@ class GroupedLikelihood(Likelihood):
         unit = super().unit(working)
         if LOCATION in self.slices:
             part = self.slices[LOCATION]
-            unit[:, part] = np.hypot(unit[:, part], np.exp(self.typical(self._sd, working)))
+            unit[:, part] = np.hypot(unit[:, part], self.group_sd(working)[:, None])
         return unit
+
+    def group_sd(self, working: Array) -> Array:
+        """The spread between groups at each point."""
+        return np.exp(np.ravel(self.typical(self._sd, working))) + np.zeros(len(working))
 
     def _log_slopes(self) -> Array:
         return self.within._log_slopes()
@@ -124,28 +128,32 @@ class GroupedLikelihood(Likelihood):
         value = np.zeros(n_points)
         score = np.zeros((n_points, size))
         hessian = np.zeros((n_points, size, size))
+        worst = 0.0
         for slab in self._slabs(working, samples):
-            values = np.empty(len(slab.point))
+            values, errors = np.empty((2, len(slab.point)))
             scores = np.empty((size, len(values)))
             hessians = np.empty((size, size, len(values)))
             for rule in integrate(slab.groups, TOLERANCE):
                 found = self._derivatives(rule)
                 values[rule.places] = rule.log_integral
+                errors[rule.places] = rule.error
                 scores[:, rule.places] = found.score
                 hessians[..., rule.places] = found.hessian
+            worst = max(worst, errors.max())
             points, firsts = np.unique(slab.point, return_index=True)
             value[points] += np.add.reduceat(values, firsts)
             score[points] += np.add.reduceat(scores, firsts, axis=-1).T
             hessian[points] += np.add.reduceat(hessians, firsts, axis=-1).T
+        self.last_error = worst
         finite = np.isfinite(value + hessian.sum((1, 2)))
         return Evaluation(np.where(finite, value, -np.inf), score, hessian)
 
     def by_group(self, working: Array) -> ByGroup:
         """For one sample at one point."""
         n_groups = len(self.codes)
-        value, error, effect, effect_sd = np.zeros((4, n_groups))
+        value, effect, effect_sd = np.zeros((3, n_groups))
         score, slopes = np.zeros((2, n_groups, self.size))
-        group_sd = np.exp(np.ravel(self.typical(self._sd, working))[0])
+        group_sd = self.group_sd(working)[0]
         for slab in self._slabs(working, None):
             for rule in integrate(slab.groups, TOLERANCE / 100):
                 group = slab.group[rule.places]
@@ -153,7 +161,6 @@ class GroupedLikelihood(Likelihood):
                 mean = rule.mean(rule.scores)
                 apart = rule.scores - mean[:, None]
                 value[group] = rule.log_integral
-                error[group] = rule.error
                 score[group] = found.score.T
                 effect[group] = group_sd * mean
                 effect_sd[group] = group_sd * np.sqrt(rule.mean(apart**2))
@@ -162,7 +169,7 @@ class GroupedLikelihood(Likelihood):
             # The effect is the spread times its score.
             slopes[:, -1] += effect
         value += np.bincount(self.group, self.rows.counts[0] * self._log_slopes()[0])
-        return ByGroup(value, score, error, effect, effect_sd, slopes)
+        return ByGroup(value, score, effect, effect_sd, slopes)
 
     def by_row(self, working: Array) -> Pair:
         """A group's term cannot be split, so each of its units gets an equal share."""
@@ -172,7 +179,7 @@ class GroupedLikelihood(Likelihood):
 
     def grids(self, working: Array) -> Iterator[Grid]:
         """For one sample at any points, grids that are fine enough to average a life over."""
-        spreads = np.exp(self.typical(self._sd, working)) + np.zeros((len(working), 1))
+        spreads = self.group_sd(working)[:, None]
         sigmas = np.exp(self.typical(LOG_SIGMA, working)) + np.zeros((len(working), 1))
         for slab in self._slabs(working, None):
             span = span_of(slab.groups, TOLERANCE)
@@ -266,6 +273,12 @@ class GroupedLikelihood(Likelihood):
         return {i: design.working_columns(slice(None)) for i, design in self.designs.items()}
 
     @cached_property
+    def _offset(self) -> Array | None:
+        """The offset, unless the blocks have taken it off the positions."""
+        is_kept = next(iter(self.within.blocks())).offset is not None
+        return self.rows.offset if is_kept else None
+
+    @cached_property
     def _kinds(self) -> list[_Kind]:
         """The runs of all the blocks, joined by kind."""
         runs: dict[tuple[int, int], list[list[Array]]] = {}
@@ -339,8 +352,8 @@ class GroupedLikelihood(Likelihood):
                 predictors.append(of_cells(working[:, self.slices[predictor]] @ columns))
             else:
                 predictors.append(working[point, self.slices[predictor]])
-        if self.rows.offset is not None and not self.within.spec.has_fixed_scale:
-            predictors[LOCATION] = predictors[LOCATION] + self.rows.offset[row, None]
+        if self._offset is not None:
+            predictors[LOCATION] = predictors[LOCATION] + self._offset[row, None]
         log_sd = predictors.pop()
         column = (len(kept), 1)
         return Cells(

@@ -1,0 +1,76 @@
+"""Predictions for the units of a fitted group, whose effect is taken at its estimate.
+
+That estimate moves with the parameters, and has an error of its own besides. The error is
+treated as one more parameter, which comes last: its estimate is 0 and its variance 1.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from .._errors import EstimationError
+from .._estimators.covariance import Covariance
+from .._intervals import advice
+from .._intervals.request import Request
+from .._likelihood.spec import LOCATION
+from .._numeric import Array
+from .._records.fit import FitRecord
+from .._records.group_effects import GroupEffects
+from .units import Setting
+
+
+def given_effects(setting: Setting, effects: Array) -> Setting:
+    """The same units within groups whose effects are known, as (..., units or 1)."""
+    spec = setting.spec
+    return replace(
+        setting,
+        spec=spec.within_groups,
+        slices={i: part for i, part in setting.slices.items() if i != spec.group_sd},
+        covariates=setting.covariates[: spec.group_sd],
+        offset=effects if setting.offset is None else setting.offset + effects,
+    )
+
+
+def in_groups(setting: Setting, effects: GroupEffects, places: Array) -> Setting:
+    """The units in the groups at these places, with the effects' error as a parameter."""
+    params = np.append(setting.params, 0.0)
+    moves = np.column_stack([effects.slopes[places], effects.se[places]])
+    effect = np.where(places < 0, np.nan, effects.effect[places])
+    rest = effect - moves @ params
+    own = np.zeros((len(setting.covariates[LOCATION]), len(params)))
+    if LOCATION in setting.slices:
+        own[:, setting.slices[LOCATION]] = setting.covariates[LOCATION]
+    else:
+        rest += setting.spec.held[LOCATION]
+    within = given_effects(setting, rest)
+    return replace(
+        within,
+        params=params,
+        slices=within.slices | {LOCATION: slice(0, len(params))},
+        covariates=[own + moves, *within.covariates[1:]],
+    )
+
+
+def with_error_of_effect(fit: FitRecord) -> FitRecord:
+    """The fit as Wald's method must see it for a setting that `in_groups` has made."""
+    covariance = fit.covariance
+    root = linalg.block_diag(covariance.root, 1.0)
+    flat = np.vstack([covariance.flat, np.zeros(covariance.flat.shape[1])])
+    return replace(fit, params=np.append(fit.params, 0.0), known_covariance=Covariance(root, flat))
+
+
+def settle_for_wald(fit: FitRecord, request: Request) -> None:
+    """An effect is no parameter, and so has no profile, pivot or bootstrap."""
+    if request.method == "wald":
+        return
+    if request.method != "auto":
+        raise EstimationError(
+            f"method={request.method!r} is for functions of the parameters, and a fitted group's "
+            "effect is none. Use method='wald', or prediction_interval(group=...) for a unit."
+        )
+    request.method = "wald"
+    if lack := advice.WALD.shortfall_in_all(fit):
+        request.note(
+            f"For a fitted group these intervals are Wald's, which can be too short with {lack}."
+        )

@@ -1,0 +1,105 @@
+"""What the data say of each group's own effect."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, listing
+from .._input.columns import as_array, as_column
+from .._input.groups import GROUPS
+from .._likelihood.grouped import GroupedLikelihood
+from .._numeric import Array, quiet
+from . import needs
+from .model import ModelRecord
+
+GROUP_EFFECTS = needs.Analysis("A group's effect", (needs.GROUPS,))
+_NOT_KEPT = needs.Analysis(GROUP_EFFECTS.name, (needs.DATA,))
+
+
+@dataclass
+class GroupEffects:
+    """The arrays have an entry for each group in the data."""
+
+    #: That of the column of labels, if it had one.
+    name: str | None
+    labels: Array
+    #: As in `Rows.group`.
+    codes: Array
+    #: The mean and the standard deviation of the effect, given the data and the parameters.
+    effect: Array
+    se: Array
+    #: The derivative of that mean in the parameters, (groups, parameters).
+    slopes: Array
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"effect": self.effect, "se": self.se}, self._index)
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.labels, name=self.name, tupleize_cols=False).infer_objects()
+
+    def places(self, group: Any) -> Array:
+        """Where each of these labels stands; -1 for one that is missing."""
+        labels = as_column("group", np.atleast_1d(as_array("group", group)))
+        try:
+            places = self._index.get_indexer(pd.Index(labels, tupleize_cols=False))
+        except TypeError:
+            raise DataError("group must hold one label for each unit, or one for all.") from None
+        unknown = labels[(places < 0) & pd.notna(labels)]
+        if unknown.size:
+            raise DataError(
+                f"No group {listing(pd.unique(unknown)[:3])} was fitted; the groups begin "
+                f"{listing(self.labels[:5])}. For a unit from a new group, leave group= out."
+            )
+        return places
+
+    def names_the_column(self, group: Any) -> bool:
+        return isinstance(group, str) and group == self.name and group not in self._index
+
+
+def grouped_likelihood(model: ModelRecord) -> GroupedLikelihood:
+    assert isinstance(model.likelihood, GroupedLikelihood)
+    return model.likelihood
+
+
+def group_effects(model: ModelRecord, params: Array, kept: dict[str, Any]) -> GroupEffects:
+    """`kept` is that of a fit, where they outlive its data."""
+    GROUP_EFFECTS.check(model)
+    if "group_effects" not in kept:
+        _NOT_KEPT.check(model)
+        kept["group_effects"] = vars(_worked_out(model, params))
+    return GroupEffects(**kept["group_effects"])
+
+
+@quiet
+def _worked_out(model: ModelRecord, params: Array) -> GroupEffects:
+    likelihood = grouped_likelihood(model)
+    working = likelihood.to_working(params[None])
+    found = likelihood.by_group(working)
+    codes = np.unique(model.table.columns[GROUPS]).astype(int)
+    # A group whose units were watched for no time is as good as new.
+    effect = np.zeros(len(codes))
+    se = np.full(len(codes), likelihood.group_sd(working)[0])
+    slopes = np.zeros((len(codes), len(params)))
+    seen = np.searchsorted(codes, likelihood.codes)
+    effect[seen] = found.effect
+    se[seen] = found.effect_sd
+    slopes[seen] = found.effect_slopes @ likelihood.step_to_working(np.eye(len(params))).T
+    names = model.table.names[GROUPS]
+    return GroupEffects(names["name"], names["labels"][codes], codes, effect, se, slopes)
+
+
+def labels_of_units(model: ModelRecord, name: str, exog: Any) -> Any:
+    """The column of labels, from the new units' frame or else from the model's own rows."""
+    if exog is None:
+        table = model.table
+        labels = table.names[GROUPS]["labels"][table.columns[GROUPS].astype(int)]
+        return labels if table.index is None else pd.Series(labels, table.index)
+    if isinstance(exog, (Mapping, pd.DataFrame, pd.Series)):
+        with suppress(KeyError):
+            return exog[name]
+    raise DataError(f"group names the column {name!r}, which exog lacks. Give the labels instead.")
