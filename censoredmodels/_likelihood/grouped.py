@@ -27,6 +27,8 @@ from .spec import LOCATION, LOG_SIGMA, Spec
 #: The error that is allowed in the log-likelihood of a group.
 TOLERANCE = 1e-7
 _CELLS_AT_ONCE = 2**15
+# A spread between groups of so few sigmas is lost in rounding.
+_NO_SPREAD = 1e-12
 # The nodes of a grid for a group's effect lie at most this many sigmas apart, if so many will do.
 _GRID_STEP = 0.3
 _GRID_NODES = (41, 2001)
@@ -124,6 +126,24 @@ class GroupedLikelihood(Likelihood):
     # Evaluation
 
     def __call__(self, working: Array, samples: Array | None = None) -> Evaluation:
+        sigma = np.exp(np.ravel(self.typical(LOG_SIGMA, working)))
+        is_absent = self.group_sd(working) < _NO_SPREAD * sigma
+        if not is_absent.any():
+            return self._integrated(working, samples)
+        # With no spread, it is the ordinary likelihood to the last digit.
+        if samples is None:
+            samples = np.arange(len(working))
+        found = self._integrated(working[~is_absent], samples[~is_absent])
+        size = self.within.size
+        ordinary = self.within(working[is_absent, :size], samples[is_absent])
+        value = np.zeros(len(working))
+        score = np.zeros(working.shape)
+        hessian = np.zeros((*working.shape, self.size))
+        value[~is_absent], score[~is_absent], hessian[~is_absent] = found
+        value[is_absent], score[is_absent, :size], hessian[is_absent, :size, :size] = ordinary
+        return Evaluation(value, score, hessian)
+
+    def _integrated(self, working: Array, samples: Array | None) -> Evaluation:
         n_points, size = working.shape
         value = np.zeros(n_points)
         score = np.zeros((n_points, size))
