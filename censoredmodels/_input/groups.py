@@ -13,6 +13,11 @@ from .columns import as_column, distinct
 
 #: The argument, and its key among a table's columns and names.
 GROUPS = "random_intercept"
+#: The way forward where a model cannot have one.
+USE_CLUSTERS = (
+    "For errors that allow for the groups, leave it out and call "
+    'fit(cov_type="cluster", cov_kwds={"groups": ...}).'
+)
 
 
 class Grouping(NamedTuple):

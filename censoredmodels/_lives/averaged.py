@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import special
 
 from .. import laws
@@ -17,6 +16,7 @@ from ..laws import Law, Shape
 from .integrals import Factor, Integrand, integrate
 from .law_on_scale import LawOnScale
 from .life import InfiniteTails, Life
+from .tiles import interpolated
 from .vanishing import VanishingShape
 from .wrappers import Wrapper
 
@@ -106,10 +106,10 @@ class PlusNormal(Law):
         return self._each(_slope_of_density, z), self._each(_bend_of_density, z)
 
     def logcdf(self, z: Array) -> Array:
-        return self._each(partial(_log_tail, _BELOW), z)
+        return special.log_expit(self._each(_log_odds, z))
 
     def logsf(self, z: Array) -> Array:
-        return self._each(partial(_log_tail, _ABOVE), z)
+        return special.log_expit(-self._each(_log_odds, z))
 
     def log_hazard(self, z: Array) -> Array:
         return self._each(_log_hazard, z)
@@ -132,59 +132,37 @@ class PlusNormal(Law):
 
     def _each(self, function: Callable[[_Sums], Array], points: Array) -> Array:
         """A function at each point. One that is not finite stays as it is."""
-        own = [
-            np.asarray(value, dtype=float) for value in (self._spread, *self._law.shape_values())
-        ]
-        shape = np.broadcast_shapes(np.shape(points), *(value.shape for value in own))
-        values = np.array(np.broadcast_to(points, shape), dtype=float)
+        law = self._law
+        shapes = law.shape_values()
+        columns = np.broadcast_arrays(points, self._spread, *shapes)
+        values = np.array(columns[0], dtype=float)
+        values[~np.isfinite(sum(columns[1:]))] = np.nan
         finite = np.isfinite(values)
-        if all(value.size == 1 for value in own):
-            shared = [value.ravel() for value in own]
-            values[finite] = _interpolated(
-                lambda some: _in_slabs(function, self._law, [some, *shared]), values[finite]
-            )
-        else:
-            each = [np.broadcast_to(value, shape)[finite] for value in own]
-            values[finite] = _in_slabs(function, self._law, [values[finite], *each])
+        z, spread, *of_each = (column[finite] for column in columns)
+        if any(np.size(shape) > 1 for shape in shapes):
+            values[finite] = _in_slabs(function, law, [z, spread, *of_each])
+            return values
+
+        def at(some: Array, stretch: Array) -> Array:
+            return _in_slabs(function, law, [some, np.sinh(stretch), *map(np.ravel, shapes)])
+
+        # It is smooth in a small spread itself, and in the log of a large one.
+        values[finite] = interpolated(at, z, np.arcsinh(spread), _tolerance(law))
         return values
+
+
+def _tolerance(law: Law) -> float:
+    return _TOLERANCE_IF_NUMERICAL if law.is_numerical else _TOLERANCE
 
 
 def _in_slabs(function: Callable[[_Sums], Array], law: Law, columns: list[Array]) -> Array:
     """The columns are the points, the spreads and the law's shapes."""
     table = np.array(np.broadcast_arrays(*columns))
-    values = np.full(table.shape[1], np.nan)
-    known = np.flatnonzero(np.isfinite(table).all(0))
-    for start in range(0, len(known), _INTEGRALS_AT_ONCE):
-        slab = known[start : start + _INTEGRALS_AT_ONCE]
+    values = np.empty(table.shape[1])
+    for start in range(0, len(values), _INTEGRALS_AT_ONCE):
+        slab = slice(start, start + _INTEGRALS_AT_ONCE)
         z, spread, *shapes = table[:, slab]
         values[slab] = function(_Sums(law, z, spread, shapes))
-    return values
-
-
-_CHEBYSHEV_NODES = chebyshev.chebpts1(32)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_NODES, len(_CHEBYSHEV_NODES) - 1))
-
-
-def _interpolated(function: Callable[[Array], Array], points: Array) -> Array:
-    """A smooth function at very many points, from Chebyshev series on pieces of their range.
-
-    A piece is halved until its series dies out below the digits of its smallest value.
-    """
-    if points.size <= 10 * len(_CHEBYSHEV_NODES):
-        return function(points)
-    low, high = points.min(), points.max()
-    middle = (low + high) / 2
-    if not low < middle < high:
-        return function(points[:1]).repeat(len(points))
-    at_nodes = function(middle + (high - middle) * _CHEBYSHEV_NODES)
-    series = _TO_SERIES @ at_nodes
-    changes_sign = at_nodes.min() < 0 < at_nodes.max()
-    smallest = min(np.abs(at_nodes).max(), 1.0) if changes_sign else np.abs(at_nodes).min()
-    if np.abs(series[-4:]).max() <= _TOLERANCE * smallest:
-        return chebyshev.chebval((points - middle) / (high - middle), series)
-    values = np.empty(len(points))
-    for half in (points <= middle, points > middle):
-        values[half] = _interpolated(function, points[half])
     return values
 
 
@@ -227,8 +205,7 @@ class _Sums(Integrand[Factor]):
             return found
         # A spread of 0 would leave no derivative in the score to read that in z from.
         spread = np.maximum(self.spread, 1e-30)
-        tolerance = _TOLERANCE_IF_NUMERICAL if self.law.is_numerical else _TOLERANCE
-        for rule in integrate(replace(self, spread=spread, part=part), tolerance):
+        for rule in integrate(replace(self, spread=spread, part=part), _tolerance(self.law)):
             places = rule.places
             first = rule.mean(rule.factor.first)
             second = rule.mean(rule.factor.second + (rule.factor.first - first[:, None]) ** 2)
@@ -265,10 +242,11 @@ def _smaller_tail(sums: _Sums, is_low: Array) -> Pair:
     return value, slope
 
 
-def _log_tail(part: int, sums: _Sums) -> Array:
+def _log_odds(sums: _Sums) -> Array:
+    """The logit of the distribution function, which has the digits of both tails."""
     is_low = sums.z < sums.median()
     smaller, _ = _smaller_tail(sums, is_low)
-    return np.where(is_low == (part == _BELOW), smaller, log1mexp(smaller))
+    return np.where(is_low, 1.0, -1.0) * (smaller - log1mexp(smaller))
 
 
 def _log_hazard(sums: _Sums) -> Array:

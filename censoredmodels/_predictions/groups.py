@@ -5,18 +5,19 @@ treated as one more parameter, which comes last: its estimate is 0 and its varia
 """
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from .._errors import EstimationError
+from .._errors import DataError, EstimationError
 from .._estimators.covariance import Covariance
 from .._intervals import advice
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION
 from .._numeric import Array
 from .._records.fit import FitRecord
-from .._records.group_effects import GroupEffects
+from .._records.group_effects import GroupEffects, group_effects
 from .units import Setting
 
 
@@ -35,7 +36,7 @@ def given_effects(setting: Setting, effects: Array) -> Setting:
 def in_groups(setting: Setting, effects: GroupEffects, places: Array) -> Setting:
     """The units in the groups at these places, with the effects' error as a parameter."""
     params = np.append(setting.params, 0.0)
-    moves = np.column_stack([effects.slopes[places], effects.se[places]])
+    moves = effects.moves(places)
     effect = np.where(places < 0, np.nan, effects.effect[places])
     rest = effect - moves @ params
     own = np.zeros((len(setting.covariates[LOCATION]), len(params)))
@@ -50,6 +51,20 @@ def in_groups(setting: Setting, effects: GroupEffects, places: Array) -> Setting
         slices=within.slices | {LOCATION: slice(0, len(params))},
         covariates=[own + moves, *within.covariates[1:]],
     )
+
+
+class OneGroup(NamedTuple):
+    effect: Array
+    #: As `GroupEffects.moves` gives them.
+    moves: Array
+
+
+def one_group(fit: FitRecord, label: Any) -> OneGroup:
+    effects = group_effects(fit.model, fit.params, fit.kept)
+    places = effects.places(label)
+    if len(places) != 1 or places[0] < 0:
+        raise DataError("group must be the label of one fitted group.")
+    return OneGroup(effects.effect[places], effects.moves(places)[0])
 
 
 def with_error_of_effect(fit: FitRecord) -> FitRecord:

@@ -1,7 +1,6 @@
 """What the data say of each group's own effect."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +56,10 @@ class GroupEffects:
             )
         return places
 
+    def moves(self, places: Array) -> Array:
+        """How the parameters, and then a standard error of its own, move each one's effect."""
+        return np.column_stack([self.slopes[places], self.se[places]])
+
     def names_the_column(self, group: Any) -> bool:
         return isinstance(group, str) and group == self.name and group not in self._index
 
@@ -93,13 +96,20 @@ def _worked_out(model: ModelRecord, params: Array) -> GroupEffects:
     return GroupEffects(names["name"], names["labels"][codes], codes, effect, se, slopes)
 
 
-def labels_of_units(model: ModelRecord, name: str, exog: Any) -> Any:
-    """The column of labels, from the new units' frame or else from the model's own rows."""
+def own_labels(model: ModelRecord) -> Array | pd.Series:
+    """The group of each row of the model's table."""
+    table = model.table
+    names = table.names[GROUPS]
+    labels = names["labels"][table.columns[GROUPS].astype(int)]
+    return labels if table.index is None else pd.Series(labels, table.index, name=names["name"])
+
+
+def labels_asked(model: ModelRecord, effects: GroupEffects, group: Any, exog: Any) -> Any:
+    """`group` itself, unless it names the column: then that of `exog`, or the model's own."""
+    if not effects.names_the_column(group):
+        return group
     if exog is None:
-        table = model.table
-        labels = table.names[GROUPS]["labels"][table.columns[GROUPS].astype(int)]
-        return labels if table.index is None else pd.Series(labels, table.index)
-    if isinstance(exog, (Mapping, pd.DataFrame, pd.Series)):
-        with suppress(KeyError):
-            return exog[name]
-    raise DataError(f"group names the column {name!r}, which exog lacks. Give the labels instead.")
+        return own_labels(model)
+    if isinstance(exog, (Mapping, pd.DataFrame, pd.Series)) and group in exog:
+        return exog[group]
+    raise DataError(f"group names the column {group!r}, which exog lacks. Give the labels instead.")

@@ -49,3 +49,12 @@ def test_many_points_are_interpolated_without_loss():
         assert_allclose(function(z)[::50], function(z[::50]), rtol=1e-9, atol=0)
     p = special.expit(z[z < 10])
     assert_allclose(np.exp(law.logcdf(law.ppf(p))), p, rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_so_are_many_points_with_many_spreads():
+    spread = np.linspace(0.0, 2.0, 200)[:, None]
+    z = np.linspace(-8, 8, 300)
+    law = laws.SmallestExtremeValue()
+    many = PlusNormal(law, spread + 0.2).logsf(z)
+    assert_allclose(many[::20, ::30], PlusNormal(law, spread[::20] + 0.2).logsf(z[::30]), rtol=1e-9)
