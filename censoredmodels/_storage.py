@@ -52,7 +52,7 @@ _FORMULA = _keys(
 )
 _OUTLINE = _keys(
     "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
-    "n_dropped scheme_text constants right_truncated limits weighted by_mode"
+    "n_dropped scheme_text constants right_truncated limits weighted by_mode groups"
 )
 _FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
 _CHOICE = _keys("name groups n_groups use_correction n_sim seed")
@@ -185,6 +185,7 @@ def _unpack_data(model: State) -> Table | Outline:
         table = {"limits": {}} | model["table"]  # Format 1 did not keep them.
         return Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
     added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False, "by_mode": []}
+    added["groups"] = {}
     return Outline(**_unpack(added | model["outline"], _OUTLINE))
 
 

@@ -5,9 +5,10 @@ import pandas as pd
 from scipy import stats
 
 from .._input.expand import is_idle
-from .._numeric import quiet
+from .._numeric import Array, quiet
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.group_effects import group_effects, grouped_likelihood
 from .._records.vetting import vet
 
 INFLUENCE = needs.Analysis("One-step influence", (needs.DATA, needs.MAXIMUM, needs.SMOOTH_PEAK))
@@ -16,7 +17,8 @@ INFLUENCE = needs.Analysis("One-step influence", (needs.DATA, needs.MAXIMUM, nee
 class Influence:
     """One-step measures of influence, as `get_influence` returns them.
 
-    The rows are those of `CensoredResults.residuals`, and each value is that of one unit.
+    The rows are those of `CensoredResults.residuals`, and each value is that of one unit. With
+    a random intercept they are those of `random_effects`, and each value is that of a whole group.
 
     Attributes
     ----------
@@ -33,10 +35,9 @@ class Influence:
         INFLUENCE.check(fit)
         model = fit.model
         size = len(fit.params)
-        curvature = fit.curvature()
-        rows = model.expansion().rows
-        steps = np.zeros((len(rows.kind), size))
-        steps[~is_idle(rows, model.spec.is_lifetime)] = curvature.influence()
+        self._index, takes_part = _groups(fit) if fit.n_groups else _rows(fit)
+        steps = np.zeros((len(takes_part), size))
+        steps[takes_part] = fit.curvature().influence()
         # Rows of equal size keep least squares from taking a small unit for no variance.
         root = fit.covariance.root
         scale = np.linalg.norm(root, axis=1, keepdims=True).clip(1e-300)
@@ -48,7 +49,6 @@ class Influence:
         vet(fit, "A measure of influence", self.dfbetas, expected=np.isnan(fit.bse))
         self.cooks_distance = distance, stats.f.sf(distance, size, model.outline.nobs - size)
         self._names = model.names
-        self._index = model.row_labels() if len(model.table.time) else None
 
     def summary_frame(self) -> pd.DataFrame:
         """The measures as a table.
@@ -60,3 +60,15 @@ class Influence:
         """
         frame = pd.DataFrame(self.dfbetas, self._index, [f"dfb_{name}" for name in self._names])
         return frame.assign(cooks_d=self.cooks_distance[0])
+
+
+def _rows(fit: FitRecord) -> tuple[pd.Index | None, Array]:
+    """Their labels, and whether each enters the likelihood."""
+    model = fit.model
+    labels = model.row_labels() if len(model.table.time) else None
+    return labels, ~is_idle(model.expansion().rows, model.spec.is_lifetime)
+
+
+def _groups(fit: FitRecord) -> tuple[pd.Index | None, Array]:
+    groups = group_effects(fit.model, fit.params, fit.kept)
+    return groups.frame().index, np.isin(groups.codes, grouped_likelihood(fit.model).codes)

@@ -28,7 +28,7 @@ Distance = Callable[[Spec, Rows, Array], Array]
 def distance_for(statistic: str, rows: Rows) -> Distance:
     """The statistic in the form that suits these rows, and so their replays."""
     unranked = (rows.kind >= LEFT).any() and not rows.ordered
-    if not (unranked or rows.has_covariates or rows.is_truncated):
+    if rows.are_one_sample and not (unranked or rows.is_truncated):
         if statistic != "cvm_kang" or rows.failures[0]:
             return partial(ranked_distance, statistic)
     elif statistic != "cvm_kang":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import EstimationError
+from .._likelihood.grouped import GroupedLikelihood
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._numeric import Array, Pair, quiet, triangular_root
 from .diagnosis import least_information
@@ -142,6 +143,13 @@ class Curvature:
         score = self.likelihood.by_row(self.working)[1] * self.unit
         return score @ self.root, self.likelihood.rows.counts[0]
 
+    def _independent_scores(self) -> Pair:
+        """The same; but with a random intercept, each group takes the place of a row."""
+        if not isinstance(self.likelihood, GroupedLikelihood):
+            return self._unit_scores()
+        score = self.likelihood.by_group(self.working).score * self.unit
+        return score @ self.root, np.ones(len(score))
+
     def sandwich(self, groups: Array | None, corrected: bool = True) -> Covariance:
         """The robust covariance, with each unit or each group independent."""
         if self.likelihood.touches(self.working)[0]:
@@ -149,11 +157,12 @@ class Curvature:
                 "A threshold at the first failure has no sandwich error. Leave cov_type out, "
                 "or hold the threshold with fixed=."
             )
-        score, counts = self._unit_scores()
         if groups is None:
+            score, counts = self._independent_scores()
             sampling = self.likelihood.rows.sampling
             meat = score * np.sqrt(counts if sampling is None else counts * sampling)[:, None]
         else:
+            score, counts = self._unit_scores()
             meat = np.zeros((groups.max() + 1, score.shape[1]))
             np.add.at(meat, groups, score * counts[:, None])
             if corrected:
@@ -165,14 +174,14 @@ class Curvature:
         return Covariance(self._to_params(root), self._to_params(self.flat))
 
     def influence(self) -> Array:
-        """What one unit of each row adds to the estimate, by one Newton step."""
+        """What one unit of each row, or each group, adds to the estimate, by one Newton step."""
         sampling = self.likelihood.rows.sampling
-        steps = self._unit_scores()[0] @ self._to_params(self.root).T
+        steps = self._independent_scores()[0] @ self._to_params(self.root).T
         return steps if sampling is None else steps * sampling[:, None]
 
     def outer_product(self) -> Covariance:
         """The inverse of the scores' outer product."""
-        score, counts = self._unit_scores()
+        score, counts = self._independent_scores()
         factor = triangular_root(score * np.sqrt(counts)[:, None])
         root = self.root @ np.linalg.pinv(factor)
         return Covariance(self._to_params(root), self._to_params(self.flat))

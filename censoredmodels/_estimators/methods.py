@@ -161,6 +161,8 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
 def _why_not_for_rows(name: str, rows: Rows) -> str | None:
     if rows.history is not None:
         return "with covariates that change"
+    if rows.group is not None:
+        return "with a random intercept"
     if rows.has_covariates and name in ("inverse", "moments"):
         return "with covariates or an offset"
     if name != "mps" and (rows.scale_design is not None or rows.shape_designs):

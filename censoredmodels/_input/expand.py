@@ -13,6 +13,7 @@ from .._schemes.plans import Plan
 from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
 from .._schemes.scheme import MAX_UNITS, Scheme, check_is_scheme, plan_of
 from .columns import reject
+from .groups import GROUPS
 from .modes import mode_shares
 from .table import Table
 
@@ -42,6 +43,8 @@ def expand(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansion:
         rows = expansion.rows
         n_modes = len(table.names["mode"])
         rows.modes = mode_shares(table.columns["mode"], expansion.own, len(rows.kind), n_modes)
+    if GROUPS in table.columns:
+        expansion.rows.group = expansion.of_rows(table.columns[GROUPS]).astype(int)
     return expansion
 
 

@@ -59,36 +59,47 @@ def _order_of(labels: Array, dtype: object) -> Array:
 
 
 class GroupCounts(NamedTuple):
+    #: That of the column of labels, if it has one.
+    name: str | None
     groups: int
+    #: The units in the smallest group and in the largest.
+    smallest: float
+    largest: float
     #: The coefficients of the location that only differences between groups can tell.
     coefficients: int
 
 
-def count_groups(rows: Rows) -> GroupCounts:
+def count_groups(rows: Rows, name: str | None) -> GroupCounts:
     assert rows.group is not None
-    sizes = np.bincount(rows.group)
-    n_groups = int(np.count_nonzero(sizes))
+    units = np.bincount(rows.group, rows.counts[0])
+    units = units[units > 0]
+    between = _coefficients_between_groups(rows)
+    return GroupCounts(name, len(units), float(units.min()), float(units.max()), between)
+
+
+def _coefficients_between_groups(rows: Rows) -> int:
+    assert rows.group is not None
     if rows.design is None:
-        return GroupCounts(n_groups, 1)
+        return 1
+    sizes = np.bincount(rows.group)
     columns = rows.design.working_columns(slice(None))
     for column in columns:
         column -= (np.bincount(rows.group, column) / np.maximum(sizes, 1))[rows.group]
     # Each working column had a mean square of 1 before its groups' means were taken off.
     left_within = np.linalg.eigvalsh(columns @ columns.T) / len(rows.group)
-    return GroupCounts(n_groups, int(np.count_nonzero(left_within < 1e-12)))
+    return int(np.count_nonzero(left_within < 1e-12))
 
 
-def require_replication(rows: Rows, counts: GroupCounts, name: str | None) -> None:
+def require_replication(counts: GroupCounts) -> None:
     """Refuse data that cannot tell a spread between the groups."""
-    assert rows.group is not None
-    column = GROUPS if name is None else f"{GROUPS}={name!r}"
+    column = GROUPS if counts.name is None else f"{GROUPS}={counts.name!r}"
     known = "Leave it out, or give a spread that is known by fixed={'group_sd': ...}."
     if counts.groups < 2:
         raise DataError(
             f"{column} has only one group, whose effect cannot be told from the intercept, so "
             f"there is no spread between groups to estimate. {known}"
         )
-    if np.bincount(rows.group, rows.counts[0]).max() <= 1:
+    if counts.largest <= 1:
         raise DataError(
             f"Each group of {column} has only one unit, so the spread between groups cannot be "
             f"told from that within them. Check that the column names what units share. {known}"

@@ -16,6 +16,7 @@ from .bounds_with_status import bounds_with_status
 from .columns import Labels, index_of, matrix, plain_numbers, reject
 from .endog import Endog, endog_name, read_endog
 from .gaps import complete_rows, warn_of_dropped_rows
+from .groups import GROUPS, read_groups
 from .limits import censor_at_limits, refuse_flags_as_limits
 from .modes import read_modes
 from .status import MISSING, called_exact, read_status
@@ -31,6 +32,7 @@ PER_ROW = (
     "freq_weights",
     "sampling_weights",
     "offset",
+    GROUPS,
 )
 # The one infinity that is wrong for these arguments; the other means "none".
 _NO_WINDOW = {"entry": np.inf, "right_truncation": -np.inf}
@@ -102,6 +104,8 @@ def read_table(
     for name, values in arguments.items():
         if is_matrix(name):
             columns[name], names[name] = matrix(name, values, index)
+        elif name == GROUPS:
+            columns[name], names[name] = read_groups(values)
         else:
             columns[name] = _read_column(name, values, index, n_given)
         _require_length(name, len(columns[name]), n_given)

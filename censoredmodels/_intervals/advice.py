@@ -27,6 +27,8 @@ FEW_CLUSTERS = 30
 FEW_EFFECTIVE_CLUSTERS = 10
 # A threshold's information is finite above a Weibull shape of 2, and its profile holds from here.
 _REGULAR_RISE = 2.5
+# With a larger standard error, the estimate of log `group_sd` is far from normal.
+_MOST_ERROR_OF_SPREAD = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Demand:
         """Whether each quantity has too few failures."""
         too_few = informative_units(fit) < self.in_all(len(fit.params))
         too_few |= bool(fit.bounds) and not self.holds_at_a_bound
+        too_few |= self._shortfall_of_groups(fit) is not None
         return too_few | self.unmet_behind(fit, backing)
 
     def unmet_behind(self, fit: FitRecord, backing: Backing) -> Array:
@@ -60,6 +63,13 @@ class Demand:
 
     def shortfall(self, fit: FitRecord, backing: Backing) -> str | None:
         """What is lacking, to follow "with"; None if nothing is."""
+        lack = self.shortfall_in_all(fit)
+        if lack is None and self.unmet_behind(fit, backing).any():
+            return few_behind(backing.failures.min(), "failure")
+        return lack
+
+    def shortfall_in_all(self, fit: FitRecord) -> str | None:
+        """The same, whatever the quantity."""
         n_params = len(fit.params)
         if fit.bounds and not self.holds_at_a_bound:
             return f"{listing(fit.bounds)} at or near a bound"
@@ -67,8 +77,18 @@ class Demand:
             return shortage(fit.failures, n_params)
         if informative_units(fit) < self.in_all(n_params):
             return shortage(informative_units(fit), n_params, "detected value")
-        if self.unmet_behind(fit, backing).any():
-            return few_behind(backing.failures.min(), "failure")
+        return self._shortfall_of_groups(fit)
+
+    def _shortfall_of_groups(self, fit: FitRecord) -> str | None:
+        """A spread between groups needs groups as sigma needs failures, however large they are."""
+        if fit.spec.group_sd not in fit.spec.free:
+            return None
+        # Both spreads count, and each coefficient that only the groups' differences can tell.
+        n_params = fit.model.outline.groups["coefficients"] + 2
+        if fit.n_groups < self.in_all(n_params):
+            return f"only {fit.n_groups:,} groups"
+        if not self.holds_at_a_bound and fit.bse[-1] > _MOST_ERROR_OF_SPREAD:
+            return "so uncertain a spread between groups"
         return None
 
 

@@ -11,6 +11,7 @@ from .. import _storage as storage
 from .._errors import DataError, EstimationError, known_keywords
 from .._estimators.methods import TITLES
 from .._input.frames import as_frame
+from .._input.groups import GROUPS
 from .._input.resolve import FormulaCall, resolve
 from .._input.scope import environment_of
 from .._input.sheets import noting_shifted_columns
@@ -19,6 +20,7 @@ from .._input.table import PER_ROW, read_table, shape_side
 from .._numeric import Array, quiet
 from .._predictions.queries import Query
 from .._records.family import Additions, Family, family_with
+from .._records.group_effects import own_labels
 from .._records.model import ModelRecord
 from .._records.parameters import Parameter
 from .._results.results import CensoredResults, CensoredResultsWrapper
@@ -96,6 +98,10 @@ class CensoredModel(GenericLikelihoodModel):
         Whether to estimate ``cure``, the share of the units that never fails. The other
         parameters are then those of the units that can. ``ancillary={"cure": ...}`` gives its
         logit covariates, and ``fixed={"cure": ...}`` sets a known share.
+    random_intercept : array_like, optional
+        The label of each row's group, such as its lot or person. The units of a group share a
+        normal term of the location, whose standard deviation is ``group_sd``. Any truncation is
+        given that term. ``fixed={"group_sd": ...}`` sets a known spread.
     fixed : dict, optional
         Natural parameters held at known values, such as ``{"shape": 2}``.
     missing : {"none", "drop", "raise"}
@@ -148,13 +154,15 @@ class CensoredModel(GenericLikelihoodModel):
         ancillary: Mapping[str, Any] | None = None,
         threshold: bool = False,
         cure: bool = False,
+        random_intercept: Any = None,
         fixed: Mapping[str, float] | None = None,
         missing: str = "none",
         hasconst: bool | None = None,
         **unknown: Any,
     ) -> None:
         known_keywords(type(self).__name__, unknown, _KEYWORDS)
-        family = family_of(type(self), threshold, fixed, cure=cure)
+        has_groups = random_intercept is not None
+        family = family_of(type(self), threshold, fixed, cure=cure, has_groups=has_groups)
         arguments = {
             "exog": exog,
             "status": status,
@@ -166,6 +174,7 @@ class CensoredModel(GenericLikelihoodModel):
             "sampling_weights": sampling_weights,
             "offset": offset,
             "right_truncation": right_truncation,
+            GROUPS: random_intercept,
             **family.by_side(ancillary, exog_scale),
         }
         table = read_table(endog, arguments, missing, modes=family.mode_names)
@@ -448,7 +457,10 @@ class CensoredModel(GenericLikelihoodModel):
 
     @quiet
     def loglikeobs(self, params: Any) -> Array:
-        """Each row's share of `loglike`, with its count and the survivors removed at it."""
+        """Each row's share of `loglike`, with its count and the survivors removed at it.
+
+        With a random intercept, the units of a group share its term equally.
+        """
         return self._by_table_row(self._record.likelihood.by_row(self._working(params))[0])
 
     def nloglikeobs(self, params: Any) -> Array:
@@ -510,6 +522,8 @@ class CensoredModel(GenericLikelihoodModel):
         keywords["ancillary"] = {name: x for name, x in shapes.items() if x is not None} or None
         keywords["threshold"] = family.has_threshold
         keywords["cure"] = family.additions.cure
+        if family.additions.random_intercept:
+            keywords[GROUPS] = own_labels(self._record)
         if table.upper is None and table.kind.any():
             keywords["status"] = np.array(KIND_NAMES)[table.kind]
         return keywords
@@ -528,7 +542,9 @@ class CensoredModel(GenericLikelihoodModel):
         return self
 
 
-def family_of(model: Any, threshold: Any = False, *named: Any, cure: Any = False) -> Family:
+def family_of(
+    model: Any, threshold: Any = False, *named: Any, cure: Any = False, has_groups: bool = False
+) -> Family:
     """It has a threshold or a cured share if asked to, or if a set of parameters names one."""
     if not (isinstance(model, type) and issubclass(model, CensoredModel)):
         raise DataError(f"model must be a model class, such as cm.Weibull; got {model!r}.")
@@ -546,5 +562,6 @@ def family_of(model: Any, threshold: Any = False, *named: Any, cure: Any = False
     additions = Additions(
         threshold=bool(threshold) or (named_one and model.log_time),
         cure=bool(cure) or "cure" in names,
+        random_intercept=has_groups,
     )
     return family_with(cast(type, model), additions)

@@ -10,6 +10,7 @@ from .._errors import DataError, EstimationError, generator, known_keywords, one
 from .._estimators.covariance import Covariance, Curvature
 from .._numeric import Array
 from .._simulation.chunks import replicate_count, seeded
+from .grouping import require_whole_groups
 from .model import ModelRecord
 from .row_labels import labels_by_row
 
@@ -80,4 +81,5 @@ def _groups(model: ModelRecord, groups: Any) -> Array:
     units = model.likelihood.rows.counts.sum()
     if len(labels) < 2 or units < len(model.names) + 1e-9:
         raise DataError("groups must form two or more clusters, of more units than parameters.")
+    require_whole_groups(model.likelihood.rows, codes)
     return codes

@@ -13,6 +13,7 @@ from .._errors import DataError, listing, one_of
 from .._input.table import shape_side
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec, shapes_of
 from .._lives.as_scipy import LifeDistribution
+from .._lives.averaged import GROUP_SD, Averaged
 from .._lives.cured import CURE, Cured
 from .._lives.time_scales import LOG_TIME, PAST_THRESHOLD, PLAIN_VALUE, TimeScale
 from .._lives.wrappers import Wrapper
@@ -27,6 +28,7 @@ class Additions:
 
     threshold: bool = False
     cure: bool = False
+    random_intercept: bool = False
 
     def refuse_unsupported(self, declared: Any) -> None:
         """The one place for additions that do not go together, or not with this class."""
@@ -68,6 +70,8 @@ class Family:
         self.wrappers: tuple[type[Wrapper], ...] = getattr(declared, "wrappers", ())
         if additions.cure:
             self.wrappers += (Cured,)
+        if additions.random_intercept:
+            self.wrappers += (Averaged,)
         self._shapes = dict(enumerate(shapes_of(law, self.time_scale, self.wrappers), SHAPE))
         self.parameters = [self._natural(parameter) for parameter in declared.parameters]
         self.parameters += self._parameters_of_pieces()
@@ -139,7 +143,11 @@ class Family:
     @cached_property
     def sides(self) -> dict[int, str]:
         """The argument that holds the covariates of each predictor that can have some."""
-        shapes = {p.predictor: shape_side(p.name) for p in self.parameters if p.shape}
+        shapes = {
+            p.predictor: shape_side(p.name)
+            for p in self.parameters
+            if p.shape and p.shape is not GROUP_SD
+        }
         return {LOCATION: "exog", LOG_SIGMA: "exog_scale", **shapes}
 
     def by_side(self, ancillary: Any, exog_scale: Any) -> dict[str, Any]:
@@ -194,6 +202,11 @@ class Family:
             )
         values: dict[int, float] = {}
         for name, value in given.items():
+            if name not in known and name == GROUP_SD.name:
+                raise DataError(
+                    f"{argument} names {name!r}, which only a model of data with "
+                    "random_intercept= has. The units of a scheme or a plan are in no groups."
+                )
             if name not in known:
                 raise DataError(
                     f"{argument} names {name!r}, but this family's parameters are {listing(known)}."

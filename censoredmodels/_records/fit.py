@@ -97,6 +97,11 @@ class FitRecord:
         return self.choice.n_groups
 
     @property
+    def n_groups(self) -> int:
+        """Those that share a random intercept; 0 if there is none."""
+        return self.model.outline.groups.get("groups", 0)
+
+    @property
     def df_inference(self) -> float:
         # With clusters, as in statsmodels, Student's t counts them and not the units.
         if self.n_clusters:
@@ -171,7 +176,8 @@ class FitRecord:
 
     def _new_bootstrap_draws(self, n_sim: int, rng: Seed) -> Array:
         sampler: Sampler
-        if self.replayed_plan is not None:
+        # A group that was resampled twice would have one effect, where it needs two.
+        if self.replayed_plan is not None or self.n_groups:
             sampler = ReplayAt(self.replayer(), self.params)
         else:
             sampler = Resample(self.likelihood.rows, self.choice.groups)
@@ -214,12 +220,19 @@ def _fractional_without_clusters(fit: FitRecord) -> str | None:
     return None if fit.n_clusters else needs.WHOLE_COUNTS.obstacle(fit)
 
 
+def _clusters_of_groups(fit: FitRecord) -> str | None:
+    return "this fit has clusters of them" if fit.n_clusters and fit.n_groups else None
+
+
 BOOTSTRAP = needs.Analysis(
     "The bootstrap",
     (
         needs.DATA,
         needs.FINITE_ESTIMATE,
         needs.Need("whole units or clusters to resample", of_fit=_fractional_without_clusters),
+        needs.Need(
+            "independent groups to replay", of_fit=_clusters_of_groups, remedy="Use method='auto'."
+        ),
     ),
     instead="Use Wald or profile intervals.",
 )

@@ -24,6 +24,7 @@ from .._schemes.plans import Plan
 from .._schemes.scheme import MAX_UNITS, Scheme, plan_of
 from .._simulation.replay import Conditions
 from .family import Family
+from .grouping import checked_groups
 from .outline import Outline
 
 
@@ -72,6 +73,8 @@ class ModelRecord:
         self._place_knots(rows)
         self._check_threshold(rows)
         self._check_cure(rows)
+        if rows.group is not None:
+            outline.groups = checked_groups(self.spec, rows, table)._asdict()
         designs = (rows.design, rows.scale_design, *rows.shape_designs.values())
         outline.constants = tuple(design is None or design.spans_constant for design in designs)
         self._data, self.plan = (table, likelihood_of(self.spec, rows)), expansion.plan
@@ -165,7 +168,7 @@ class ModelRecord:
         if censored or not outline.whole_counts or outline.weighted:
             limits = {k: x if source is None else x[source] for k, x in table.limits.items()}
             return Conditions(limits=limits)
-        plain = not self.likelihood.rows.has_covariates
+        plain = self.likelihood.rows.are_one_sample
         if plain and outline.failures == outline.nobs <= MAX_UNITS:
             return Conditions(plan_of(Complete(int(outline.nobs))), count_driven=True)
         return Conditions(count_driven=True)

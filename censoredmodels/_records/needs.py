@@ -89,6 +89,10 @@ def _all_alike(model: ModelRecord) -> str | None:
     return None if model.outline.varying else "this model has none"
 
 
+def _ungrouped(model: ModelRecord) -> str | None:
+    return None if model.outline.groups else "this model has none"
+
+
 def _not_the_maximum(fit: FitRecord) -> str | None:
     if fit.estimator.name != "mle":
         return f"this estimate is by method={fit.estimator.name!r}"
@@ -124,6 +128,12 @@ SURVIVORS = Need(
 )
 COVARIATES = Need(
     "covariates", of_model=_all_alike, remedy="Add some to the formula or exog.", error=DataError
+)
+GROUPS = Need(
+    "a random intercept",
+    of_model=_ungrouped,
+    remedy="Give the model random_intercept=, with the group of each row.",
+    error=DataError,
 )
 MAXIMUM = Need(
     "the maximum of the likelihood",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,8 @@ class Outline:
     weighted: bool = False
     #: The failures by each mode, and then by an unknown one; empty without modes.
     by_mode: list[float] = field(default_factory=list)
+    #: The fields of `GroupCounts`, which the model's record fills in; empty without groups.
+    groups: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:

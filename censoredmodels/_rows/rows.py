@@ -85,6 +85,11 @@ class Rows:
     def has_covariates(self) -> bool:
         return bool(self.designs) or self.offset is not None
 
+    @property
+    def are_one_sample(self) -> bool:
+        """Whether all the units are alike and independent."""
+        return not self.has_covariates and self.group is None
+
     def without_designs(self) -> Rows:
         history = self.history and self.history.of_offset()
         return replace(self, design=None, scale_design=None, shape_designs={}, history=history)

@@ -14,6 +14,7 @@ from .._rows.endless import watched_to_the_end
 from .._rows.rows import EXACT, INTERVAL, Rows
 from .._schemes.plans import Plan
 from .._schemes.scheme import MAX_UNITS
+from .group_effects import with_new_effects
 from .modes import replayer_with_modes
 from .readings import Rounding
 from .units import UnitReplayer
@@ -141,6 +142,7 @@ class CountReplayer:
         total = rises.cumsum(1)
         # The sum starts afresh at each setting.
         hazard = total - total[:, self._first] + rises[:, self._first]
-        life = self._spec.life_of_rows(self.rows, params).time_at(hazard)
+        units = with_new_effects(self._spec, self.rows, params, size, rng)
+        life = self._spec.within_groups.life_of_rows(units, params).time_at(hazard)
         time = life if self._rounding is None else self._rounding(life)
         return watched_to_the_end(replace(self.rows, time=time))

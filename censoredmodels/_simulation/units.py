@@ -10,6 +10,7 @@ from .._likelihood.spec import Spec
 from .._numeric import Array, quiet, row_codes
 from .._rows.endless import FOR_EVER
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .group_effects import with_new_effects
 from .hidden_limits import HiddenLimits
 from .limit_trend import Watch
 from .packing import Outcomes, packed
@@ -161,12 +162,13 @@ class UnitReplayer:
 
     def __call__(self, params: Array, size: int, rng: np.random.Generator) -> Rows:
         seed = int(rng.integers(2**63))
+        cohorts = with_new_effects(self._spec, self._rows, params, size, rng)
         margin = 1
         while True:
             drawn = self._lives_needed(params, margin)
             row = np.arange(len(drawn)).repeat(drawn)
             draws = self._exponentials(seed, size, drawn, row)
-            life, lower, upper = self._readings(params, row, draws)
+            life, lower, upper = self._readings(cohorts, params, row, draws)
             end = self._ends_of(row, draws)
             in_time = life <= end if self._open_end else life < end
             failed = in_time | (end == np.inf)
@@ -200,8 +202,9 @@ class UnitReplayer:
         # A field that is not used repeats the one before it.
         return _Draws(*draws.transpose(1, 2, 0)[np.cumsum(used) - 1])
 
-    def _readings(self, params: Array, row: Array, draws: _Draws) -> _Readings:
-        life = self._spec.life_as_sampled(self._rows.subset(row), params).time_at(draws.hazard)
+    def _readings(self, cohorts: Rows, params: Array, row: Array, draws: _Draws) -> _Readings:
+        sampled = self._spec.within_groups.life_as_sampled(cohorts.subset(row), params)
+        life = sampled.time_at(draws.hazard)
         readings = _Readings(life, life, life)
         if self._inspections is not None:
             readings = _Readings(life, *self._inspections.around(row, life, draws.pace))
