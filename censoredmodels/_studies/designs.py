@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._model.model import CensoredModel
 from .._numeric import Array
 from .._predictions.units import Setting
 from .._records.family import Family
+from .._records.modes_family import ModesFamily
 from .._records.parameters import Natural
 from .._rows.design import Design
 from .._rows.rows import EXACT, Rows
@@ -167,12 +169,20 @@ class _OneSample(StudyDesign):
 
     def model(self, batch: Rows, sample: int) -> CensoredModel:
         rows = one_sample(batch, sample)
-        failures = rows.time[0, rows.kind == EXACT]
-        if self._plan.never_ends(failures[None])[0]:
+        failures = rows.subset(np.flatnonzero(rows.kind == EXACT))
+        make = partial(self.family.declared, **self._keywords())
+        if self._plan.never_ends(failures.time)[0]:
             (lower,), (upper,) = rows.bounds()
             bounds = np.column_stack([lower, upper])
-            return self.family.declared(bounds, freq_weights=rows.counts[0], **self._keywords())
-        return self.family.declared(failures, scheme=self._scheme, **self._keywords())
+            return make(bounds, status=self._status(rows), freq_weights=rows.counts[0])
+        return make(failures.time[0], status=self._status(failures), scheme=self._scheme)
+
+    def _status(self, rows: Rows) -> Array | None:
+        """The mode of each row, if the family has modes."""
+        if not isinstance(self.family, ModesFamily):
+            return None
+        assert rows.modes is not None
+        return np.where(rows.running, "censored", self.family.status_of(rows.modes[0].argmax(1)))
 
 
 class _AtLevels(StudyDesign):

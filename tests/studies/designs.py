@@ -1,4 +1,7 @@
-"""The designs that the studies draw from, written unit by unit without the replayer."""
+"""The designs that the studies draw from, written unit by unit without the replayer.
+
+One that a scheme or a `StressTest` describes also has it as its `test`, for `cm.simulate`.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -29,6 +32,8 @@ class Design:
     #: The coefficients that are studied as the "spread", and in place of a slope.
     spread: str = "log_sigma"
     other: str | None = None
+    #: The same design as a scheme or a StressTest. The covariates of one are the last of `use`.
+    test: cm.Scheme | cm.StressTest | None = None
 
 
 def weibull(rng, n):
@@ -42,9 +47,11 @@ WEIBULL = np.array([0.0, np.log(0.5)])
 def of_scheme(family, scheme):
     dist = population(family)
     fixed = family([1.0], fixed=TRUTHS[family])
-    return Design(
-        family, fixed.expandparams([]), lambda rng: family(scheme.sample(dist, rng), scheme=scheme)
-    )
+
+    def draw(rng):
+        return family(scheme.sample(dist, rng), scheme=scheme)
+
+    return Design(family, fixed.expandparams([]), draw, test=scheme)
 
 
 def censored_at(family, life, end, exog=None, **options):
@@ -66,7 +73,9 @@ def accelerated(units, log_stop):
         life = weibull(rng, len(x)) * np.exp(-3 * x)
         return censored_at(cm.Weibull, life, np.exp(log_stop), exog)
 
-    return Design(cm.Weibull, np.array([0.0, -3.0, WEIBULL[1]]), draw, (1.0, 0.0))
+    scheme = cm.Complete(units) if log_stop == np.inf else cm.TypeI(units, np.exp(log_stop))
+    test = cm.StressTest("~ x1", {"x1": np.unique(x)}, scheme)
+    return Design(cm.Weibull, np.array([0.0, -3.0, WEIBULL[1]]), draw, (1.0, 0.0), test=test)
 
 
 def normal_covariates(n, k):
@@ -157,7 +166,8 @@ def small_level(n, few, stop):
     def draw(rng):
         return censored_at(cm.Weibull, weibull(rng, n + few), stop, exog)
 
-    return Design(cm.Weibull, np.array([0.0, 0.0, WEIBULL[1]]), draw, (1.0, 1.0))
+    test = cm.StressTest("~ x1", {"x1": [0, 1]}, [cm.TypeI(n, stop), cm.TypeI(few, stop)])
+    return Design(cm.Weibull, np.array([0.0, 0.0, WEIBULL[1]]), draw, (1.0, 1.0), test=test)
 
 
 def weighted(weights, stop):
@@ -188,7 +198,8 @@ def past_threshold(n, shape):
     def draw(rng):
         return cm.Weibull(10 + rng.weibull(shape, n), threshold=True)
 
-    return Design(cm.Weibull, np.array([0, -np.log(shape), 10]), draw, q=0.01, other="threshold")
+    truth = np.array([0, -np.log(shape), 10])
+    return Design(cm.Weibull, truth, draw, q=0.01, other="threshold", test=cm.Complete(n))
 
 
 def with_offset(n, follows=1.0, scatter=0.0, stop=0.6):
@@ -217,7 +228,7 @@ def gamma(n, stop):
     def draw(rng):
         return censored_at(cm.Gamma, rng.gamma(2, size=n), stop)
 
-    return Design(cm.Gamma, np.log([1, 2]), draw, spread="log_shape")
+    return Design(cm.Gamma, np.log([1, 2]), draw, spread="log_shape", test=cm.TypeI(n, stop))
 
 
 def generalized_gamma(n, stop):
@@ -226,7 +237,8 @@ def generalized_gamma(n, stop):
     def draw(rng):
         return censored_at(cm.GeneralizedGamma, rng.gamma(4, size=n) / 4, stop)
 
-    return Design(cm.GeneralizedGamma, np.array([0, np.log(0.5), 0.5]), draw, other="q")
+    truth = np.array([0, np.log(0.5), 0.5])
+    return Design(cm.GeneralizedGamma, truth, draw, other="q", test=cm.TypeI(n, stop))
 
 
 def right_truncated(n):

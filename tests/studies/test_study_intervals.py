@@ -11,10 +11,14 @@ from scipy import special, stats
 
 import censoredmodels as cm
 from censoredmodels._intervals import pivots
+from censoredmodels._numeric import quiet
 from censoredmodels._simulation.chunks import Chunks
 from censoredmodels._studies import limits
 from censoredmodels._studies.designs import design_of
 from censoredmodels._warn import collected
+
+from . import coverage
+from .designs import DESIGNS
 
 WEIBULL = {"shape": 2, "scale": 10}
 B10 = {"which": "quantile", "q": 0.1}
@@ -77,7 +81,7 @@ def by_hand(family, truth, test, method, kind, predict, n_sim, fixed=None, use=N
     """The bounds of each target in each of the study's samples, by the public calls."""
     design = design_of(family, truth, test, fixed, use, n_sim)
     (chunk,) = Chunks(n_sim, design.sampler.row_count, 3)
-    rows = design.sampler(n_sim, chunk.generator())
+    rows = quiet(design.sampler)(n_sim, chunk.generator())
     found = {}
     for sample in range(n_sim):
         try:
@@ -321,3 +325,27 @@ def test_the_plot_shows_coverage_and_length():
     plt.close("all")
     with pytest.raises(cm.DataError, match="intervals="):
         cm.graphics.plot_study(cm.simulate(*arguments), "coverage")
+
+
+@pytest.mark.parametrize("scheme", [cm.TypeII(40, 30), cm.DoublyTypeII(40, 3, 5), cm.TypeI(40, 2)])
+def test_each_replicates_own_fit_knows_its_modes(scheme):
+    modes = cm.competing({"seal": cm.Weibull, "wear": cm.LogNormal})
+    truth = {"seal_shape": 1, "seal_scale": 2, "wear_mu": 0.3, "wear_sigma": 0.4}
+    predict = {"B10": B10, "seal": {"which": "incidence", "mode": "seal", "t": 1}}
+    study = cm.simulate(modes, truth, scheme, "mle", 3, 3, predict=predict, intervals="wald")
+    for name, bounds in by_hand(modes, truth, scheme, "mle", "wald", predict, 3).items():
+        assert_allclose(
+            study.intervals.loc[("mle", "wald", name), "length"], np.diff(bounds).mean()
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["type II", "all failed"])
+def test_the_coverage_study_is_the_same_sample_by_sample(name):
+    simulated, told, _ = coverage.simulated_tails(DESIGNS[name], "wald", 4000, seed=1)
+    by_sample = coverage.tails(DESIGNS[name], "wald", 150, seed=1)[0]
+    assert told == 1
+    assert simulated.keys() == by_sample.keys()
+    for quantity, shares in simulated.items():
+        low, high = stats.binom.interval(0.9999, 150, shares)
+        assert ((low <= 150 * by_sample[quantity]) & (150 * by_sample[quantity] <= high)).all()
