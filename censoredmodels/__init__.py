@@ -32,6 +32,7 @@ from ._families.real_line import (
 from ._families.splines import royston_parmar
 from ._groups.fit_groups import fit_groups
 from ._groups.results import GroupFits
+from ._input.history import History
 from ._input.nevada import from_nevada
 from ._model.model import CensoredModel
 from ._predictions.prediction import Prediction
@@ -85,6 +86,7 @@ __all__ = [
     "GroupFits",
     "HalfLogistic",
     "HalfTriangular",
+    "History",
     "HybridTypeI",
     "HybridTypeII",
     "Influence",

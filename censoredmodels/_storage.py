@@ -26,6 +26,7 @@ from ._estimators.methods import Estimator
 from ._estimators.rank import PositionRule
 from ._input.formula import Formula
 from ._input.table import Table
+from ._input.timeline import Timeline
 from ._input.variables import Inputs
 from ._numeric import Array
 from ._records.covariance_choice import CovarianceChoice
@@ -33,6 +34,7 @@ from ._records.family import Additions, family_with
 from ._records.fit import FitRecord
 from ._records.model import ModelRecord
 from ._records.outline import UNKNOWN_LIMITS, Outline
+from ._rows.steps import Courses, Steps
 from ._schemes.scheme import Scheme
 from ._warn import warn
 
@@ -48,11 +50,13 @@ def _keys(same: str, **renamed: str) -> dict[str, str]:
 _TABLE = _keys("kind time upper columns names limits has_limits kept n_given n_dropped")
 _FORMULA = _keys(
     "text sides engine rows offset_column relearnable column_names term_names dependent "
-    "limit_columns"
+    "limit_columns changing"
 )
+_TIMELINE = _keys("start first course owner on keys")
+_STEPS = _keys("start changing change offset")
 _OUTLINE = _keys(
     "endog_name columns varying named labelled has_offset counts late_entries whole_counts "
-    "n_dropped scheme_text constants right_truncated limits weighted by_mode groups"
+    "n_dropped scheme_text constants right_truncated limits weighted by_mode changing groups"
 )
 _FIT = _keys("params llf use_t kept", mle_retvals="retvals", mle_settings="settings")
 _CHOICE = _keys("name groups n_groups use_correction n_sim seed")
@@ -147,6 +151,7 @@ def pack_model(model: ModelRecord) -> State:
         scheme = {"name": kind.__name__, "arguments": arguments}
     if model.has_data:
         table = _pack(model.table, _TABLE) | {"index": _pack_index(model.table.index)}
+        table["history"] = model.table.history and _pack_courses(model.table.history)
     return {
         "format_version": FORMAT_VERSION,
         "outline": _pack(model.outline, _OUTLINE),
@@ -183,10 +188,20 @@ def _unpack_data(model: State) -> Table | Outline:
     """The table in the state of a model, or its outline if the data were removed."""
     if model["table"]:
         table = {"limits": {}} | model["table"]  # Format 1 did not keep them.
-        return Table(index=_unpack_index(table["index"]), **_unpack(table, _TABLE))
+        history = table.get("history") and _unpack_courses(table["history"])
+        return Table(index=_unpack_index(table["index"]), history=history, **_unpack(table, _TABLE))
     added = {"right_truncated": 0.0, "limits": UNKNOWN_LIMITS, "weighted": False, "by_mode": []}
     added["groups"] = {}
+    added["changing"] = []
     return Outline(**_unpack(added | model["outline"], _OUTLINE))
+
+
+def _pack_courses(history: Courses) -> State:
+    return _pack(history.steps, _STEPS) | {"course": history.course}
+
+
+def _unpack_courses(state: State) -> Courses:
+    return Courses(Steps.with_axes(**_unpack(state, _STEPS)), state["course"])
 
 
 def _reduced_model_record(model: ModelRecord) -> Any:
@@ -253,12 +268,13 @@ def _pack_formula(formula: Formula) -> State:
             )
     state = _pack(formula, _FORMULA)
     state |= {"index": _pack_index(formula.inputs.index), "plain": formula.inputs.plain}
+    state["timeline"] = formula.timeline and _pack(formula.timeline, _TIMELINE)
     return state | {"columns": columns, "variables": variables}
 
 
 def _unpack_formula(model: State) -> Formula:
     """The formula in the state of a model."""
-    state = {"limit_columns": {}} | model["formula"]
+    state = {"limit_columns": {}, "changing": [], "timeline": None} | model["formula"]
     if model["format_version"] == 1:
         # Its formulas saw text as categories and rows without labels.
         state = state | {"plain": [], "index": {"values": range(state["n_rows"]), "name": None}}
@@ -270,4 +286,7 @@ def _unpack_formula(model: State) -> Formula:
         with suppress(ImportError, AttributeError):
             variables[name] = _unpack_variable(value)
     inputs = Inputs(columns, _unpack_index(state["index"]), state["plain"], bool(model["table"]))
-    return Formula(inputs=inputs, variables=variables, **_unpack(state, _FORMULA))
+    timeline = state["timeline"] and Timeline(**_unpack(state["timeline"], _TIMELINE))
+    return Formula(
+        inputs=inputs, variables=variables, timeline=timeline, **_unpack(state, _FORMULA)
+    )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._input.engines import using_engine
 from .._input.frames import per_row_argument, private_copy
+from .._input.joined import Joined
 from .._input.resolve import read_formulas
 from .._input.response import interval
 from .._input.table import PER_ROW, shape_side
@@ -101,7 +102,10 @@ def take_apart(
                 shape_arrays[name] = _own_copy(shape_side(name), covariates, data)
                 del shared["ancillary"][name]
 
-    reading = read_formulas(formula, other_formulas, data, scope)
+    history = shared.get("history")
+    # The model of all the rows checks that each has its steps.
+    joined = None if history is None else Joined(history, data, rows=slice(0))
+    reading = read_formulas(formula, other_formulas, data, scope, joined)
     left, right = reading.response.sources, reading.sources
     per_row = {name: values.copy() for name, values in (left.per_row | right.per_row).items()}
     variables = {

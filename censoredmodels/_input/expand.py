@@ -8,6 +8,7 @@ from .._errors import DataError
 from .._likelihood.spec import LOCATION, LOG_SIGMA
 from .._numeric import ROUNDING, Array
 from .._rows.design import Design
+from .._rows.over_time import design_over_time
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, last_time
 from .._schemes.plans import Plan
 from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
@@ -56,6 +57,9 @@ def _of_times(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansi
         for name, column in table.columns.items()
         if name != "mode" and not (column.ndim == 2 and is_intercept(column))
     ]
+    if _is_one_course(table):
+        # The units are then one sample, as a scheme needs.
+        extras = [name for name in extras if name not in ("exog", "offset")]
     uncensored = not table.has_limits and not table.kind.any()
     if scheme is not None:
         _check_scheme(table, scheme, extras, uncensored)
@@ -68,6 +72,14 @@ def _of_times(table: Table, is_lifetime: bool, scheme: Scheme | None) -> Expansi
             plan = ProgressiveTypeII(removals[table.time.argsort(kind="stable")].tolist())
             return _by_scheme(table, plan, is_lifetime)
     return _by_row(table, is_lifetime)
+
+
+def _is_one_course(table: Table) -> bool:
+    """Whether all units go through the same steps, with the same covariates of the location."""
+    if table.history is None:
+        return False
+    columns = [table.columns[name] for name in ("exog", "offset") if name in table.columns]
+    return all((column == column[0]).all() for column in (table.history.course, *columns))
 
 
 def _check_lifetimes(table: Table) -> None:
@@ -107,6 +119,11 @@ def refuse_dropped_rows(scheme: Scheme | None, n_dropped: int) -> None:
 def _check_scheme(table: Table, scheme: Scheme, extras: list[str], uncensored: bool) -> None:
     check_is_scheme(scheme)
     refuse_dropped_rows(scheme, table.n_dropped)
+    if table.history is not None and not _is_one_course(table):
+        raise DataError(
+            "A scheme runs one sample, so its units must share one history and all covariates. "
+            "For several profiles, list every unit with status=, or give removals=."
+        )
     if extras or not uncensored:
         given = ", ".join(extras) or "status, limits or censored values"
         raise DataError(
@@ -289,14 +306,14 @@ def informative_rows(
 ) -> tuple[Rows, Array | None]:
     """The rows that enter the likelihood, with their covariates, and their table rows."""
     rows, source = expansion.rows, expansion.source
-    if expansion.plan is not None:
+    if expansion.plan is not None and table.history is None:
         return rows, source
     if (weights := table.columns.get("sampling_weights")) is not None:
         # Only their ratios matter, so they are scaled to leave the number of units as it is.
         sampling = expansion.of_rows(weights) / weights.max()
         sampling = sampling / np.average(sampling, weights=rows.counts[0])
         rows = replace(rows, weight=rows.counts * sampling, sampling=sampling)
-    if (idle := is_idle(rows, is_lifetime)).any():
+    if expansion.plan is None and (idle := is_idle(rows, is_lifetime)).any():
         used = np.flatnonzero(~idle)
         rows = rows.subset(used)
         source = used if source is None else source[used]
@@ -309,11 +326,25 @@ def informative_rows(
     }
     if not of_rows:
         return rows, source
-    designs = {i: Design(of_rows[side], side, names[side]) for i, side in sides.items()}
+    history = table.history
+    if history is not None and source is not None:
+        history = history.subset(source)
+    designs = {}
+    for i, side in sides.items():
+        if i == LOCATION and history is not None:
+            last = rows.last_time[0]
+            designs[i] = design_over_time(of_rows[side], history, last, side, names[side])
+        else:
+            designs[i] = Design(of_rows[side], side, names[side])
     design = designs.pop(LOCATION, None)
     scale_design = designs.pop(LOG_SIGMA, None)
     offset = of_rows.get("offset")
     rows = replace(
-        rows, offset=offset, design=design, scale_design=scale_design, shape_designs=designs
+        rows,
+        offset=offset,
+        design=design,
+        scale_design=scale_design,
+        shape_designs=designs,
+        history=history,
     )
     return rows, source

@@ -19,6 +19,7 @@ from .engines import ENGINES, Terms
 from .factors import Factor
 from .levels import require_fair_size
 from .syntax import QUOTED
+from .timeline import Timeline
 from .variables import (
     Column,
     Inputs,
@@ -62,13 +63,28 @@ class Formula:
     term_names: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     #: The factors whose value in a row depends on the other rows; None until asked.
     dependent: list[str] | None = None
+    #: The columns that were read from a history, and its steps, which follow the units in `inputs`.
+    changing: list[str] = field(default_factory=list)
+    timeline: Timeline | None = None
     _terms: dict[str, Terms] = field(default_factory=dict)
 
     @property
+    def units(self) -> Array:
+        """The row of `inputs` for each fitted unit."""
+        rows = np.arange(len(self.inputs.index)) if self.rows is None else self.rows
+        return rows if self.timeline is None else rows[rows < self.timeline.n_units]
+
+    @property
     def columns(self) -> dict[str, Column]:
-        """The fitted rows of the single columns that are used."""
-        inputs = self.inputs if self.rows is None else self.inputs.take(self.rows)
-        return {name: column for name, column in inputs.columns.items() if column.ndim == 1}
+        """The fitted rows of the single columns that are used, in any first steps."""
+        return _single_columns(self.inputs if self.rows is None else self.inputs.take(self.units))
+
+    def columns_at(self, units: Array, time: Array) -> dict[str, Column]:
+        """The same for some of the fitted units, as they are at these times."""
+        rows = self.units[units]
+        if self.timeline is not None:
+            rows = self.timeline.rows_at(rows, time)
+        return _single_columns(self.inputs.take(rows))
 
     @cached_property
     def factors(self) -> dict[str, Factor]:
@@ -88,7 +104,12 @@ class Formula:
 
     def evaluate(self) -> dict[str, Column]:
         """Each factor's values in all rows of `inputs`; the transforms learn from them."""
-        return {code: factor.learn(self.inputs) for code, factor in self.factors.items()}
+        if self.timeline is None:
+            return {code: factor.learn(self.inputs) for code, factor in self.factors.items()}
+        return {
+            code: self.timeline.learn(factor, self.inputs, self.changing)
+            for code, factor in self.factors.items()
+        }
 
     def learn(self, values: Mapping[str, Column]) -> dict[str, Column]:
         """Learn the levels and columns, and return the fitted rows of `values`."""
@@ -249,7 +270,7 @@ class Formula:
             code: take(factor.values(self.inputs), fitted) for code, factor in self.factors.items()
         }
         few = self.inputs.take(fitted[_first_of_each_level(whole, len(fitted))])
-        small = replace(self, inputs=few, rows=None, relearnable=False, _terms={})
+        small = replace(self, inputs=few, rows=None, relearnable=False, timeline=None, _terms={})
         with suppress(DataError):
             # Would transforms that learnt from the few rows give all rows their fitted values?
             small.evaluate()
@@ -261,6 +282,10 @@ class Formula:
         small.factors = self.factors
         small._terms = self._terms
         return small
+
+
+def _single_columns(inputs: Inputs) -> dict[str, Column]:
+    return {name: column for name, column in inputs.columns.items() if column.ndim == 1}
 
 
 def required(factors: Mapping[str, Factor]) -> list[str]:

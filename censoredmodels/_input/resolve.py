@@ -1,6 +1,6 @@
 """From a formula and a frame to the arguments of a model's constructor."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,11 +15,15 @@ from .engines import current_engine
 from .formula import Formula, parse, required
 from .frames import per_row_argument, subset_rows
 from .gaps import complete_rows
+from .history import History
+from .joined import Joined
 from .levels import check_levels
 from .response import Response
 from .scope import Sources, find_sources
+from .stepped import Stepped, check_steps, is_covariate
 from .syntax import refuse_foreign_operators, split_formula, warn_of_powers
 from .table import read_table
+from .timeline import reads_any
 from .variables import Column, Positions, blank_rows, column_of
 
 
@@ -51,6 +55,7 @@ class FormulaCall:
     scope: Mapping[str, Any]
     #: The names of the modes of failure that a status may hold.
     modes: tuple[str, ...] = ()
+    history: History | None = None
 
 
 class Reading(NamedTuple):
@@ -74,43 +79,59 @@ class _Evaluation(NamedTuple):
 
 
 def read_formulas(
-    text: str, other_formulas: Mapping[str, Any], data: pd.DataFrame, scope: Mapping[str, Any]
+    text: str,
+    other_formulas: Mapping[str, Any],
+    data: pd.DataFrame,
+    scope: Mapping[str, Any],
+    joined: Joined | None = None,
 ) -> Reading:
+    """Only the right-hand sides read the columns of a history."""
+    covariates = data if joined is None else joined.frame
     left_side, sides = split_formula(text, other_formulas)
     engine = current_engine()
     codes = []
     for side in sides.values():
         refuse_foreign_operators(side)
-        codes += parse(side, engine, data).codes
+        codes += parse(side, engine, covariates).codes
     response = Response(left_side, engine, data, scope)
-    sources = find_sources(codes, " + ".join(sides.values()), engine, data, scope)
+    sources = find_sources(codes, " + ".join(sides.values()), engine, covariates, scope)
     return Reading(engine, response, sides, codes, sources)
 
 
 @quiet
 def resolve(call: FormulaCall, data: pd.DataFrame) -> Resolved:
     rows = subset_rows(call.subset, data)
+    joined = None if call.history is None else Joined(call.history, data, rows)
+    covariates = data if joined is None else joined.frame
     arguments = {
-        name: per_row_argument(name, value, data, rows)
+        name: per_row_argument(name, value, covariates if is_covariate(name) else data, rows)
         for name, value in call.per_row.items()
         if value is not None
     }
-    reading = read_formulas(call.text, call.other_formulas, data, call.scope)
+    reading = read_formulas(call.text, call.other_formulas, data, call.scope, joined)
     for side in reading.sides.values():
         warn_of_powers(side)
     endog, undefined = reading.response.of_rows(rows)
     inputs = reading.sources.inputs(data.index, rows)
     whole = Formula(call.text, reading.sides, reading.engine, inputs, reading.sources.variables)
+    changing = []
+    if joined is not None:
+        check_steps(joined, whole, call.per_row)
+        changing = joined.columns
 
     # Rows with a gap go before the terms are evaluated, and those that a term empties after.
     complete = _rows_without_gaps(whole, endog, arguments, call)
     undefined[complete] = False
     reading.response.warn_of_undefined(undefined, endog.index)
-    evaluation = _evaluate(whole, complete, call.missing)
+    evaluation = _evaluate(whole, complete, call.missing, changing)
     n_dropped = len(endog) - len(evaluation.fitted)
     empty = _of_empty_levels(arguments.get("freq_weights"), complete, evaluation.values)
     if empty.any():
-        evaluation = _evaluate(whole, complete[~empty], call.missing)
+        evaluation = _evaluate(whole, complete[~empty], call.missing, changing)
+    stepped = None
+    if joined is not None:
+        stepped = Stepped(joined, evaluation.formula, evaluation.fitted)
+        evaluation = _Evaluation(stepped.formula, stepped.values, evaluation.fitted)
     _give_advice(evaluation)
 
     formula = evaluation.formula
@@ -122,10 +143,13 @@ def resolve(call: FormulaCall, data: pd.DataFrame) -> Resolved:
     for name, value in arguments.items():
         if isinstance(value, (pd.Series, pd.DataFrame)):
             arguments[name] = value.iloc[fitted]
+    index = endog.index[fitted] if stepped is None else formula.inputs.index[formula.rows]
     for side in reading.sides:
-        arguments[side] = _design(formula, side, values, endog.index[fitted])
+        arguments[side] = _design(formula, side, values, index)
     if call.drop_cols is not None:
         arguments["exog"] = _without_columns(arguments["exog"], call.drop_cols)
+    if stepped is not None:
+        arguments = stepped.split(arguments)
     kept = np.arange(len(data))[rows][fitted]
     return Resolved(endog.iloc[fitted], arguments, formula, kept, n_dropped)
 
@@ -144,14 +168,21 @@ def _rows_without_gaps(
     return np.arange(len(endog)) if kept is None else kept
 
 
-def _evaluate(whole: Formula, rows: Array, missing: str) -> _Evaluation:
-    """A new formula whose transforms have learnt from these rows alone."""
+def _evaluate(whole: Formula, rows: Array, missing: str, changing: Collection[str]) -> _Evaluation:
+    """A new formula whose transforms have learnt from these rows alone.
+
+    The factors that read a `changing` column are left for the steps.
+    """
     inputs = whole.inputs
     if len(rows) < len(inputs.index):
         inputs = inputs.take(rows)
     inputs = replace(inputs, is_fitted=True)
     formula = Formula(whole.text, whole.sides, whole.engine, inputs, whole.variables)
-    values = formula.evaluate()
+    values = {
+        code: factor.learn(inputs)
+        for code, factor in formula.factors.items()
+        if not reads_any(factor, changing)
+    }
     gaps = {f"The term {code!r}": blank_rows(value) for code, value in values.items()}
     formula.rows = complete_rows(gaps, inputs.index, missing)
     fitted = rows if formula.rows is None else rows[formula.rows]

@@ -12,6 +12,7 @@ from scipy import stats
 from .._errors import DataError, one_of
 from .._numeric import Array
 from .._rows.rows import INTERVAL, LEFT, RIGHT
+from .._rows.steps import Courses
 from .bounds_with_status import bounds_with_status
 from .columns import Labels, index_of, matrix, plain_numbers, reject
 from .endog import Endog, endog_name, read_endog
@@ -66,6 +67,8 @@ class Table:
     kept: Array | None
     n_given: int
     n_dropped: int
+    #: How the covariates change; "exog" and "offset" are then those of the first steps.
+    history: Courses | None = None
 
     @property
     def labels(self) -> Labels:

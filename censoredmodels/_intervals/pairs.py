@@ -1,7 +1,7 @@
 """Quantities that compare two others of one kind: their ratio, and their difference."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ class _Pair:
     """The moves and the columns of a comparison are the first quantity's, then the second's."""
 
     def __init__(self, first: Quantity, second: Quantity) -> None:
-        self._first = first
-        self._second = second
+        n_moves = max(len(first.loadings), len(second.loadings))
+        self._first = first = _with_moves(first, n_moves)
+        self._second = second = _with_moves(second, n_moves)
         self.size = max(first.size, second.size)
         self.columns = first.columns + second.columns
         # A predictor that moves alike in both needs one move, which spares many differences.
@@ -27,9 +28,12 @@ class _Pair:
         ]
         self.loadings = first.loadings + own
 
-        same = np.all(alike, axis=0)
-        for ours, theirs in zip(first.columns, second.columns, strict=True):
+        same = np.all(alike, axis=0) & (len(first.columns) == len(second.columns))
+        for ours, theirs in zip(first.columns, second.columns, strict=False):
             same = same & (ours == theirs)
+        if same.any():
+            # The columns do not tell two histories apart.
+            same = same & (first.estimate == second.estimate)
         self.certain: Array = same | (first.certain & second.certain)
 
     def _are_alike(self, one: Loading | None, other: Loading | None) -> Array:
@@ -48,6 +52,12 @@ class _Pair:
             _natural_after(self._first, moves[:n_moves], columns[:n_columns]),
             _natural_after(self._second, of_second, columns[n_columns:]),
         )
+
+
+def _with_moves(quantity: Quantity, n_moves: int) -> Quantity:
+    """A life under a history has more predictors than one without. A link ignores spare moves."""
+    spare = [None] * (n_moves - len(quantity.loadings))
+    return replace(quantity, loadings=[*quantity.loadings, *spare])
 
 
 def _natural_after(quantity: Quantity, moves: Sequence[Values], columns: Sequence[Array]) -> Array:

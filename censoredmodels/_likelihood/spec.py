@@ -162,6 +162,11 @@ class Spec:
         return self.time_scale.is_logarithmic and self.known_start == 0 and not self.wrappers
 
     @property
+    def is_exposed(self) -> bool:
+        """Whether its covariates change, so that the location is only that of the first step."""
+        return False
+
+    @property
     def has_level_shape(self) -> bool:
         """Whether a shape is estimated whose score vanishes at 0, as a skew's does."""
         return self.law.level_at_zero and SHAPE in self.free

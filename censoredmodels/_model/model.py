@@ -10,8 +10,10 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .. import _storage as storage
 from .._errors import DataError, EstimationError, known_keywords
 from .._estimators.methods import TITLES
+from .._input.courses import Prepared, prepare, with_courses
 from .._input.frames import as_frame
 from .._input.groups import GROUPS
+from .._input.history import History
 from .._input.resolve import FormulaCall, resolve
 from .._input.scope import environment_of
 from .._input.sheets import noting_shifted_columns
@@ -37,6 +39,7 @@ _KEYWORDS = (
     "ancillary",
     "threshold",
     "cure",
+    "history",
     "fixed",
     "missing",
     "hasconst",
@@ -102,6 +105,10 @@ class CensoredModel(GenericLikelihoodModel):
         The label of each row's group, such as its lot or person. The units of a group share a
         normal term of the location, whose standard deviation is ``group_sd``. Any truncation is
         given that term. ``fixed={"group_sd": ...}`` sets a known spread.
+    history : History, optional
+        Covariates that change in steps, which act by cumulative exposure. Without a formula,
+        the columns of `exog` that the steps also have are read from them; if there are none,
+        all the steps' covariates are added to `exog`.
     fixed : dict, optional
         Natural parameters held at known values, such as ``{"shape": 2}``.
     missing : {"none", "drop", "raise"}
@@ -155,6 +162,7 @@ class CensoredModel(GenericLikelihoodModel):
         threshold: bool = False,
         cure: bool = False,
         random_intercept: Any = None,
+        history: History | None = None,
         fixed: Mapping[str, float] | None = None,
         missing: str = "none",
         hasconst: bool | None = None,
@@ -163,6 +171,9 @@ class CensoredModel(GenericLikelihoodModel):
         known_keywords(type(self).__name__, unknown, _KEYWORDS)
         has_groups = random_intercept is not None
         family = family_of(type(self), threshold, fixed, cure=cure, has_groups=has_groups)
+        if history is not None:
+            family.require_exposure()
+        exog, courses = prepare(history, endog, exog)
         arguments = {
             "exog": exog,
             "status": status,
@@ -178,6 +189,7 @@ class CensoredModel(GenericLikelihoodModel):
             **family.by_side(ancillary, exog_scale),
         }
         table = read_table(endog, arguments, missing, modes=family.mode_names)
+        table = with_courses(table, courses)
         for name in ("status", "left", "right"):
             warn_of_reversed_flag(name, arguments[name])
         self._show(ModelRecord(family, table, scheme, fixed))
@@ -306,6 +318,7 @@ class CensoredModel(GenericLikelihoodModel):
         call = FormulaCall(
             formula, other_formulas, per_row, subset, drop_cols, missing, scope, family.mode_names
         )
+        call.history = kwargs.pop("history", None)
         with noting_shifted_columns(data):
             found = resolve(call, data)
             ancillary = {}
@@ -524,6 +537,7 @@ class CensoredModel(GenericLikelihoodModel):
         keywords["cure"] = family.additions.cure
         if family.additions.random_intercept:
             keywords[GROUPS] = own_labels(self._record)
+        keywords["history"] = table.history and Prepared(table.history)
         if table.upper is None and table.kind.any():
             keywords["status"] = np.array(KIND_NAMES)[table.kind]
         return keywords

@@ -123,6 +123,22 @@ class Linear(Kind):
         return True
 
 
+class EquivalentLocation(Linear):
+    """Where covariates change: the log of the time at which z is 0, as a constant location is."""
+
+    def value(self, life: Life) -> Array:
+        return np.log(life.core.time_of(0.0))
+
+    def link(self) -> links.Link:
+        return links.PlainLink(self.value(self.fitted), self.fitted.core.sigma)
+
+    def linked(self, life: Life) -> Array:
+        return (self.value(life) - self.value(self.fitted)) / self.fitted.core.sigma
+
+    def is_pivotal(self) -> bool:
+        return False
+
+
 class Quantile(Kind):
     """The time by which a share `q` has failed."""
 
@@ -417,8 +433,10 @@ KINDS: dict[str, type[Kind]] = {
 }
 
 
-def kind_of(which: object, has_age: bool = False) -> type[Kind]:
+def kind_of(which: object, has_age: bool = False, is_exposed: bool = False) -> type[Kind]:
     """A user's function is no kind, but takes the arguments that the base class does."""
     if not isinstance(which, str):
         return Kind  # type: ignore[type-abstract]
+    if which == "linear" and is_exposed:
+        return EquivalentLocation
     return MeanGivenAge if which == "mean" and has_age else KINDS[which]

@@ -76,7 +76,8 @@ class _Rule:
 def _asked(
     setting: Setting, which: Which, at: Array | None, given: Array | None
 ) -> tuple[_Rule, _Columns]:
-    rule = _Rule(setting.spec, kind_of(which, given is not None), has_age=given is not None)
+    has_age = given is not None
+    rule = _Rule(setting.spec, kind_of(which, has_age, setting.spec.is_exposed), has_age)
     never = np.full(1, np.inf)
     left, right = -never, never
     if rule.kind.takes_limits and setting.limits is not None:
@@ -143,7 +144,8 @@ def relative_prediction(
     if isinstance(which, Function):
         return ratio(top, bottom, on_log=False)
     kind = kind_of(which, given is not None)
-    only_stretched = setting.spec.is_accelerated and _only_locations_differ(setting, base)
+    are_accelerated = setting.spec.is_accelerated and base.spec.is_accelerated
+    only_stretched = are_accelerated and _only_locations_differ(setting, base)
     if kind.is_time and only_stretched and given is None:
         finite = not np.isinf(top.centre).any()
         if finite:
@@ -165,6 +167,7 @@ def prediction_difference(
     only_shifted = not setting.spec.is_lifetime and _only_locations_differ(setting, base)
     is_time = not isinstance(which, Function) and kind_of(which).is_time
     is_shift = which == "linear" or (is_time and only_shifted and given is None)
+    is_shift = is_shift and not (setting.spec.is_exposed or base.spec.is_exposed)
     if is_shift and len(setting.spec.locations) == 1 and np.isfinite(first.centre).all():
         return _of_locations(setting, base, max(first.size, second.size), _shift, _shift_slope)
     return difference(first, second)

@@ -16,6 +16,7 @@ from .._input.table import require_same_index
 from .._intervals.quantities import Quantity
 from .._numeric import Array, quiet
 from .._records.model import ModelRecord
+from .duty import history_beside
 from .functions import Which, checked_which
 from .kinds import KINDS, kind_of
 from .modes import as_asked
@@ -43,6 +44,7 @@ class _Keywords:
     offset: Any = None
     ancillary: Any = None
     mode: Any = None
+    history: Any = None
 
 
 class Points(NamedTuple):
@@ -82,20 +84,20 @@ class Query:
         self.which = which = checked_which(model, which)
         points = checked_points(model, which, asked.t, asked.q, asked.given)
 
-        def units_of(covariates: Any) -> Units:
-            others = (asked.exog_scale, asked.offset, asked.ancillary)
+        def units_of(covariates: Any, history: Any) -> Units:
+            others = (asked.exog_scale, asked.offset, asked.ancillary, history)
             found = units_for(model, params, covariates, transform, *others)
             seen = as_asked(model.family, found.setting, which, asked.mode)
             return Units(seen, found.number, found.labels)
 
-        units = units_of(exog)
+        units = units_of(exog, asked.history)
         _require_aligned(asked, None if isinstance(exog, Mapping) else units.labels)
         base = None
         #: The keyword that names other units to compare these with, if one does.
         self.comparison = _comparison(model, asked)
         other_exog = None if self.comparison is None else getattr(asked, self.comparison)
         if self.comparison is not None:
-            others = units_of(other_exog)
+            others = units_of(other_exog, history_beside(model, asked.history, other_exog))
             units = _paired(units, self.comparison, others.number or 1, others.labels)
             base = others.setting
         if kind_of(which).takes_limits:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,68 +13,14 @@ from .._input.columns import as_array, as_pandas, index_of, matrix, plain_number
 from .._input.formula import Formula
 from .._input.frames import as_frame
 from .._input.variables import column_of
-from .._intervals.quantities import Loading
-from .._likelihood.spec import Spec
-from .._lives.life import Life
 from .._numeric import Array
 from .._records.falls import warn_of_fall
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
-from .._rows.rows import pick
-
-
-class Limits(NamedTuple):
-    """The values beyond which each unit is censored."""
-
-    left: Array
-    right: Array
-
-
-@dataclass
-class Setting:
-    """The fitted distributions of some units: their covariates and the parameters."""
-
-    spec: Spec
-    slices: dict[int, slice]
-    params: Array
-    #: Covariates of each predictor, (units or 1, coefficients).
-    covariates: list[Array]
-    offset: Array | None = None
-    #: The left and right limit of each unit, where a prediction is about them.
-    limits: Limits | None = None
-
-    def predictors(self, params: Array | None = None) -> list[Array]:
-        """The predictors, as (..., units or 1)."""
-        params = self.params if params is None else params
-        values = [np.array([value]) for value in self.spec.held]
-        for predictor, part in self.slices.items():
-            values[predictor] = params[..., part] @ self.covariates[predictor].T
-        if self.offset is not None:
-            self.spec.add_offset(values, self.offset)
-        return values
-
-    def of_units(self, which: Array) -> Setting:
-        covariates = [pick(part, which) for part in self.covariates]
-        offset = None if self.offset is None else pick(self.offset, which)
-        limits = self.limits and Limits(*(pick(limit, which) for limit in self.limits))
-        return replace(self, covariates=covariates, offset=offset, limits=limits)
-
-    def is_missing(self) -> Array:
-        """Whether each unit lacks a covariate, an offset or a limit, and so any prediction."""
-        columns = np.broadcast_arrays(*self.predictors(), *(self.limits or ()))
-        return np.asarray(np.isnan(columns).any(0))
-
-    def life(self, params: Array | None = None) -> Life:
-        """The life of each unit, at the estimate or at other parameters (..., all of them)."""
-        return self.spec.life(self.predictors(params))
-
-    def loadings(self, steps: Sequence[Array]) -> list[Loading | None]:
-        """How the parameters move each predictor, when its moves are measured in `steps`."""
-        loadings: list[Loading | None] = [None] * len(self.covariates)
-        for predictor, place in self.slices.items():
-            per_step = self.covariates[predictor] / steps[predictor][:, None]
-            loadings[predictor] = Loading(place, per_step)
-        return loadings
+from .._rows.steps import Courses
+from .duty import duty_of, require_constant_covariates
+from .exposed import exposed
+from .setting import Limits, Setting
 
 
 def fitted_setting(fit: FitRecord, source: Array | None) -> Setting:
@@ -101,6 +46,7 @@ def units_for(
     exog_scale: Any = None,
     offset: Any = None,
     ancillary: Any = None,
+    history: Any = None,
 ) -> Units:
     """The units that these arguments of `predict` describe; with none, the model's own."""
     ancillaries = model.family.by_side(ancillary, exog_scale)
@@ -108,7 +54,11 @@ def units_for(
         raise DataError(
             f"This model was fitted with no covariates in {min(unwanted)}; leave it out."
         )
-    formula = model.formula if transform else None
+    formula = model.formula if transform or (exog is None and history is not None) else None
+    courses = None
+    if history is not None:
+        own = _frame_of(exog, formula)
+        exog, courses = duty_of(model, history, exog if own is None else own, formula, offset)
     only_offsets = exog is None and offset is not None and not ancillaries
     if only_offsets and "exog" not in model.outline.varying:
         # The offsets alone tell the new units apart.
@@ -116,6 +66,8 @@ def units_for(
         formula = None
     are_own = exog is None and not ancillaries
     frame = _frame_of(exog, formula)
+    if formula is not None and frame is not None:
+        require_constant_covariates(formula, frame)
     given = {**ancillaries, "exog": exog if frame is None else frame, "offset": offset}
 
     needed = list(model.outline.varying)
@@ -127,13 +79,22 @@ def units_for(
             columns[name] = model.table.columns[name]
         else:
             columns[name] = _new_column(model, formula, frame, name, given.get(name))
-    setting = _setting(model, params, columns)
+    if are_own and model.outline.changing:
+        courses = _own_courses(model, offset)
+    setting = exposed(_setting(model, params, columns), courses)
     warn_of_fall(model.spec, setting.life)
     if are_own and not columns:
         return Units(setting, None, None)
     number = _number_of_units(columns, given["exog"])
     labels = model.table.index if are_own else index_of(given["exog"])
     return Units(setting, number, labels if labels is not None and len(labels) == number else None)
+
+
+def _own_courses(model: ModelRecord, offset: Any) -> Courses | None:
+    courses = model.table.history
+    if offset is not None and courses is not None and courses.steps.offset.any():
+        raise DataError("The fitted units' offsets change, so offset= needs new units as exog.")
+    return courses
 
 
 def _frame_of(exog: Any, formula: Formula | None) -> pd.DataFrame | None:

@@ -90,6 +90,24 @@ class Family:
             raise DataError(f"{self.name} has a time scale of its own, and so no threshold.")
         return PAST_THRESHOLD
 
+    def require_exposure(self) -> None:
+        """A history speeds ageing up and down, so the location must stretch time from 0."""
+        if self.mode_names:
+            raise DataError(
+                "A model of competing modes takes no history=. Where each failure's mode and time "
+                "are known, fit one mode at a time, with the others' failures censored."
+            )
+        if self.has_threshold:
+            raise DataError(
+                "history= cannot be combined with a threshold, as exposure runs from time 0. If "
+                "the threshold is known, take it off the times and the starts of the steps."
+            )
+        if not self.time_scale.is_logarithmic:
+            raise DataError(
+                f"history= needs a family whose covariates stretch time, and those of {self.name} "
+                "do not. Fit one such as Weibull, LogNormal, Gompertz or GeneralizedGamma."
+            )
+
     def on_scale(self, time_scale: TimeScale) -> "Family":
         """The same, once its time scale has been given knots."""
         if time_scale is self.time_scale:

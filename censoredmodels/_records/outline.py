@@ -12,8 +12,7 @@ from .._errors import DataError, listing
 from .._input.expand import Expansion, is_intercept
 from .._input.table import Table, is_matrix
 from .._likelihood.spec import Spec
-from .._numeric import Array
-from .._rows.design import constant_column
+from .._rows.design import default_names
 from .._rows.modes import failures_by_mode
 from .._rows.rows import EXACT, RIGHT
 from .family import Family
@@ -51,6 +50,8 @@ class Outline:
     by_mode: list[float] = field(default_factory=list)
     #: The fields of `GroupCounts`, which the model's record fills in; empty without groups.
     groups: dict[str, Any] = field(default_factory=dict)
+    #: The columns of "exog" that a history changes, and "the offset" if it changes that.
+    changing: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, table: Table, expansion: Expansion) -> Outline:
@@ -64,8 +65,8 @@ class Outline:
             names = table.names.get(side)
             if matrix is not None and not matrix.shape[1]:
                 raise DataError(f"{side} has no columns. For an intercept alone, leave it out.")
-            columns[side] = names or (["const"] if matrix is None else _default_names(matrix))
-            if not is_intercept(matrix):
+            columns[side] = names or (["const"] if matrix is None else default_names(matrix))
+            if not is_intercept(matrix) or (side == "exog" and _changes_exog(table)):
                 varying.append(side)
             if names:
                 named.append(side)
@@ -87,6 +88,7 @@ class Outline:
             has_offset="offset" in table.columns,
             counts=np.bincount(rows.seen_kind, weight, minlength=4).tolist(),
             late_entries=float(late),
+            changing=_changing(table, columns["exog"]),
             whole_counts=bool(rows.has_whole_counts),
             n_dropped=table.n_dropped,
             scheme_text=stop,
@@ -123,10 +125,13 @@ class Outline:
         return names
 
 
-def _default_names(matrix: Array) -> list[str]:
-    """const, x1, x2 and so on, as statsmodels names the columns of an array."""
-    constant = constant_column(matrix)
-    names = [f"x{i + 1}" for i in range(matrix.shape[1] - (constant is not None))]
-    if constant is not None:
-        names.insert(constant, "const")
-    return names
+def _changes_exog(table: Table) -> bool:
+    return table.history is not None and bool(table.history.steps.changing.any())
+
+
+def _changing(table: Table, names: list[str]) -> list[str]:
+    if table.history is None:
+        return []
+    steps = table.history.steps
+    changing = [names[place] for place in np.flatnonzero(steps.changing)]
+    return [*changing, "the offset"] if steps.offset.any() else changing

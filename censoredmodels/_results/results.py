@@ -31,6 +31,7 @@ from .._intervals.coefficients import coefficients, natural_quantity
 from .._intervals.methods import intervals
 from .._intervals.request import Request
 from .._numeric import Array, quiet
+from .._predictions.exposed import frozen_exposed
 from .._predictions.modes import distribution_of
 from .._predictions.prediction import Prediction, vetted_values, warn_if_unbounded
 from .._predictions.queries import Query
@@ -41,7 +42,7 @@ from .._simulation.chunks import replicate_count
 from .._warn import warn
 from .summary import Report
 
-_OF_UNITS = ("exog_scale", "ancillary", "offset", "mode")
+_OF_UNITS = ("exog_scale", "ancillary", "offset", "history", "mode")
 _SANDWICH = needs.Analysis("covjhj", (needs.DATA, needs.MAXIMUM))
 _OUTER_PRODUCT = needs.Analysis(
     "covjac", (*_SANDWICH.needs, needs.TRUE_LIKELIHOOD), instead="Use cov_params."
@@ -391,7 +392,9 @@ class CensoredResults(GenericLikelihoodModelResults):
             ``exog_scale``, ``ancillary`` and ``offset`` of the new units, if the model has them and
             no formula or column name supplies them; and ``left`` and ``right``, if the units
             have limits other than the model's. With competing modes, ``mode`` is one or a list of
-            them: the prediction is as if only those could act.
+            them: the prediction is as if only those could act. ``history`` is a `History` for
+            the new units to follow, such as a duty cycle; `exog` then holds what does not change.
+            Without it, new covariates are constant and the fitted units follow their own.
 
         Returns
         -------
@@ -637,6 +640,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         count = units_for(self._fit.model, self.params, exog, transform, **units).number
         predictors = query.setting.predictors()
         shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
+        if query.setting.spec.is_exposed:
+            return frozen_exposed(query.setting.spec, self._fit.model.family.name, shaped)
         return distribution_of(self._fit.model.family, mode, shaped)
 
     def residuals(self) -> pd.DataFrame:

@@ -125,6 +125,9 @@ class Report:
             counts = zip((*model.family.mode_names, "unknown"), outline.by_mode, strict=True)
             by_mode = ", ".join(f"{name} {_count(count)}" for name, count in counts if count)
             notes.append(f"Failures by mode: {by_mode}. The modes are taken as independent.")
+        if outline.changing:
+            changing = ", ".join(outline.changing)
+            notes.append(f"Changing in steps, by cumulative exposure: {changing}.")
         options = self._fit.estimator.options
         if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
