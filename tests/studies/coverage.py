@@ -71,6 +71,7 @@ SLOW = {
         Effort(600, replays=79),
     ),
     **dict.fromkeys(("offset", "right truncation", "late entry"), Effort(1000, replays=79)),
+    **dict.fromkeys(("step stress, 3 steps", "step stress, 2 steps"), Effort(1000, replays=79)),
 }
 
 

@@ -78,6 +78,21 @@ def accelerated(units, log_stop):
     return Design(cm.Weibull, np.array([0.0, -3.0, WEIBULL[1]]), draw, (1.0, 0.0), test=test)
 
 
+def step_stress(n, stresses, shares):
+    """All units go up through the stresses, each of which ends once a share is expected to fail."""
+    scales = np.exp(-3 * np.array(stresses))
+    exposures = np.sqrt(-np.log1p(-np.array([0, *shares])))
+    ends = np.append(0, np.cumsum(scales * np.diff(exposures)))
+    history = cm.History({"start": ends[:-1], "x": stresses})
+
+    def draw(rng):
+        # A life beyond the last end is censored, so its value is of no account.
+        life = np.interp(weibull(rng, n), exposures, ends, right=np.inf)
+        return censored_at(cm.Weibull, life, ends[-1], history=history)
+
+    return Design(cm.Weibull, np.array([0.0, -3.0, WEIBULL[1]]), draw, (1.0, 0.0))
+
+
 def normal_covariates(n, k):
     return np.column_stack([np.ones(n), np.random.default_rng(0).normal(size=(n, k))])
 
@@ -308,6 +323,8 @@ LEVELS = {
     "gamma": gamma(30, stop=1.7),
     "generalized gamma": generalized_gamma(60, stop=1.6),
     "right truncation": right_truncated(30),
+    "step stress, 3 steps": step_stress(30, [0.5, 0.75, 1.0], [0.2, 0.5, 0.8]),
+    "step stress, 2 steps": step_stress(30, [0.5, 1.0], [0.25, 0.65]),
 }
 #: Censoring that follows a unit's offset or covariate, and censoring that does not.
 TRENDS = {
