@@ -17,6 +17,7 @@ from .._model.model import CensoredModel
 from .._numeric import Array
 from .._predictions.units import Setting
 from .._records.family import Family
+from .._records.model import ModelRecord
 from .._records.modes_family import ModesFamily
 from .._records.parameters import Natural
 from .._rows.design import Design
@@ -70,6 +71,11 @@ class StudyDesign(ABC):
     @abstractmethod
     def model(self, batch: Rows, sample: int) -> CensoredModel:
         """One sample of a batch, as the model that a user would make of it."""
+
+    def example_record(self) -> ModelRecord:
+        """The model of any one sample, for what all of them share."""
+        record: ModelRecord = self.model(self.sampler(1, np.random.default_rng(0)), 0).data.record
+        return record
 
     def setting(self, params: Array) -> Setting:
         """A unit at use, as the estimators see it at these parameters."""

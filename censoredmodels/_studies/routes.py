@@ -15,6 +15,7 @@ from .._intervals.batch import has_smooth_profiles
 from .._intervals.methods import PROFILE, intervals
 from .._intervals.request import Request
 from .._likelihood.choice import likelihood_of
+from .._records.covariance_choice import CovarianceChoice
 from .._records.fit import FitRecord
 from .._records.needs import MOST_EXPANDED
 from .._results.results import record_of
@@ -26,13 +27,17 @@ from .targets import Subject
 
 #: The most fits that the intervals of a study may take, which is several hours' work.
 MOST_REFITS = 10**9
-# Other work, in fits on the batch axis: one profile alone, and one value of a user's function.
+# Other work, in fits on the batch axis: one fit alone, one profile alone, and one value of a
+# user's function.
+_FIT_ALONE = 200
 _PROFILE_ALONE = 2000
 _OF_FUNCTION = {True: 0.02, False: 20.0}
 # The values of a quantity that are tried on the way to its two calibrated limits.
 _TRIALS = 8
 # The samples among which an example of a fit is sought, a few at first.
 _PILOTS = (4, 200)
+# The options of `fit` that change its intervals and leave its estimate.
+_OF_COVARIANCE = ("cov_type", "cov_kwds", "use_t")
 
 
 class Route(Enum):
@@ -51,6 +56,15 @@ class Method(NamedTuple):
 
     estimator: Estimator
     options: Mapping[str, Any]
+
+    @classmethod
+    def checked(cls, design: StudyDesign, options: Mapping[str, Any]) -> "Method":
+        own = {name: value for name, value in options.items() if name not in _OF_COVARIANCE}
+        estimator = design.estimator(own)
+        if len(own) < len(options):
+            chosen = (options.get("cov_type"), options.get("cov_kwds"))
+            CovarianceChoice.checked(design.example_record(), estimator.name, *chosen)
+        return cls(estimator, options)
 
 
 class Interval(NamedTuple):
@@ -94,9 +108,10 @@ def fit_of(
 ) -> FitRecord:
     """One sample's fit, as a user would make it."""
     options = {**method.options, "method": method.estimator.name, "start_params": None}
-    if method.estimator.name != "mle" and interval.name == "wald":
+    is_bootstrapped = method.estimator.name != "mle" or options.get("cov_type") == "bootstrap"
+    if is_bootstrapped and interval.name == "wald":
         replicates = {} if interval.n_sim is None else {"n_sim": interval.n_sim}
-        options["cov_kwds"] = {"rng": seed, **replicates}
+        options["cov_kwds"] = {"rng": seed, **(options.get("cov_kwds") or {}), **replicates}
     try:
         model = design.model(rows, sample)
     except DataError as error:
@@ -141,7 +156,11 @@ def _route_of(
     is_mle = example.estimator.name == "mle"
     if name in ("profile", "calibrated"):
         PROFILE.check(example)
-    if is_mle and (name == "wald" or (name == "profile" and has_smooth_profiles(design.spec))):
+    if is_mle and name == "wald":
+        if example.choice.name == "nonrobust" and not example.use_t:
+            return Choice(Route.ON_THE_BATCH)
+        return Choice(Route.ONE_BY_ONE, _refits(example, name, interval.n_sim, subject))
+    if name == "profile" and has_smooth_profiles(design.spec):
         return Choice(Route.ON_THE_BATCH)
 
     is_equivariant = _is_equivariant(design, example)
@@ -198,7 +217,7 @@ def _refits(example: FitRecord, name: str, n_sim: int | None, subject: Subject) 
     elif name == "calibrated" or (name == "bootstrap" and is_mle and has_clock):
         refits = _TRIALS * (_PROFILE_ALONE + (n_sim or calibration.REPLAYS))
     elif name == "wald":
-        refits = n_sim or example.choice.n_sim
+        refits = example.choice.n_sim if example.choice.name == "bootstrap" else _FIT_ALONE
     else:
         refits = n_sim or bootstrap.REPLICATES
     return refits * (1 + _OF_FUNCTION[subject.is_vectorised])

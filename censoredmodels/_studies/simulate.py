@@ -73,7 +73,8 @@ class Study:
     alpha : float
         One minus the intervals' confidence level.
     notes : tuple of str
-        Why intervals failed although there was an estimate, and what they warned of.
+        Why intervals failed although there was an estimate, and what they warned of. The MLE's
+        Wald and profile intervals are found for many replicates at once, without their warnings.
     """
 
     table: pd.DataFrame
@@ -125,7 +126,8 @@ def simulate(
     scheme : Scheme or StressTest
         The life test.
     methods : list of str, or dict
-        Methods by name, or a dict from a label to the options of `CensoredModel.fit`.
+        Methods by name, or a dict from a label to the options of `CensoredModel.fit`, among
+        them ``cov_type`` for its Wald intervals.
     n_sim : int
         The number of replicates: at most 10,000,000, and 1e11 failure times in all.
     rng : int or numpy.random.Generator, optional
@@ -163,7 +165,7 @@ def simulate(
     design = design_of(model, truth, scheme, fixed, use, n_sim)
     n_sim = int(n_sim)
     chosen = {
-        label: Method(design.estimator(options), options)
+        label: Method.checked(design, options)
         for label, options in _labelled("methods", methods, "fit").items()
     }
     kinds = _intervals(intervals, alpha, side)

@@ -138,8 +138,7 @@ def prediction_targets(
         )
     if not predict:
         return []
-    # Any sample will do, since only the outline of its model is needed.
-    example = design.model(design.sampler(1, np.random.default_rng(0)), 0).data.record
+    example = design.example_record()
     estimated = example.without_data()
     population = ModelRecord(design.family, example.outline, example.scheme, None)
     true_params = _true_params(design, estimated, population)

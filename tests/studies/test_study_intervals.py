@@ -79,7 +79,7 @@ def test_the_exponential_has_its_closed_forms():
 
 def by_hand(family, truth, test, method, kind, predict, n_sim, fixed=None, use=None, **options):
     """The bounds of each target in each of the study's samples, by the public calls."""
-    design = design_of(family, truth, test, fixed, use, n_sim)
+    design = quiet(design_of)(family, truth, test, fixed, use, n_sim)
     (chunk,) = Chunks(n_sim, design.sampler.row_count, 3)
     rows = quiet(design.sampler)(n_sim, chunk.generator())
     found = {}
@@ -149,6 +149,26 @@ def test_a_study_has_the_intervals_of_each_samples_own_fit(case):
         assert_allclose(row["length"], np.diff(bounds).mean(), rtol=1e-4, err_msg=name)
         assert row["above"] == (bounds[:, 0] > true_value).mean()
         assert row["below"] == (bounds[:, 1] < true_value).mean()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cov_type": "HC0"},
+        {"use_t": True},
+        {"cov_type": "bootstrap", "cov_kwds": {"n_sim": 50, "rng": 1}},
+    ],
+)
+def test_wald_intervals_follow_the_covariance_of_their_method(options):
+    scheme, methods = cm.TypeII(12, 8), {"plain": {}, "other": options}
+    study = cm.simulate(cm.Weibull, WEIBULL, scheme, methods, 5, 3, intervals="wald")
+    design = quiet(design_of)(cm.Weibull, WEIBULL, scheme, None, None, 5)
+    (chunk,) = Chunks(5, design.sampler.row_count, 3)
+    rows = quiet(design.sampler)(5, chunk.generator())
+    for label, own in methods.items():
+        fits = [design.model(rows, sample).fit(**own) for sample in range(5)]
+        lengths = [np.diff(fit.natural_conf_int().loc["shape"]) for fit in fits]
+        assert_allclose(study.intervals.loc[(label, "wald", "shape"), "length"], np.mean(lengths))
 
 
 @pytest.mark.parametrize("side", ["lower", "upper"])
@@ -295,6 +315,8 @@ def broken(d):
         ({"intervals": "profile", "methods": "lse"}, cm.EstimationError, "the maximum"),
         ({"intervals": "calibrated", "n_sim": 10**6}, cm.DataError, "Lower n_sim to at most"),
         ({"intervals": "wald", "methods": "amle", "n_sim": 10**7}, cm.DataError, "Lower n_sim"),
+        ({"methods": {"a": {"cov_type": "HC9"}}}, cm.DataError, "cov_type"),
+        ({"methods": {"a": {"method": "lse", "cov_type": "HC0"}}}, cm.EstimationError, "the MLE"),
         ({"predict": ["mean"]}, cm.DataError, "dict from labels"),
         ({"predict": {"shape": "mean"}}, cm.DataError, "name of a parameter"),
         ({"predict": {"a": {"which": "sf"}}}, cm.DataError, "needs t="),
