@@ -18,6 +18,12 @@ def require_enough_failures(n_inner: int, times: Array) -> None:
     """A spline has a coefficient for each knot, and each needs a failure time of its own."""
     n_times = len(distinct_times(times))
     most = max(n_times - 2, 0)
+    if n_inner and not n_times:
+        raise DataError(
+            "No unit has failed, so no inner knot fits. Check the status coding (1 or True means "
+            "failed). If it is right, lower_bound() of a Weibull with a fixed shape needs no "
+            "failure."
+        )
     if n_inner > most:
         raise DataError(
             f"These data have {n_times} distinct failure time{'' if n_times == 1 else 's'}, so at "

@@ -67,7 +67,7 @@ class Case:
     @property
     def new_units(self):
         """Two rows of the data, which have every column; None if all units are alike."""
-        alike = not (self.terms or {"offset", "scale_formula"} & set(self.options))
+        alike = not (self.terms or {"offset", "scale_formula", "ancillary"} & set(self.options))
         return None if alike else self.data.iloc[:2]
 
     def respelled(self, unit, coding):
@@ -214,6 +214,8 @@ def _covariates_and_weights(rng, case):
     extras = {"offset": "known", "freq_weights": "count", "sampling_weights": "weight"}
     if any(parameter.of == "log_sigma" for parameter in case.family.parameters):
         extras["scale_formula"] = "~ g"
+    if case.family in _SPLINES and rng.random() < 0.25:
+        case.options["ancillary"] = {"slope": str(rng.choice(["~ g", "~ x"]))}
     case.options |= {name: value for name, value in extras.items() if rng.random() < 0.12}
     if rng.random() < 0.1:
         case.fit_options = {"cov_type": "cluster", "cov_kwds": {"groups": "lot"}}

@@ -109,6 +109,7 @@ OPERATIONS = {
     **{f"`fit('{method}')`": (100_000, partial(complete, method)) for method in METHODS},
     "`fit`, robust errors": (100_000, lambda n: model(n).fit(cov_type="HC0").bse),
     "`fit`, generalized gamma": (10_000, lambda n: model(n, cm.GeneralizedGamma).fit()),
+    "`fit`, spline": (100_000, lambda n: model(n, cm.royston_parmar(2)).fit()),
     "`fit`, `family`": (1000, lambda n: model(n, cm.family("nakagami")).fit()),
     "`fit`, threshold": (1000, lambda n: model(n, threshold=True).fit()),
     "`fit`, double Rayleigh": (10_000, double_rayleigh),

@@ -140,6 +140,31 @@ def medium_regression():
     report("Weibull regression, 100,000 rows", timed(work), peers)
 
 
+def splines():
+    """Two inner knots. The bases differ, so the survival curves and the effects are compared."""
+    _, time_, status, exog = regression_data(100_000, stats.lognorm(0.7))
+    family, times = cm.royston_parmar(2), np.quantile(time_, [0.1, 0.5, 0.9])
+
+    def curve():
+        results = family(time_, status=status).fit()
+        with_errors(results)
+        return results.predict(which="sf", t=times)
+
+    def curve_by_surpyval():
+        return surpyval.RoystonParmar.fit(time_, c=1 - status, df=3).sf(times)
+
+    def effects():
+        return with_errors(family(time_, exog, status=status).fit())[1:11]
+
+    def effects_by_surpyval():
+        fitter = surpyval.RoystonParmarRegression(df=3)
+        return -fitter.fit(time_, exog[:, 1:], c=1 - status).params[-10:]
+
+    report("spline, 100,000 rows", timed(curve), {"surpyval": timed(curve_by_surpyval, 2)})
+    peers = {"surpyval": timed(effects_by_surpyval, 2)}
+    report("spline regression, 100,000 rows", timed(effects), peers)
+
+
 def families_with_shapes():
     (time_, status, exog), work = weibull_regression(100_000)
     shaped = timed(lambda: with_errors(cm.GeneralizedGamma(time_, exog, status=status).fit()), 3)[0]
@@ -241,6 +266,7 @@ def main():
     print("\n| work | ours, ms | peer | theirs, ms | ratio | largest difference |\n|" + "---|" * 6)
     memory = large_regressions()
     medium_regression()
+    splines()
     one_small_fit()
     simulation()
     many_groups()
