@@ -105,7 +105,7 @@ def _covers(
     slopes = {i: x[predictor] for i, x in translation.slopes.items() if x[predictor]}
     if predictor not in probes.varying_predictors(large):
         return Nesting.NOT_NESTED if slopes else Nesting.NESTED
-    has_offset = predictor == LOCATION and large.model.outline.has_offset
+    has_offset = predictor in large.spec.locations and large.model.outline.has_offset
     if not slopes and not has_offset and _has_constant(large, predictor):
         return Nesting.NESTED
     return _covers_by_sketches(small, large, translation, predictor, slopes)
@@ -123,7 +123,7 @@ def _covers_by_sketches(
     The column is a sum of parts: the covariates' effects in `small`, a constant, and the
     negative of any offset of `large`.
     """
-    has_offset = predictor == LOCATION and large.model.outline.has_offset
+    has_offset = predictor in large.spec.locations and large.model.outline.has_offset
     large_sketch = sketch_of(large)
     if large_sketch is None:
         return Nesting.UNKNOWN

@@ -11,7 +11,6 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from .._effects import probes
-from .._likelihood.spec import LOCATION
 from .._numeric import Array, rough_row_codes
 from .._records.fit import FitRecord
 from .._rows.design import Design
@@ -82,12 +81,13 @@ def _new_sketch(fit: FitRecord, buckets: int) -> Sketch:
     offset = None
     if rows.offset is not None:
         offset = fold(rows.offset * noise, buckets)
-        deviations[LOCATION] = deviations.get(LOCATION, 0.0) + offset
-        saturated = [predictor for predictor in saturated if predictor != LOCATION]
-        if LOCATION not in fit.spec.free:
-            # The centre has a typical offset in it already.
-            typical_offset = centre[LOCATION] - fit.spec.held[LOCATION]
-            deviations[LOCATION] -= fold(typical_offset * noise, buckets)
+        saturated = [predictor for predictor in saturated if predictor not in fit.spec.locations]
+        for location in fit.spec.locations:
+            deviations[location] = deviations.get(location, 0.0) + offset
+            if location not in fit.spec.free:
+                # The centre has a typical offset in it already.
+                typical_offset = centre[location] - fit.spec.held[location]
+                deviations[location] -= fold(typical_offset * noise, buckets)
     checksum = zlib.crc32((rows.time + 0.0).tobytes())
     return Sketch(len(rows.kind), checksum, deviations, saturated, lacking, offset)
 

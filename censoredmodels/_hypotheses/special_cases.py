@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from .._effects import probes
+from .._likelihood.modes_spec import ModesSpec
 from .._likelihood.spec import LOCATION, Spec
 from .._lives.life import Life
 from .._numeric import Array
@@ -22,6 +23,8 @@ _TOLERANCE = 1e-6
 
 
 class Likeness(Enum):
+    """From the closest to the farthest."""
+
     SAME = auto()
     #: The family comes ever closer as a parameter runs off, or gets there in many ways.
     LIMIT = auto()
@@ -44,6 +47,8 @@ class Wider(NamedTuple):
 
 def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
     """The member of `wider` that is most like that of `narrow` at these predictors."""
+    if isinstance(wider.spec, ModesSpec) and isinstance(narrow, ModesSpec):
+        return _match_each_mode(wider, narrow, predictors)
     life = narrow.life(list(predictors))
     # Where some units never fail, these are shares of those that do.
     shares = _PROBABILITIES * np.exp(life.logcdf(np.inf))
@@ -74,6 +79,22 @@ def match(wider: Wider, narrow: Spec, predictors: Array) -> Match:
         if found.likeness is Likeness.LIMIT:
             best = found
     return best
+
+
+def _match_each_mode(wider: Wider, narrow: ModesSpec, predictors: Array) -> Match:
+    """The system's life does not tell its modes apart, but the data do."""
+    spec = wider.spec
+    assert isinstance(spec, ModesSpec)
+    if set(spec.names) != set(narrow.names):
+        return Match(Likeness.DIFFERENT, wider.start)
+    matches = []
+    for name, mode, place in zip(spec.names, spec.modes, spec.places, strict=True):
+        movable = [i - place.start for i in wider.movable if place.start <= i < place.stop]
+        same = narrow.names.index(name)
+        of_mode = Wider(mode, movable, wider.start[place])
+        matches.append(match(of_mode, narrow.modes[same], predictors[narrow.places[same]]))
+    worst = max((found.likeness for found in matches), key=list(Likeness).index)
+    return Match(worst, np.concatenate([found.predictors for found in matches]))
 
 
 def _with_knots(shares: Array, life: Life, knots: tuple[float, ...]) -> Array:
@@ -112,6 +133,9 @@ def _declared(wider: Wider, narrow: Spec, predictors: Array) -> Array | None:
 
 
 def _search(wider: Wider, misses: Callable[[Array], Array], start: Array) -> Match:
+    if not wider.movable:
+        is_same = np.abs(misses(start)).max() < _TOLERANCE
+        return Match(Likeness.SAME if is_same else Likeness.DIFFERENT, start)
     steps = probes.natural_steps(wider.spec, start)[wider.movable]
 
     def point_at(moves: Array) -> Array:

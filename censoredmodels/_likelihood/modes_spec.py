@@ -19,13 +19,15 @@ class ModesSpec(Spec):
 
     #: Each mode's recipe as it was declared; `modes` has what is held now.
     recipes: tuple[Spec, ...] = ()
+    #: What identifies each mode in any model of the same data.
+    names: tuple[str, ...] = ()
     #: The modes whose failures an incidence counts.
     counted: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, modes: Sequence[Spec]) -> ModesSpec:
+    def of(cls, modes: Sequence[Spec], names: Sequence[str] = ()) -> ModesSpec:
         held = tuple(value for mode in modes for value in mode.held)
-        return cls(PAPER, LOG_TIME, held, recipes=tuple(modes))
+        return cls(PAPER, LOG_TIME, held, recipes=tuple(modes), names=tuple(names))
 
     @cached_property
     def places(self) -> list[slice]:

@@ -24,7 +24,8 @@ class ModesFamily(Family):
         super().__init__(declared, additions)
         self.mode_names = tuple(declared.modes)
         self.of_modes = [family_with(model, Additions()) for model in declared.modes.values()]
-        self._spec = ModesSpec.of([family.spec() for family in self.of_modes])
+        recipes = [family.spec() for family in self.of_modes]
+        self._spec = ModesSpec.of(recipes, [normal_form(name) for name in self.mode_names])
         self.parameters = []
         self.spellings = []
         for mode, family in enumerate(self.of_modes):

@@ -251,3 +251,21 @@ def test_groups_equal_their_own_fits():
     own = TWO.from_formula("time ~ 1", data[data.x == 1], status="mode").fit()
     assert table.llf[1.0] == pytest.approx(own.llf)
     assert table.wear_sigma[1.0] == pytest.approx(own.natural_params["wear_sigma"])
+
+
+@pytest.mark.parametrize("offset", [None, "known"])
+def test_nesting_is_judged_mode_by_mode(offset):
+    """Two exponential modes make an exponential system, which Weibull modes give in many ways."""
+    data = timed()
+    data["known"] = np.resize([0.0, 0.3], len(data))
+
+    def fit(formula, **modes):
+        return cm.competing(modes).from_formula(formula, data, status="mode", offset=offset).fit()
+
+    large = fit("time ~ x", seal=cm.Weibull, wear=cm.Weibull)
+    small = fit("time ~ 1", wear=cm.Exponential, seal=cm.Exponential)
+    statistic, _, degrees = large.compare_lr_test(small)
+    assert (statistic, degrees) == (pytest.approx(2 * (large.llf - small.llf)), 4)
+    swapped = fit("time ~ 1", seal=cm.Exponential, wear=cm.Weibull)
+    with pytest.raises(cm.DataError, match=r"nested|special case"):
+        fit("time ~ x", seal=cm.Weibull, wear=cm.Exponential).compare_lr_test(swapped)

@@ -303,6 +303,21 @@ DESIGNS = {
 
 #: Designs in which fewer failures stand behind an answer than the total suggests, and others
 #: that have no pivots.
+def two_modes(n, stop):
+    """Random shocks, and wear that overtakes them."""
+    family = cm.competing({"shock": cm.Weibull, "wear": cm.Weibull})
+
+    def draw(rng):
+        shock = 4.0 * rng.weibull(0.8, n)
+        wear = 1.5 * rng.weibull(3.0, n)
+        life = np.minimum(shock, wear)
+        mode = np.where(life > stop, "censored", np.where(shock < wear, "shock", "wear"))
+        return family(np.minimum(life, stop), status=mode)
+
+    truth = np.log([4.0, 1 / 0.8, 1.5, 1 / 3.0])
+    return Design(family, truth, draw, spread="wear_log_sigma")
+
+
 LEVELS = {
     "small group, 4 of 804": small_group(800, 4),
     "small group, 60 of 1,060": small_group(1000, 60),
@@ -325,6 +340,7 @@ LEVELS = {
     "right truncation": right_truncated(30),
     "step stress, 3 steps": step_stress(30, [0.5, 0.75, 1.0], [0.2, 0.5, 0.8]),
     "step stress, 2 steps": step_stress(30, [0.5, 1.0], [0.25, 0.65]),
+    "two modes, 15 failures": two_modes(30, stop=1.05),
 }
 #: Censoring that follows a unit's offset or covariate, and censoring that does not.
 TRENDS = {
