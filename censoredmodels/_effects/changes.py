@@ -112,6 +112,14 @@ class Effects:
                 gradient[part][places] += _total(shares * self._here.slope(predictor), rates)
         return gradient
 
+    def rate_in_location(self, change: Change, shares: Array) -> float:
+        """The derivative of that mean in a shift of every unit's location."""
+        if isinstance(change, Step):
+            rise = self._surface(change.end).slope(LOCATION) - self._start(change).slope(LOCATION)
+            return float(np.sum(shares * rise)) / change.length
+        turn = sum(self._here.bend(i, LOCATION) * x for i, x in self._speeds(change).items())
+        return float(np.sum(shares * turn))
+
     def _gradient_of_value(self, surface: Surface, edit: Edit, shares: Array) -> Array:
         gradient = np.zeros(len(self.setting.params))
         for predictor, part in self.setting.slices.items():

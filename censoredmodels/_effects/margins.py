@@ -16,6 +16,7 @@ from .._intervals.quantities import Quantity, of_parameters
 from .._intervals.request import Request
 from .._numeric import Array, quiet
 from .._predictions.functions import Which, checked_which
+from .._predictions.groups import given_effects, one_group, settle_for_wald, with_error_of_effect
 from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
@@ -23,7 +24,7 @@ from .._records.model import ModelRecord
 from .._records.vetting import vet
 from .by_column import ByColumn
 from .by_variable import ByVariable
-from .changes import Effects, Question
+from .changes import Change, Effects, Question
 from .columns import units_of
 
 _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
@@ -56,6 +57,7 @@ class MarginalEffects:
         t: Any,
         q: Any,
         by: str = "column",
+        group: Any = None,
     ) -> None:
         MARGINAL_EFFECTS.check(fit)
         which = _prediction_asked_for(fit.model, which)
@@ -74,6 +76,9 @@ class MarginalEffects:
         setting, weight = units_of(fit, which)
         self._shares = weight[question.rows(weight)] / weight.sum()
         self._changes = _BY[one_of("by", by, _BY)](fit.model, setting, weight, question)
+        self._group = None if group is None else one_group(fit, group)
+        if self._group is not None:
+            self._changes.setting = given_effects(self._changes.setting, self._group.effect)
         self._names = self._changes.names
         self._estimate()
         if not np.isfinite(self.margeff).all():
@@ -127,13 +132,21 @@ class MarginalEffects:
         changes = self._changes
         effects = Effects(changes.setting, self._question)
         gradients = [
-            effects.gradient(changes.change(index), self._shares)
-            for index in range(len(self._names))
+            self._gradient(effects, changes.change(index)) for index in range(len(self._names))
         ]
-        root = self._fit.covariance.project(np.array(gradients) @ changes.from_fitted)
+        fit = self._fit if self._group is None else with_error_of_effect(self._fit)
+        root = fit.covariance.project(np.array(gradients))
         covariance = root @ root.T
         vet(self._fit, "The error of a marginal effect", np.diag(covariance))
         return covariance
+
+    def _gradient(self, effects: Effects, change: Change) -> Array:
+        """In the fit's parameters, and then in the error of a fitted group's effect."""
+        gradient = effects.gradient(change, self._shares) @ self._changes.from_fitted
+        if self._group is None:
+            return gradient
+        through_effect = effects.rate_in_location(change, self._shares) * self._group.moves
+        return np.append(gradient, 0.0) + through_effect
 
     @property
     def margeff_se(self) -> Array:
@@ -175,8 +188,11 @@ class MarginalEffects:
         """
         self._require_summary()
         request = Request(alpha, method, side, n_sim, rng)
-        if method != "wald":
+        if self._group is not None:
+            settle_for_wald(self._fit, request)
+        if request.method != "wald":
             return intervals(self._fit, [self._quantity()], request)
+        request.warn()
         limits = self.margeff + self._law.ppf(request.probabilities)[:, None] * self.margeff_se
         return request.bounds(lambda value: value, limits)
 

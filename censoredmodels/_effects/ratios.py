@@ -54,7 +54,11 @@ def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     for row in rows:
         if not set(row.reaches) <= multipliers.keys():
             raise _not_constant(fit, kind, f"for {row.name!r}, which acts on another parameter too")
-    return _table(fit, rows, multipliers, request)
+    table = _table(fit, rows, multipliers, request)
+    if fit.n_groups and kind != "time":
+        # Among all units it fades with age, as the frail groups' units fail first.
+        table.columns.name = "within a group"
+    return table
 
 
 def _by_mode(fit: FitRecord) -> list[Comparison]:
@@ -158,7 +162,7 @@ class _Rate:
         """The life that the predictor belongs to."""
         if isinstance(self.spec, ModesSpec):
             return self.spec.life(predictors, moves).modes[self.spec.mode_of(self.predictor)]
-        return self.spec.life(predictors, moves)
+        return self.spec.within_groups.life(predictors, moves)
 
     @cached_property
     def _generic(self) -> Array:

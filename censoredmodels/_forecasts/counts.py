@@ -17,7 +17,8 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import vet
 from .futures import Lives, bound_columns, number_of_futures, parts
-from .replays import Replays, about_units, replays_of
+from .groups import futures_of, possible_lives
+from .replays import Replays, about_units
 from .survivors import INSTEAD, NEEDS, Survivors, note_how_they_were_sampled
 
 FORECAST = needs.Analysis("A forecast", NEEDS, INSTEAD)
@@ -40,16 +41,17 @@ def failure_counts(fit: FitRecord, horizon: Any, max_age: Any, request: Request)
     survivors = Survivors.of(fit).younger_than(end_of_cover)
     if not survivors.age.size:
         return pd.DataFrame({"expected": 0.0, "lower": 0, "upper": 0}, index)
-    replays = replays_of(fit, request, _about_the_counts(survivors, steps, end_of_cover))
+    about = _about_the_counts(survivors, steps, end_of_cover)
+    replays = futures_of(fit, request, about, survivors.setting.group)
     n_replays = len(replays.estimates)
     # Five horizons' counts cost about as much as one cohort's draws.
     n_futures = number_of_futures(n_replays, request, max(len(survivors.age), len(steps) / 5))
     repeats = -(-n_futures // n_replays)
 
-    expected = np.zeros(len(steps))
+    expected = _expected(fit, survivors, steps, end_of_cover)
     counts = np.zeros((repeats * n_replays, len(steps)))
     for cohorts in parts(len(survivors.age), len(counts)):
-        _add_failures(survivors, cohorts, replays, steps, end_of_cover, expected, counts)
+        _add_failures(survivors, cohorts, replays, steps, end_of_cover, counts)
     bounds = percentiles(counts, request.probabilities[:, None]).astype(np.int64)
 
     note_how_they_were_sampled(fit, request)
@@ -97,16 +99,27 @@ def _about_the_counts(survivors: Survivors, steps: Array, end_of_cover: float) -
     return np.array(gradients)
 
 
+def _expected(fit: FitRecord, survivors: Survivors, steps: Array, end_of_cover: float) -> Array:
+    """The mean number of failures by each horizon, under the fit."""
+    expected = np.zeros(len(steps))
+    for cohorts, life, chances in possible_lives(fit, survivors):
+        age = survivors.age[cohorts]
+        units = chances * survivors.count[cohorts]
+        for place in np.flatnonzero(steps):
+            later = np.minimum(age + steps[place], end_of_cover)
+            expected[place] += np.sum(units * _risk(life, later, age, survivors.cutoff_of(cohorts)))
+    return expected
+
+
 def _add_failures(
     survivors: Survivors,
     cohorts: Array,
     replays: Replays,
     steps: Array,
     end_of_cover: float,
-    expected: Array,
     counts: Array,
 ) -> None:
-    """Add these cohorts to the expected failures, and to the counts of each future."""
+    """Add these cohorts to the counts of each future."""
     lives = Lives.of(survivors.setting, cohorts, replays)
     age = survivors.age[cohorts]
     count = survivors.count[cohorts]
@@ -117,7 +130,6 @@ def _add_failures(
     left = np.tile(count, (len(counts) // n_replays, n_replays, 1))
     for place in tracked(np.flatnonzero(steps), "horizons"):
         later = np.minimum(age + steps[place], end_of_cover)
-        expected[place] += count @ _risk(lives.fitted, later, age, cutoff)
         # Each horizon goes on from the last, so that no bound can fall.
         reached = lives.to_replays(later)
         left -= replays.rng.binomial(left, _risk(lives.truth, reached, start, end))

@@ -9,6 +9,7 @@ from scipy import special
 from .._intervals.request import Request
 from .._lives.life import Life
 from .._numeric import Array, Values
+from .._predictions.groups import given_effects
 from .._predictions.units import Setting
 from .._progress import tracked
 from .replays import Replays, matched
@@ -28,7 +29,10 @@ class Lives(NamedTuple):
     @classmethod
     def of(cls, setting: Setting, units: Array, replays: Replays) -> "Lives":
         own = setting.of_units(units)
-        kind = _DirectLives if setting.spec.may_never_end else cls
+        if replays.groups is not None and replays.effects is not None and own.group is not None:
+            effects = replays.effects[:, np.searchsorted(replays.groups, own.group)]
+            return _DirectLives(own.life(), given_effects(own, effects).life(replays.estimates))
+        kind = _DirectLives if setting.spec.may_never_end or replays.are_truths else cls
         return kind(own.life(), own.life(replays.estimates))
 
     @property
@@ -46,7 +50,7 @@ class Lives(NamedTuple):
 
 
 class _DirectLives(Lives):
-    """Lives that level off share no ranks beyond a plateau, so each replay is itself a truth."""
+    """Each replay is itself a truth, as where lives level off and share no ranks beyond."""
 
     @property
     def truth(self) -> Life:

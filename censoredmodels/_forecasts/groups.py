@@ -54,9 +54,10 @@ def futures_of(
     if group is None:
         return Replays(truths, rng, are_truths=True)
     _IN_A_FITTED_GROUP.check(fit)
-    wanted, column = np.unique(group, return_inverse=True)
+    wanted = np.unique(group)
     draw = _effects if is_small else _effects_to_first_order
-    return Replays(truths, rng, None, True, draw(fit, truths, wanted, rng), column)
+    effects = draw(fit, truths, wanted, rng)
+    return Replays(truths, rng, are_truths=True, groups=wanted, effects=effects)
 
 
 def _truths(
@@ -138,11 +139,12 @@ class PossibleLives(NamedTuple):
 
 def possible_lives(fit: FitRecord, survivors: Survivors) -> Iterator[PossibleLives]:
     """A few cohorts at a time. Without groups, each has just one life."""
-    if survivors.group is None:
+    group = survivors.setting.group
+    if group is None:
         for cohorts in parts(len(survivors.age), 1):
             yield PossibleLives(cohorts, survivors.setting.of_units(cohorts).life(), 1.0)
         return
-    wanted, place = np.unique(survivors.group, return_inverse=True)
+    wanted, place = np.unique(group, return_inverse=True)
     for grid in _grids(grouped_likelihood(fit.model), fit.params[None], wanted):
         line = np.full(len(wanted), -1)
         line[grid.group] = np.arange(len(grid.group))

@@ -14,7 +14,8 @@ from .._records.fit import FitRecord
 from .._records.vetting import Cause, vet_bounds
 from .._rows.rows import pick
 from .futures import Lives, bound_columns, enough_futures, parts, ranked_hazards
-from .replays import about_units, replays_of
+from .groups import futures_of
+from .replays import about_units
 
 NEW_LIFE = needs.Analysis("A prediction interval", (needs.FINITE_ESTIMATE,))
 
@@ -25,11 +26,11 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     NEW_LIFE.check(fit)
     if len(query.shape) > 1:
         raise DataError("given must be one age, or one for each unit.")
-    cells = query.cells()
+    cells = query.before_effects().cells()
     setting = cells.setting
     distinct = query.quantity.distinct()
     n_units = len(distinct.first)
-    replays = replays_of(fit, request, about_units(setting.of_units(distinct.first)))
+    replays = futures_of(fit, request, about_units(setting.of_units(distinct.first)), setting.group)
     replays = enough_futures(replays, request, max(n_units, 1))
     n_futures = len(replays.estimates)
     hazard = ranked_hazards(np.ones(1), np.ones(1), n_futures, replays.rng)
@@ -43,7 +44,7 @@ def new_lives(fit: FitRecord, query: Query, request: Request) -> pd.DataFrame:
     least: Values = fit.spec.known_start
     if fit.spec.start_is_estimated and np.all(setting.life().support.start >= 0):
         least = 0.0
-    missing = query.shaped(setting.is_missing())
+    missing = query.shaped(query.cells().setting.is_missing())
     age = -np.inf if cells.age is None else query.shaped(cells.age)
     missing |= np.isnan(age)
     least = np.maximum(least, age)

@@ -51,12 +51,19 @@ class Replays:
     rng: np.random.Generator
     #: Where failure counts drive the test, when each replay withdrew the units asked about.
     withdrawals: Array | None = None
+    #: Whether each is a value that the truth may have, and not an estimate of the fit.
+    are_truths: bool = False
+    #: The sorted codes of some fitted groups, and their effects as (replays, groups).
+    groups: Array | None = None
+    effects: Array | None = None
 
     def repeated(self, least: int) -> "Replays":
         """Each replay equally often, to make at least so many futures."""
         times = -(-least // len(self.estimates))
-        ages = None if self.withdrawals is None else np.tile(self.withdrawals, (times, 1))
-        return replace(self, estimates=np.tile(self.estimates, (times, 1)), withdrawals=ages)
+        tables = {name: getattr(self, name) for name in ("estimates", "withdrawals", "effects")}
+        return replace(
+            self, **{name: np.tile(x, (times, 1)) for name, x in tables.items() if x is not None}
+        )
 
 
 def replays_of(
@@ -73,8 +80,7 @@ def replays_of(
         return Replays(np.empty((1, 0)), rng)
     if not _REPLAYS_OF_THE_TEST.allows(fit):
         why = "clusters, weights that are not counts, or remove_data() rule out replays of the test"
-        _note_if_not_normal(fit, request, backing_of(fit, about), why)
-        return _from_covariance(fit, request, rng)
+        return normal_replays(fit, request, about, why, rng)
 
     exact = not why_not_exact(fit)
     is_large = advice.is_large_sample(fit.spec, fit.failures, len(fit.params))
@@ -86,6 +92,14 @@ def replays_of(
             _note_if_not_normal(fit, request, backing, "the data are too large to replay")
             return _from_covariance(fit, request, rng)
     return _from_replays(fit, request, rng, withdrawn, exact)
+
+
+def normal_replays(
+    fit: FitRecord, request: Request, about: Array, why: str, rng: np.random.Generator
+) -> Replays:
+    """Draws from the covariance, with a note if they may mislead. `why` says why no others."""
+    _note_if_not_normal(fit, request, backing_of(fit, about), why)
+    return _from_covariance(fit, request, rng)
 
 
 def about_units(setting: Setting) -> Array:

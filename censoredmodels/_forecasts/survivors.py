@@ -23,7 +23,7 @@ INSTEAD = "For the chance that each unit fails, use predict(which='cdf', t=..., 
 
 @dataclass
 class Survivors:
-    """Cohorts of units that share an age, covariates and any right truncation time."""
+    """Cohorts of units that share an age, covariates, and any group and right truncation time."""
 
     #: A row of the expansion for each.
     row: Array
@@ -37,10 +37,10 @@ class Survivors:
         # The expansion, unlike the likelihood, has the units that have only just started.
         expansion = fit.model.expansion()
         rows = expansion.rows
-        setting = fitted_setting(fit, expansion.source)
+        setting = replace(fitted_setting(fit, expansion.source), group=rows.group)
         running = np.flatnonzero(rows.running & (rows.counts[0] > 0))
         columns = [rows.time[0], *(column for part in setting.covariates for column in part.T)]
-        columns += [column for column in (setting.offset, rows.cutoff) if column is not None]
+        columns += [x for x in (setting.offset, rows.cutoff, rows.group) if x is not None]
         keys = np.column_stack(np.broadcast_arrays(*columns))[running]
         _, first, cohort = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         row = running[first]

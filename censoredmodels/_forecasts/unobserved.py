@@ -12,7 +12,8 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._records.vetting import Cause, vet_bounds
 from .futures import Lives, bound_columns, enough_futures, parts, ranked_hazards
-from .replays import Replays, about_units, replays_of
+from .groups import futures_of
+from .replays import Replays, about_units
 from .survivors import INSTEAD, NEEDS, Survivors, note_how_they_were_sampled
 
 UNOBSERVED = needs.Analysis("predict_unobserved", NEEDS, INSTEAD)
@@ -31,7 +32,8 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
         )
     cohort = np.arange(len(survivors.count)).repeat(survivors.count)
     order = np.arange(n_units) - np.searchsorted(cohort, cohort) + 1
-    replays = replays_of(fit, request, about_units(survivors.setting), survivors.row)
+    setting = survivors.setting
+    replays = futures_of(fit, request, about_units(setting), setting.group, survivors.row)
     replays = enough_futures(replays, request, n_units)
     n_futures = len(replays.estimates)
     seed = replays.rng.integers(2**63)
@@ -60,7 +62,7 @@ def unobserved_lives(fit: FitRecord, request: Request) -> pd.DataFrame:
         fit, "An interval for a survivor", bounds["lower"], bounds["upper"], [outlived], never_fails
     )
     frame = pd.DataFrame({"censored_at": age, "order": order, "predicted": found[0]} | bounds)
-    if fit.likelihood.rows.has_covariates:
+    if not fit.likelihood.rows.are_one_sample:
         frame.index = fit.model.row_labels()[survivors.row[cohort]]
     return frame
 

@@ -13,7 +13,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from .._warn import warn
 from .nesting import Nesting, nesting, vanished
-from .same_data import require_same_data
+from .same_data import have_other_groups, require_same_data
 
 RATIO_TEST = needs.Analysis(
     "A likelihood ratio", (needs.TRUE_LIKELIHOOD, needs.MAXIMUM), instead="Use wald_test."
@@ -43,7 +43,7 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
     freedom = len(fit.params) - len(restricted.params)
     statistic = 2 * (fit.llf - restricted.llf)
     verdict = Nesting.NOT_NESTED
-    if freedom > 0 and statistic >= -_NO_GAIN:
+    if freedom > 0 and statistic >= -_NO_GAIN and not have_other_groups(fit, restricted):
         verdict = nesting(restricted, fit)
     if verdict is Nesting.NOT_NESTED:
         raise DataError(

@@ -44,6 +44,9 @@ def keep_fingerprint(fit: FitRecord) -> None:
     weight = rows.counts[0]
     marks = scrambled(*columns)
     fit.kept["fingerprint"] = [float(weight.sum()), float(weight @ marks)]
+    if rows.group is not None:
+        # Whatever the labels are, this changes if any unit moves to another group.
+        fit.kept["grouping"] = [float(np.square(np.bincount(rows.group, weight * marks)).sum())]
     fit.kept["bounded_at_zero"] = [
         float(weight[chosen] @ marks[chosen]) for chosen in (starts_at_zero, enters_at_zero)
     ]
@@ -65,6 +68,12 @@ def require_same_data(fit: FitRecord, other: FitRecord) -> None:
             "of them has an entry, or the start of an interval, at 0. For values of either sign "
             "that is a bound like any other. Give both fits the same."
         )
+
+
+def have_other_groups(fit: FitRecord, other: FitRecord) -> bool:
+    """For fits of the same data, whether both have a random intercept, but not the same groups."""
+    both = bool(fit.n_groups and other.n_groups)
+    return both and not _agree(fit.kept["grouping"], other.kept["grouping"])
 
 
 def _can_be_negative(fit: FitRecord) -> bool:

@@ -79,19 +79,19 @@ def refuse_foreign_operators(side: str) -> None:
     python = _python_spans(side) if "|" in text else []
     for bar in re.finditer(r"\|+", text):
         if not any(span.start <= bar.start() < span.stop for span in python):
-            # Of nested groups, as in (1|lot/batch), the first is the one to cluster by.
+            # Of nested groups, as in (1|lot/batch), the first is the wider.
             name = re.match(r"\s*(?:`([^`]*)`|(\w+)\b(?!\())", side[bar.end() :])
             group = "column" if name is None else name[1] or name[2]
             raise DataError(
                 f"The | in {side.strip()!r} reads as a random term. "
-                f"{_no_random_terms(literal(group))} For a logical or, put it inside I(...)."
+                f"{_random_intercept(literal(group))} For a logical or, put it inside I(...)."
             )
 
 
-def _no_random_terms(groups: str) -> str:
+def _random_intercept(groups: str) -> str:
     return (
-        "Random terms are not offered yet. For errors that allow for units that share a group, "
-        f"leave the term out and call {_cluster_call(groups)}."
+        f"Leave the term out and pass random_intercept={groups}. That is a normal term of the "
+        "location, for one level of groups; no other random term is offered."
     )
 
 
@@ -187,7 +187,7 @@ def _in_place_of(name: str, call: ast.Call, data: pd.DataFrame) -> str:
     if is_method and as_seen(name) in map(as_seen, data.columns):
         return ""  # A method of a column whose name was mistyped.
     if name == "frailty":
-        return _no_random_terms(_as_argument(call, 0, data))
+        return _random_intercept(_as_argument(call, 0, data))
     if name in _MODULES:
         return f"Run import {_MODULES[name]} as {name} where the formula is used."
     if is_method:

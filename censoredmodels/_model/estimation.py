@@ -17,6 +17,7 @@ from .._estimators.newton import shape_columns
 from .._estimators.outcome import Estimates, degeneracy
 from .._estimators.settings import doubt_of_settings
 from .._estimators.skew_amle import expansion_point
+from .._likelihood.grouped import GroupedLikelihood
 from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array, row_codes
 from .._records.covariance_choice import CovarianceChoice
@@ -72,6 +73,7 @@ def fit_model(
         listeners = _listeners(search["callback"], path)
         found = _search(model, _Search(method, options, start, maxiter, listeners))
         curvature, converged = _judge_maximum(model, found, capped=maxiter is not None)
+        _warn_of_rough_integrals(model, curvature.llf)
         if converged:
             bounds = judge_bounds(model, found.params[0], curvature)
         llf = curvature.llf
@@ -271,6 +273,21 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
         return curvature, True
     _judge_flat_directions(model, params, curvature, flat)
     return curvature, False
+
+
+def _warn_of_rough_integrals(model: ModelRecord, llf: float) -> None:
+    """For a likelihood that was last evaluated at the estimate."""
+    likelihood = model.likelihood
+    if not isinstance(likelihood, GroupedLikelihood):
+        return
+    # A log that is large has fewer digits to give.
+    if likelihood.last_error > 1e-6 + 1e-12 * abs(llf):
+        warn(
+            f"The integral over some group's effect may be off by {likelihood.last_error:.1g} in "
+            "its log, as where the family's density has a kink, so this fit is approximate. Try "
+            "a smoother family, or cov_type='cluster' in place of random_intercept.",
+            EstimationWarning,
+        )
 
 
 def _takes_part(components: Array) -> bool:

@@ -72,7 +72,13 @@ def with_error_of_effect(fit: FitRecord) -> FitRecord:
     covariance = fit.covariance
     root = linalg.block_diag(covariance.root, 1.0)
     flat = np.vstack([covariance.flat, np.zeros(covariance.flat.shape[1])])
-    return replace(fit, params=np.append(fit.params, 0.0), known_covariance=Covariance(root, flat))
+    return replace(
+        fit,
+        params=np.append(fit.params, 0.0),
+        known_covariance=Covariance(root, flat),
+        # The likelihood has no such parameter, so no profile may be followed.
+        model=fit.model.without_data(),
+    )
 
 
 def settle_for_wald(fit: FitRecord, request: Request) -> None:

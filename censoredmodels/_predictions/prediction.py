@@ -15,6 +15,7 @@ from .._records.fit import FitRecord
 from .._records.vetting import Cause, vet
 from .._warn import warn
 from .functions import Function
+from .groups import settle_for_wald, with_error_of_effect
 from .kinds import kind_of
 from .quantities import is_defined
 from .queries import MOST_CELLS_WITH_ERRORS, Query
@@ -30,12 +31,17 @@ def vetted_values(fit: FitRecord, query: Query) -> Array:
     return values
 
 
+def _as_seen(fit: FitRecord, query: Query) -> FitRecord:
+    """The fit with all the parameters that the query's quantity has."""
+    return with_error_of_effect(fit) if query.is_for_fitted_groups else fit
+
+
 def warn_if_unbounded(fit: FitRecord, query: Query) -> None:
     if fit.converged or fit.choice.name == "bootstrap":
         return
     query.require_at_most(MOST_CELLS_WITH_ERRORS, "a fit that has not converged")
     quantity = query.quantity
-    errors = quantity.errors(fit.covariance)
+    errors = quantity.errors(_as_seen(fit, query).covariance)
     if (np.isnan(errors) & np.isfinite(quantity.centre)).any():
         warn(
             "Some of these predictions rest on a coefficient that has no finite estimate. "
@@ -101,9 +107,10 @@ class Prediction:
     def se(self) -> Array:
         """Standard errors, by the delta method."""
         quantity = self._query.quantity
-        link_errors = quantity.errors(self._fit.covariance)
+        fit = _as_seen(self._fit, self._query)
+        link_errors = quantity.errors(fit.covariance)
         errors = np.where(link_errors == 0, 0.0, link_errors * quantity.slope())
-        vet_errors(self._fit, quantity, errors)
+        vet_errors(fit, quantity, errors)
         return self._query.shaped(errors)
 
     def conf_int(
@@ -125,7 +132,10 @@ class Prediction:
             The lower and upper ends, on a last axis of length 2.
         """
         request = Request(alpha, method, side, n_sim, rng)
-        return self._query.shaped(intervals(self._fit, [self._query.quantity], request))
+        query = self._query
+        if query.is_for_fitted_groups:
+            settle_for_wald(self._fit, request)
+        return query.shaped(intervals(_as_seen(self._fit, query), [query.quantity], request))
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "wald", **options: Any

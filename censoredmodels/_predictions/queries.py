@@ -15,9 +15,11 @@ from .._input.columns import as_array, index_of, plain_numbers
 from .._input.table import require_same_index
 from .._intervals.quantities import Quantity
 from .._numeric import Array, quiet
+from .._records.group_effects import group_effects, labels_asked
 from .._records.model import ModelRecord
 from .duty import history_beside
 from .functions import Which, checked_which
+from .groups import in_groups
 from .kinds import KINDS, kind_of
 from .modes import as_asked
 from .quantities import predicted, prediction, prediction_difference, relative_prediction
@@ -44,6 +46,7 @@ class _Keywords:
     offset: Any = None
     ancillary: Any = None
     mode: Any = None
+    group: Any = None
     history: Any = None
 
 
@@ -75,8 +78,11 @@ class Query:
         exog: Any,
         transform: bool,
         which: Any,
+        kept: dict[str, Any] | None = None,
+        /,
         **keywords: Any,
     ) -> None:
+        """`kept` is that of the fit, if the parameters are its estimate."""
         known_keywords("predict", keywords, ["which", *(x.name for x in fields(_Keywords))])
         if not isinstance(transform, (bool, np.bool_)):
             raise DataError(f"transform must be True or False; did you mean which={transform!r}?")
@@ -105,7 +111,19 @@ class Query:
         elif asked.left is not None or asked.right is not None:
             of_limits = [name for name, kind in KINDS.items() if kind.takes_limits]
             raise DataError(f"left= and right= belong to {listing(of_limits)}, not to {which!r}.")
+        #: The units with the codes of their fitted groups, but no effects; None for new groups.
+        self._before_effects: Setting | None = None
+        if asked.group is not None:
+            effects = group_effects(model, params, {} if kept is None else kept)
+            labels = labels_asked(model, effects, asked.group, exog)
+            places = effects.places(labels)
+            units = _paired(units, "group", len(places), index_of(labels))
+            self._before_effects = replace(units.setting, group=effects.codes[places])
+            units = units._replace(setting=in_groups(units.setting, effects, places))
+            base = base and in_groups(base, effects, places)
         self.setting = units.setting
+        #: None stands for any one unit of a model in which all are alike.
+        self.n_units = units.number
         self._base = base
         self._lay_out(_one_for_each_row(model, units, points), points)
         if kind_of(which).takes == "t":
@@ -143,6 +161,14 @@ class Query:
         other.setting = changed(self.setting)
         other._base = self._base and changed(self._base)
         return other
+
+    @property
+    def is_for_fitted_groups(self) -> bool:
+        return self._before_effects is not None
+
+    def before_effects(self) -> "Query":
+        """The same question for an analysis that draws the effects of fitted groups itself."""
+        return self.with_settings(lambda setting: self._before_effects or setting)
 
     def require_at_most(self, cells: int, what: str) -> None:
         """A table can be far larger than all that the user gave, and so than their memory."""
@@ -264,7 +290,7 @@ def _one_for_each_row(model: ModelRecord, units: Units, points: Points) -> Units
 def _require_aligned(asked: _Keywords, index: pd.Index | None) -> None:
     """Values that pair with the units, or with each other, must carry the same labels."""
     owner = "the units"
-    for name in ("t", "q", "given", "offset", "exog_scale", "left", "right"):
+    for name in ("t", "q", "given", "offset", "exog_scale", "left", "right", "group"):
         own = index_of(getattr(asked, name))
         if own is None or len(own) <= 1:
             continue

@@ -34,6 +34,8 @@ class Setting:
     offset: Array | None = None
     #: The left and right limit of each unit, where a prediction is about them.
     limits: Limits | None = None
+    #: The code of each unit's fitted group, where a forecast is about it. `life` ignores it.
+    group: Array | None = None
 
     def predictors(self, params: Array | None = None) -> list[Array]:
         """The predictors, as (..., units or 1)."""
@@ -49,7 +51,8 @@ class Setting:
         covariates = [pick(part, which) for part in self.covariates]
         offset = None if self.offset is None else pick(self.offset, which)
         limits = self.limits and Limits(*(pick(limit, which) for limit in self.limits))
-        return replace(self, covariates=covariates, offset=offset, limits=limits)
+        group = None if self.group is None else pick(self.group, which)
+        return replace(self, covariates=covariates, offset=offset, limits=limits, group=group)
 
     def is_missing(self) -> Array:
         """Whether each unit lacks a covariate, an offset or a limit, and so any prediction."""

@@ -117,6 +117,11 @@ class Family:
         vars(family).pop("_all_free", None)
         return family
 
+    def within_groups(self) -> "Family":
+        """The same for the units of a group whose effect is known."""
+        additions = replace(self.additions, random_intercept=False)
+        return family_with(self.declared, additions).on_scale(self.time_scale)
+
     def _parameters_of_pieces(self) -> list[Natural]:
         """The shapes of the time scale and of the wrappers, which keep their own names."""
         parameters = []

@@ -35,14 +35,14 @@ from .._predictions.exposed import frozen_exposed
 from .._predictions.modes import distribution_of
 from .._predictions.prediction import Prediction, vetted_values, warn_if_unbounded
 from .._predictions.queries import Query
-from .._predictions.units import units_for
 from .._records import needs
 from .._records.fit import BOOTSTRAP, FitRecord
+from .._records.group_effects import group_effects
 from .._simulation.chunks import replicate_count
 from .._warn import warn
 from .summary import Report
 
-_OF_UNITS = ("exog_scale", "ancillary", "offset", "history", "mode")
+_OF_UNITS = ("exog_scale", "ancillary", "offset", "history", "mode", "group")
 _SANDWICH = needs.Analysis("covjhj", (needs.DATA, needs.MAXIMUM))
 _OUTER_PRODUCT = needs.Analysis(
     "covjac", (*_SANDWICH.needs, needs.TRUE_LIKELIHOOD), instead="Use cov_params."
@@ -145,6 +145,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         choice = self._fit.choice
         replayed = self._fit.model.outline.scheme_text is not None
         how = "replays of the scheme" if replayed else "resamples of the units"
+        if self._fit.n_groups:
+            how = "replays that draw whole groups"
         descriptions = {
             "nonrobust": "the inverse of the observed information",
             "HC0": "the sandwich estimator, robust to a wrong distribution",
@@ -231,6 +233,15 @@ class CensoredResults(GenericLikelihoodModelResults):
         }
         return pd.Series(errors, dtype=float)
 
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """Each group's term of the location, for a model with a `random_intercept`.
+
+        The columns effect and se are its mean and standard deviation given the group's data, with
+        the parameters at their estimates. A positive effect means a longer life.
+        """
+        return group_effects(self._fit.model, self.params, self._fit.kept).frame()
+
     @quiet
     def conf_int(
         self,
@@ -307,7 +318,7 @@ class CensoredResults(GenericLikelihoodModelResults):
 
         A scheme is replayed on the fitted distribution. Otherwise whole units are
         resampled, with their censoring, counts and covariates, or whole clusters if the
-        covariance is by cluster.
+        covariance is by cluster. With a random intercept the test is replayed on new groups.
 
         Parameters
         ----------
@@ -341,7 +352,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         return draws.mean(0), draws.std(0), draws
 
     def _query(self, exog: Any, transform: bool, which: Any, **keywords: Any) -> Query:
-        return Query(self._fit.model, self.params, exog, transform, which, **keywords)
+        fit = self._fit
+        return Query(fit.model, self.params, exog, transform, which, fit.kept, **keywords)
 
     @quiet
     def predict(
@@ -395,6 +407,9 @@ class CensoredResults(GenericLikelihoodModelResults):
             them: the prediction is as if only those could act. ``history`` is a `History` for
             the new units to follow, such as a duty cycle; `exog` then holds what does not change.
             Without it, new covariates are constant and the fitted units follow their own.
+            With a random intercept, a prediction is averaged over it, as for a new group.
+            ``group`` gives that for a fitted group, at its estimated effect: one label, one for
+            each unit, or the name of their column.
 
         Returns
         -------
@@ -483,7 +498,8 @@ class CensoredResults(GenericLikelihoodModelResults):
     ) -> pd.DataFrame:
         """How many of the data's survivors will fail within so much more time.
 
-        Every right-censored unit goes on from its own age, with its own covariates.
+        Every right-censored unit goes on from its own age, with its own covariates. With a random
+        intercept, each group's effect is drawn from what its own units have shown.
 
         Parameters
         ----------
@@ -554,7 +570,8 @@ class CensoredResults(GenericLikelihoodModelResults):
         DataFrame
             The columns ratio, ci_lower and ci_upper, for each slope of a parameter that
             multiplies life or the hazard. However a factor is coded, each of its levels is
-            compared with the reference level, or else the first.
+            compared with the reference level, or else the first. With a random intercept, a
+            hazard or odds ratio holds only within a group, as the table's heading says.
 
         Raises
         ------
@@ -575,6 +592,7 @@ class CensoredResults(GenericLikelihoodModelResults):
         t: float | None = None,
         q: float | None = None,
         by: str = "column",
+        group: Any = None,
     ) -> MarginalEffects:
         """The effect of each covariate on a prediction.
 
@@ -601,12 +619,15 @@ class CensoredResults(GenericLikelihoodModelResults):
             With "column", as in statsmodels, each column moves alone: ``x`` and ``I(x**2)``
             get a row each. With "variable", each variable of the formulas gets one row, and
             moves in all the terms that use it; a factor always steps from its first level.
+        group : label, optional
+            With a random intercept, the effects if all the units were in this fitted group. By
+            default they are on the prediction that is averaged over the random term.
 
         Returns
         -------
         MarginalEffects
         """
-        return MarginalEffects(self._fit, at, which, dummy, method, atexog, count, t, q, by)
+        return MarginalEffects(self._fit, at, which, dummy, method, atexog, count, t, q, by, group)
 
     def get_influence(self) -> Influence:
         """How much each unit moves the maximum likelihood estimate.
@@ -636,13 +657,15 @@ class CensoredResults(GenericLikelihoodModelResults):
         known_keywords("get_distribution", units, _OF_UNITS)
         query = self._query(exog, transform, "median", **units)
         warn_if_unbounded(self._fit, query)
-        mode = units.pop("mode", None)
-        count = units_for(self._fit.model, self.params, exog, transform, **units).number
+        family = self._fit.model.family
+        if query.is_for_fitted_groups:
+            family = family.within_groups()
+        count = query.n_units
         predictors = query.setting.predictors()
         shaped = [p[0] if count is None else np.broadcast_to(p, count) for p in predictors]
         if query.setting.spec.is_exposed:
             return frozen_exposed(query.setting.spec, self._fit.model.family.name, shaped)
-        return distribution_of(self._fit.model.family, mode, shaped)
+        return distribution_of(family, units.get("mode"), shaped)
 
     def residuals(self) -> pd.DataFrame:
         """Residuals that respect the censoring.
@@ -884,6 +907,8 @@ def _keep_what_outlives_the_data(fit: FitRecord) -> None:
     keep_comparisons(fit)
     typical_predictors(fit)
     sketch_of(fit)
+    if fit.n_groups:
+        group_effects(fit.model, fit.params, fit.kept)
     with suppress(EstimationError):
         ratio_tests.null_llf(fit)
 

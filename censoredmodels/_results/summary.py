@@ -13,6 +13,7 @@ from statsmodels.iolib.tableformatting import fmt_params
 from .._errors import DataError, listing
 from .._estimators.methods import TITLES
 from .._estimators.peaks import has_many_peaks
+from .._input.groups import GroupCounts
 from .._intervals import advice
 from .._intervals.coefficients import coefficients
 from .._intervals.methods import intervals
@@ -34,6 +35,12 @@ _INTERVALS = {
 
 def _count(value: float) -> str:
     return f"{value:.0f}" if value == round(value) else f"{value:.6g}"
+
+
+def _about_groups(counts: GroupCounts) -> str:
+    by_column = "" if counts.name is None else f" by {counts.name!r}"
+    sizes = " to ".join(dict.fromkeys(map(_count, (counts.smallest, counts.largest))))
+    return f"Random intercept{by_column}. Units in a group: {sizes}."
 
 
 class Report:
@@ -109,6 +116,8 @@ class Report:
             "Rows dropped (missing):": str(outline.n_dropped),
             "Df Model:": str(results.df_model),
         }
+        if self._fit.n_groups:
+            about_data["Groups:"] = str(self._fit.n_groups)
         return about_fit, about_data
 
     def _notes(self) -> list[str]:
@@ -128,6 +137,8 @@ class Report:
         if outline.changing:
             changing = ", ".join(outline.changing)
             notes.append(f"Changing in steps, by cumulative exposure: {changing}.")
+        if outline.groups:
+            notes.append(_about_groups(GroupCounts(**outline.groups)))
         options = self._fit.estimator.options
         if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)

@@ -7,6 +7,7 @@ from ._hazard import plot_hazard
 from ._life_stress import plot_life_stress
 from ._probability import plot_probability
 from ._profile import plot_profile
+from ._random_effects import plot_random_effects
 from ._residuals import plot_residuals
 from ._study import plot_study
 from ._survival import plot_survival
@@ -16,6 +17,7 @@ __all__ = [
     "plot_life_stress",
     "plot_probability",
     "plot_profile",
+    "plot_random_effects",
     "plot_residuals",
     "plot_study",
     "plot_survival",

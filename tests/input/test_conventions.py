@@ -116,9 +116,9 @@ def test_a_logical_or_is_no_random_term(engine):
     }.items():
         assert_allclose(model_of(f"time ~ {term}", data).exog[:, 1], wanted)
     for options in ({"scale_formula": "~ (1|rig)"}, {"ancillary": {"shape": "~ frailty(rig)"}}):
-        with pytest.raises(cm.DataError, match="Random terms are not offered"):
+        with pytest.raises(cm.DataError, match="no other random term is offered"):
             model_of("time ~ temp", data, **options)
-    with pytest.raises(cm.DataError, match="Random terms are not offered"):
+    with pytest.raises(cm.DataError, match='random_intercept="rig"'):
         cm.fit_groups(cm.Weibull, "time ~ C(temp):(1|rig)", data, "batch")
 
 

@@ -242,12 +242,18 @@ def test_in_place_of_surv(engine, left_side, formula, wanted):
 
 @pytest.mark.parametrize(
     "term",
-    ["cluster(lot)", "(1|lot)", "(1 | lot)", "(1 + x | lot)", "(x || lot)", "1|lot", "frailty(lot)",
+    ["(1|lot)", "(1 | lot)", "(1 + x | lot)", "(x || lot)", "1|lot", "frailty(lot)",
      "(1|lot/site)", "frailty.gaussian(lot)", "frailty(lot, distribution='gamma')"],
 )  # fmt: skip
-def test_cluster_errors_in_place_of_a_random_term(engine, term):
-    message = message_of(f"t ~ x + {term} + k")
-    assert ("not offered" in message) == (term != "cluster(lot)")
+def test_a_random_intercept_in_place_of_a_random_term(engine, term):
+    argument = cut(r"and pass (.*?)\. That", message_of(f"t ~ x + {term} + k"))
+    model = model_of("t ~ x + k", **run(f"dict({argument})"))
+    assert model.exog_names[-1] == "log_group_sd"
+    assert argument == 'random_intercept="lot"'
+
+
+def test_cluster_errors_in_place_of_a_cluster_term(engine):
+    message = message_of("t ~ x + cluster(lot) + k")
     model = model_of("t ~ x + k")
     call = cut(r"call (.*?\))\.", message)
     found = run(f"model.{call}", model=model)
