@@ -94,7 +94,11 @@ def _has_one_median(frozen: Any) -> bool:
         median = frozen.ppf(0.5)
     except (TypeError, AttributeError):
         return False
-    return np.size(median) == 1 and bool(np.isfinite(median).all())
+    if np.size(median) != 1:
+        return False
+    # Where most lives never end the median is infinite, but the earliest quantiles are not.
+    quantile = frozen.ppf(1e-15) if median == np.inf else median
+    return bool(np.isfinite(quantile).all())
 
 
 def _is_discrete(distribution: Any) -> bool:

@@ -46,6 +46,9 @@ def _outcome(recipe: Recipe, sample: Sample) -> Outcome:
     except (DataError, EstimationError) as error:
         return Outcome(str(error), outline.nobs, outline.failures)
     reason = " ".join(message for message, _ in warned) or "ok"
-    # A coefficient with no standard error has no finite estimate.
-    params = pd.Series(fit.params, fit.model.names).where(~np.isnan(errors))
+    # A coefficient with no standard error has no finite estimate; but a shape of 0 is one.
+    is_estimate = ~np.isnan(errors)
+    for predictor in fit.spec.vanishing.keys() - fit.model.varying().keys():
+        is_estimate[fit.model.slices[predictor]] = True
+    params = pd.Series(fit.params, fit.model.names).where(is_estimate)
     return Outcome(reason, outline.nobs, outline.failures, fit.llf, params, errors)

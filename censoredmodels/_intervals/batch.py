@@ -17,6 +17,7 @@ from .._estimators.peaks import has_many_peaks
 from .._likelihood.likelihood import Evaluation, Likelihood
 from .._likelihood.spec import Spec
 from .._numeric import Array, Values
+from .plateaus import open_at_a_plateau
 from .profile import penalised
 from .quantities import Quantity
 
@@ -88,8 +89,11 @@ class Maxima:
 
     def wald_limits(self, quantity: Quantity, deviate: float) -> Array:
         """The link limits, (2, samples), so many standard errors from each estimate."""
-        errors = self._errors(quantity.in_basis(self._likelihood.basis))
-        return quantity.centre + np.array([[-deviate], [deviate]]) * errors
+        quantity = quantity.in_basis(self._likelihood.basis)
+        limits = quantity.centre + np.array([[-deviate], [deviate]]) * self._errors(quantity)
+        if self._likelihood.spec.may_never_end:
+            open_at_a_plateau(quantity, limits, self._root, deviate)
+        return limits
 
     def profile_limits(self, quantity: Quantity, deviate: float) -> Array:
         """The link limits, (2, samples), at which the root of the deviance is `deviate`."""

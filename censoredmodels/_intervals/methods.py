@@ -15,6 +15,7 @@ from .._records import needs
 from .._records.fit import FitRecord
 from . import advice, auto, bootstrap, calibration, pivots
 from .backing import backing_of, gradients
+from .plateaus import open_at_a_plateau
 from .profile import Profile
 from .quantities import Quantity
 from .request import Request
@@ -126,8 +127,11 @@ def _wald(
     else:
         deviates = special.ndtri(probabilities)
     limits = [each.centre + deviates * each.errors(fit.covariance) for each in quantities]
-    if fit.spec.may_never_end and PROFILE.allows(fit):
-        for quantity, own_limits in zip(quantities, limits, strict=True):
+    if not fit.spec.may_never_end:
+        return limits
+    for quantity, own_limits in zip(quantities, limits, strict=True):
+        open_at_a_plateau(quantity, own_limits, fit.covariance.root, deviates[1, 0])
+        if PROFILE.allows(fit):
             _profile_the_infinite(quantity, own_limits, request, fit)
     return limits
 
@@ -135,8 +139,11 @@ def _wald(
 def _profile_the_infinite(
     quantity: Quantity, limits: Array, request: Request, fit: FitRecord
 ) -> None:
-    """A time beyond the plateau has no Wald limits, so a few such take the profile's, in place."""
-    places = np.flatnonzero((quantity.estimate == np.inf) & np.isnan(limits).any(0))
+    """Give a few infinite links the profile's limits, in place, since they have no Wald limits.
+
+    Such are a time beyond the plateau, and a plateau of 0.
+    """
+    places = np.flatnonzero(np.isinf(quantity.centre) & np.isnan(limits).any(0))
     if not places.size or len(quantity.part(places).distinct().first) > _MOST_INFINITE:
         return
     method = request.method

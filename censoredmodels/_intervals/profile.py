@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from .._estimators.bounds import on_floor
 from .._estimators.covariance import Curvature
 from .._estimators.newton import DEFAULT_ITERATIONS, UNFINISHED, Objective, climb, has_spike
 from .._estimators.peaks import between, find_peaks, has_many_peaks
@@ -165,6 +166,8 @@ class Profile:
                 if quantity.unbounded_within(np.vstack([hill.top, rim]) - self._top, side):
                     return replace(top, value=side * np.inf)
                 inward = hill.top + 0.97 * (rim - hill.top)
+                if np.isinf(top.value):
+                    inward = self._and_on_floors(inward)
                 starts += [self._point(quantity, point[None]) for point in inward]
             points += [
                 self._follow(quantity, hill, start, cutoff, side * scale)
@@ -193,6 +196,11 @@ class Profile:
             points += [self._follow(predictor, hill, peak, cutoff, s).working for s in (-0.3, 0.3)]
         self.lost = lost
         return np.vstack(points)
+
+    def _and_on_floors(self, points: Array) -> Array:
+        """Add the same points without each shape that may vanish: only there is a mean finite."""
+        shapes = self._likelihood.spec.vanishing
+        return np.vstack([points, *(on_floor(self._likelihood, i, points) for i in shapes)])
 
     def _follow(
         self, quantity: Quantity, hill: _Hill, start: Point, cutoff: float, step: float

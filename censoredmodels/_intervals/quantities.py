@@ -7,7 +7,7 @@ method of interval works through that one form.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -177,6 +177,27 @@ class Quantity:
         """Standard errors on the link scale; 0 where the value is certain."""
         gradient = self.gradient(len(covariance.root))
         return np.where(self.certain, 0.0, covariance.standard_errors(gradient))
+
+    def at_extremes(self, root: Array, deviate: float) -> Iterator[Array]:
+        """The link values at the points of Wald's ellipsoid where it, or a predictor, is extreme.
+
+        `root` is that of the covariance, as (parameters, axes) or with one for each quantity.
+        """
+        # How each axis of the ellipsoid moves each predictor, as (quantities or 1, axes).
+        spreads = {
+            predictor: (multipliers[:, None] @ root[..., place, :])[:, 0]
+            for predictor, (place, multipliers) in self._free.items()
+        }
+        if not spreads:
+            return
+        steepest = sum(slope[:, None] * spreads[i] for i, slope in self._slopes().items())
+        for direction in (steepest, *spreads.values()):
+            unit = np.nan_to_num(direction / np.linalg.norm(direction, axis=1, keepdims=True))
+            for distance in (-deviate, deviate):
+                moves: list[Values] = [0.0] * len(self.loadings)
+                for predictor, spread in spreads.items():
+                    moves[predictor] = distance * (spread * unit).sum(1)[None]
+                yield np.broadcast_to(self.link(moves, *self.columns), (1, self.size))[0]
 
     def slope(self) -> Array:
         """The size of the derivative of `natural` at the estimate."""

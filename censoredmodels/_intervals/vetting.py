@@ -13,8 +13,8 @@ def vet_errors(fit: FitRecord, quantity: Quantity, errors: Array) -> None:
         return
     expected = np.isnan(quantity.centre) | _has_been_named(fit, quantity)
     if fit.spec.may_never_end:
-        # A time that is never reached has no error.
-        expected |= quantity.estimate == np.inf
+        # A time that is never reached has no error, and nor has a plateau of 0.
+        expected |= np.isinf(quantity.centre)
     vet(fit, "A standard error", errors, _causes(quantity), expected)
 
 
@@ -34,6 +34,8 @@ def vet_intervals(
     expected |= np.isnan(bounds).any(1) & _has_been_named(fit, quantity)
     if fit.spec.may_never_end:
         # A time that no plausible life reaches is infinite, and that is the whole answer.
+        # So is a plateau of 0, where no plausible life has one.
+        expected |= np.isinf(quantity.centre) & (limits == quantity.centre).all(0)
         expected |= lower == np.inf
     if no_width_is_explained:
         expected |= lower == upper

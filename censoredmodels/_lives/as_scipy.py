@@ -83,3 +83,9 @@ class LifeDistribution(stats.rv_continuous):
 
     def cdf(self, x: Any, *args: Any, **kwds: Any) -> Any:
         return super().cdf(np.minimum(x, _LAST_TIME), *args, **kwds)
+
+    def logsf(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        return super().logsf(np.minimum(x, _LAST_TIME), *args, **kwds)
+
+    def logcdf(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        return super().logcdf(np.minimum(x, _LAST_TIME), *args, **kwds)

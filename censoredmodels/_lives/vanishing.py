@@ -1,7 +1,11 @@
 """Shapes that may be 0, where the life is that of a simpler model."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from .._numeric import Array
 from ..laws import Shape
 
 #: Stands for 0 on a log or logit scale. It is so far down that the shape is lost in rounding.
@@ -23,3 +27,10 @@ class VanishingShape(Shape):
     doubt: str = ""
     #: Whether it has the unit of sigma, and is on a log scale.
     follows_sigma: bool = False
+
+    def value(self, linked: Any) -> Array:
+        """Exactly 0 where it is absent. For one that follows sigma, only the life can tell."""
+        value = super().value(linked)
+        if self.follows_sigma:
+            return value
+        return np.where(linked < ABSENT, 0.0, value)[()]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError, real_number
+from .._lives.vanishing import FLOOR, VanishingShape
 from .._numeric import Array
 from ..laws import Shape
 
@@ -62,6 +63,8 @@ class Natural:
         label = f"{argument}[{self.name!r}]"
         value = real_number(label, value)
         if self.power is None and (shape := self.shape) is not None:
+            if isinstance(shape, VanishingShape) and value == shape.value(FLOOR) == 0:
+                return FLOOR
             if not shape.lower < value < shape.upper:
                 bounds = f"lie between {shape.lower:g} and {shape.upper:g}"
                 raise DataError(f"{label} must {bounds}; got {value!r}.")

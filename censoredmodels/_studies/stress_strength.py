@@ -57,6 +57,11 @@ class _Side:
         moved = self._units.predictors(self.fit.params + self.fit.covariance.root.T)
         return float(np.linalg.norm(moved[LOG_SIGMA] - self._units.predictors()[LOG_SIGMA]))
 
+    def may_be_infinite(self) -> bool:
+        if self.fit is None:
+            return bool(self._given.sf(np.inf) > 1e-15)
+        return self.fit.spec.may_never_end
+
     def reach(self) -> tuple[float, float]:
         """The values that it can take, whatever the parameters of a fit."""
         if self.fit is None:
@@ -88,7 +93,7 @@ class StressStrength:
         self._sides = (stress, strength)
         # One fit may serve both sides, and then moves both at once.
         self._fits = list(dict.fromkeys(side.fit for side in self._sides if side.fit is not None))
-        if all(side.fit is not None and side.fit.spec.may_never_end for side in self._sides):
+        if stress.may_be_infinite() and strength.may_be_infinite():
             raise DataError(
                 "Both the stress and the strength may be infinite, and neither is then the "
                 "greater. Compare the two at a time instead, with predict(which='sf', t=...)."

@@ -15,6 +15,7 @@ from .._intervals.profile import Profile
 from .._intervals.quantities import Quantity
 from .._likelihood.spec import LOCATION
 from .._numeric import Array, Pair, quiet
+from .._records.fit import FitRecord
 from .._results.results import record_of
 from ._canvas import Canvas
 from ._legend import Place
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 # How far below its maximum the log-likelihood is shown; lesser peaks lie deeper.
 _DEPTH = 5.0
 _DEPTH_WITH_PEAKS = 25.0
+# A fall of this much in its log or logit takes a shape to 0, as far as the eye can see.
+_TO_NOTHING = 7.0
 
 
 @quiet
@@ -65,7 +68,10 @@ def plot_profile(
     many_peaks = has_many_peaks(fit.spec) and quantity.loadings[LOCATION] is not None
     depth = max(_DEPTH_WITH_PEAKS if many_peaks else _DEPTH, 2 * cutoff)
     profile = Profile(fit.likelihood, fit.params, depth)
-    targets = _over_peaks(profile, quantity) if many_peaks else _down_to(depth, profile, quantity)
+    if many_peaks:
+        targets = _over_peaks(profile, quantity)
+    else:
+        targets = _down_to(depth, profile, quantity, _span_to_nothing(fit, quantity))
     grid, height = _envelope(profile.curve(quantity, targets, 1.5 * depth), -1.5 * depth)
 
     canvas = Canvas.of_fit(ax, fit)
@@ -92,10 +98,22 @@ def _over_peaks(profile: Profile, quantity: Quantity) -> Array:
     return np.linspace(peaks.min() - margin, peaks.max() + margin, 300)
 
 
-def _down_to(depth: float, profile: Profile, quantity: Quantity) -> Array:
+def _span_to_nothing(fit: FitRecord, quantity: Quantity) -> float | None:
+    """For a shape that may vanish, the fall of the link that leaves next to none of it."""
+    for predictor in fit.spec.vanishing.keys() - fit.model.varying().keys():
+        if predictor < len(quantity.loadings) and quantity.loadings[predictor] is not None:
+            linear = coefficients(fit)[fit.model.slices[predictor].start]
+            return _TO_NOTHING / float(linear.slope()[0])
+    return None
+
+
+def _down_to(depth: float, profile: Profile, quantity: Quantity, span: float | None) -> Array:
     """Linked values out to where the profile has fallen by `depth`, on each side that it does."""
     deviate = np.sqrt(2 * depth)
     ends = np.array([profile.limit(quantity, -deviate), profile.limit(quantity, deviate)])
+    if span is not None and ends[0] == -np.inf and ends[1] < np.inf:
+        # Most of the way to the bound is level, and would leave few points for the fall.
+        return np.linspace(ends[1] - span, ends[1], 100)
     reach = 2 * np.abs(ends[np.isfinite(ends)]).max(initial=profile.scale(quantity))
     return np.linspace(max(ends[0], -reach), min(ends[1], reach), 100)
 
