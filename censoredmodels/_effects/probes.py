@@ -4,6 +4,7 @@ import numpy as np
 
 from .._likelihood.spec import Spec
 from .._numeric import Array
+from .._predictions.exposed import at_every_step
 from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 
@@ -13,7 +14,7 @@ def typical_predictors(fit: FitRecord) -> Array:
     if "typical_predictors" not in fit.kept:
         if not fit.model.has_data:
             return _intercepts(fit)
-        predictors = fitted_setting(fit, None).predictors()
+        predictors = at_every_step(fitted_setting(fit, None)).predictors()
         fit.kept["typical_predictors"] = np.array([_middle(values) for values in predictors])
     return fit.kept["typical_predictors"].copy()
 

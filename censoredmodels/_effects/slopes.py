@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import DataError
 from .._numeric import Array
+from .._predictions.exposed import at_every_step
 from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 from .._records.model import ModelRecord
@@ -63,7 +64,7 @@ def _from_data(fit: FitRecord) -> list[Comparison]:
     model = fit.model
     if not model.varying():
         return []
-    recoded = in_treatment_coding(model, fitted_setting(fit, None))
+    recoded = in_treatment_coding(model, at_every_step(fitted_setting(fit, None)))
     columns = recoded_columns(model, recoded)
     # Columns with a source in common cannot move apart.
     sources = {column: _sources(model, recoded.names, column) for column in columns}

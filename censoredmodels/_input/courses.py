@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._numeric import Array, row_codes
+from .._rows.cut_short import carried_on
 from .._rows.design import default_names
+from .._rows.rows import last_time
 from .._rows.steps import Courses
 from .columns import as_pandas, index_of, matrix
 from .history import check_is_history
@@ -76,3 +79,25 @@ def with_courses(table: Table, courses: Courses | None) -> Table:
     if len(courses.course) != table.n_given:
         raise DataError("This history was made for another model's rows. Give a cm.History.")
     return replace(table, history=courses if table.kept is None else courses.subset(table.kept))
+
+
+def as_planned(table: Table) -> Courses | None:
+    """The rows' courses, with the later steps that a unit's end kept out of its record."""
+    if table.history is None:
+        return None
+    until = last_time(table.kind, table.time, table.upper)
+    if (cutoff := table.columns.get("right_truncation")) is not None:
+        until = np.where(cutoff < np.inf, np.maximum(until, cutoff), until)
+    return carried_on(table.history, first_steps(table), until)
+
+
+def first_steps(table: Table) -> Array:
+    """A code for each row, which those share whose changing covariates start alike."""
+    assert table.history is not None
+    steps = table.history.steps
+    parts = [np.zeros(len(table.time))]
+    if steps.changing.any():
+        parts.append(table.columns["exog"][:, steps.changing])
+    if steps.offset.any():
+        parts.append(table.columns["offset"])
+    return row_codes(*parts)

@@ -14,6 +14,7 @@ from .._schemes.plans import Plan
 from .._schemes.progressive import ProgressiveTypeII, RemovalsAtFailures
 from .._schemes.scheme import MAX_UNITS, Scheme, check_is_scheme, plan_of
 from .columns import reject
+from .courses import as_planned
 from .groups import GROUPS
 from .modes import mode_shares
 from .table import Table
@@ -326,7 +327,7 @@ def informative_rows(
     }
     if not of_rows:
         return rows, source
-    history = table.history
+    history = as_planned(table)
     if history is not None and source is not None:
         history = history.subset(source)
     designs = {}

@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from .._input.courses import as_planned
 from .._intervals.quantities import Loading
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._lives.as_scipy import LifeDistribution
 from .._lives.exposure import Exposure
 from .._lives.life import Life
 from .._numeric import Array, Values
+from .._records.model import ModelRecord
 from .._rows.over_time import every_step
 from .._rows.steps import Courses, Steps
 from .setting import Setting
@@ -108,6 +110,22 @@ def in_first_steps(setting: Setting) -> Setting:
         return setting
     parts = {item.name: getattr(setting, item.name) for item in fields(Setting)}
     return Setting(**parts | {"spec": setting.spec.constant, "covariates": setting.covariates[:-1]})
+
+
+def as_if_planned(setting: Setting, model: ModelRecord, source: Array | None) -> Setting:
+    """These rows of the model's table, with the records that were cut short carried on."""
+    history = as_planned(model.table)
+    if history is None:
+        return setting
+    return exposed(in_first_steps(setting), history if source is None else history.subset(source))
+
+
+def times_of_change(setting: Setting) -> Array:
+    """The times at which the covariates of any of these units change."""
+    if not isinstance(setting, _ExposedSetting):
+        return np.empty(0)
+    history = _courses_of(setting, len(setting.covariates[-1])).in_use()
+    return np.unique(history.steps.start)[1:]
 
 
 def _courses_of(setting: _ExposedSetting, n_units: int) -> Courses:

@@ -51,6 +51,8 @@ class Curve(NamedTuple):
     size: int
     #: Whether its values are positive lives, which may span many decades.
     on_log: bool
+    #: The places beside any kink or jump, across which limits cannot be interpolated.
+    corners: tuple[int, ...] = ()
 
 
 @quiet
@@ -70,7 +72,8 @@ def band_of_group(
     if alpha is None:
         return None
     on_log = which == "quantile" and group.is_positive
-    curve = Curve(lambda places: group.quantity(fit, which, at[places]), len(at), on_log)
+    corners = tuple(group.corners(which, at).tolist())
+    curve = Curve(lambda places: group.quantity(fit, which, at[places]), len(at), on_log, corners)
     return band_of(fit, curve, alpha, method)
 
 
@@ -141,7 +144,8 @@ def _along_the_rim(fit: FitRecord, curve: Curve, request: Request) -> Band:
 
 
 def _knots(curve: Curve, count: int) -> Array:
-    return np.linspace(0, curve.size - 1, min(count, curve.size)).round().astype(int)
+    evenly = np.linspace(0, curve.size - 1, min(count, curve.size)).round()
+    return np.union1d(evenly, curve.corners).astype(int)
 
 
 def _through(curve: Curve, knots: Array, limits: Array, request: Request) -> Band:

@@ -16,6 +16,7 @@ from .._lives.life import Life
 from .._lives.time_scales import PLAIN_VALUE
 from .._lives.wrappers import truncated
 from .._numeric import ROUNDING, Array, quiet, rough_row_codes
+from .._predictions.exposed import as_if_planned, times_of_change
 from .._predictions.quantities import predicted, prediction
 from .._predictions.units import Setting, fitted_setting
 from .._records.fit import FitRecord
@@ -24,6 +25,7 @@ from .._records.row_labels import labels_by_row
 from .._rows.rows import Rows
 from ..laws import Law
 from ._averages import Average
+from ._profiles import with_profiles
 
 _MOST_GROUPS = 10
 
@@ -92,6 +94,15 @@ class Group:
         times = times[np.isfinite(times)]
         return times[times > 0] if self.is_positive else times
 
+    def corners(self, which: str, at: Array) -> Array:
+        """The places in the rising grid `at` on each side of a change of the covariates."""
+        changes = times_of_change(self.setting)
+        if which == "quantile" and changes.size:
+            changes = self.curve("cdf", changes)
+        after = np.searchsorted(at, changes, side="right")
+        after = after[(after > 0) & (after < len(at))]
+        return np.append(after - 1, after)
+
     def censored_at(self, kind: int) -> Array:
         return np.unique(self.rows.time[0, self.rows.seen_kind == kind])
 
@@ -145,10 +156,13 @@ def groups_of(fit: FitRecord, by: Any, averaged: bool = False) -> list[Group]:
     Only if curves may be `averaged` can the units of a group differ in their covariates.
     """
     rows = replace(fit.likelihood.rows.without_designs(), offset=None)
-    setting = fitted_setting(fit, fit.model.source)
+    source = fit.model.source
+    setting = as_if_planned(fitted_setting(fit, source), fit.model, source)
     if by is None and not fit.likelihood.rows.has_covariates:
         return [Group("", rows, setting)]
     settings = _setting_codes(setting, len(rows.kind))
+    if by is None and averaged and setting.spec.is_exposed and not settings.any():
+        return [Group("", rows, setting.of_units(np.zeros(1, dtype=int)))]
     if by is None and averaged and settings.max() >= _MOST_GROUPS:
         return [Group("", rows, setting)]
     if by is None or by is True:
@@ -199,6 +213,10 @@ def _setting_labels(model: ModelRecord, codes: Array) -> list[str]:
         frame = pd.DataFrame(exog, columns=model.outline.columns["exog"])
     if model.outline.has_offset:
         frame["offset"] = model.table.columns["offset"]
+    if model.table.history is not None:
+        if not codes.any():
+            return ["As tested"]
+        frame = with_profiles(model, frame)
     varying = frame.loc[:, frame.nunique() > 1]
     _, first = np.unique(codes, return_index=True)
     if varying.empty:

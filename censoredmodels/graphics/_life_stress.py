@@ -20,10 +20,9 @@ from .._results.results import record_of
 from .._rows.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from ._bands import Band, Curve, band_of, fill
 from ._canvas import Canvas
-from ._groups import units_by_row
 from ._modes import title_of
 from ._scales import StressScale, time_range
-from ._stresses import Stress, stress_of
+from ._stresses import LastSeen, Stress, stress_of
 from ._wording import (
     count,
     is_of_lives,
@@ -43,6 +42,7 @@ if TYPE_CHECKING:
 LIFE_STRESS_PLOT = needs.Analysis("A life-stress plot", (needs.DATA, needs.COVARIATES))
 _POINTS = 200
 _MOST_TICKS = 8
+_STEADY_NOTE = "Each unit stands at its last stress, at the time that would age it as much there"
 # By the kind of censoring.
 _MARKERS = "o^v_"
 
@@ -84,7 +84,8 @@ def plot_life_stress(
     """Plot life against stress, with the data, quantile lines and the use level.
 
     The stress axis follows the model's own transform, such as `arrhenius`, so that the lines
-    are straight.
+    are straight. Under a history, each unit is drawn at its last stress, and at the time that
+    would have aged it as much had it always been there.
 
     Parameters
     ----------
@@ -112,7 +113,7 @@ def plot_life_stress(
     found = stress_of(fit, stress, given)
     use_level = np.array([real_number("use", given[stress])] if stress in given else [])
     units = _units_of(fit, found, mode)
-    levels = np.unique(np.append(units.stress, use_level))
+    levels = np.unique(np.concatenate([units.stress, found.tested, use_level]))
     grid = _grid_over(levels)
     family = fit.model.family
     setting = as_asked(family, found.setting_at(grid), "quantile", mode)
@@ -144,8 +145,11 @@ def plot_life_stress(
     canvas.show("y", low, high, on_log)
     location = np.broadcast_to(setting.predictors()[LOCATION], grid.shape)
     _show_stresses(canvas, StressScale(levels, grid, location))
+    notes = [_STEADY_NOTE] if fit.model.outline.changing else []
     if found.held:
-        canvas.drawing.note = f"Lines at {setting_label(found.held)}"
+        notes.append(f"Lines at {setting_label(found.held)}")
+    if notes:
+        canvas.drawing.note = ". ".join(notes)
     title = " life-stress plot" if is_of_lives(fit) else " quantiles"
     title = title_of(family, mode, title)
     return canvas.finish(title, stress, time_label(fit, unit), "below", columns=3)
@@ -158,16 +162,16 @@ def _as_covariates(use: Any, stress: str) -> dict[str, Any]:
 
 
 def _units_of(fit: FitRecord, stress: Stress, mode: Any) -> _Units:
-    expansion = fit.model.expansion()
-    rows = expansion.rows
+    rows = fit.model.expansion().rows
+    seen = LastSeen.of(fit)
     units = _Units(
-        stress=expansion.of_rows(stress.values),
-        time=rows.time[0],
-        last_time=np.where(rows.running, rows.time[0], rows.last_time[0]),
+        stress=stress.values,
+        time=seen.steady_time(rows.time[0]),
+        last_time=seen.steady_time(seen.time),
         kind=rows.seen_kind,
         sampled=rows.counts[0],
-        weight=units_by_row(fit.model, expansion),
-        on_lines=expansion.of_rows(stress.on_lines),
+        weight=seen.weight,
+        on_lines=stress.on_lines,
     )
     if mode is not None:
         units = _with_others_suspended(units, rows, places_of(fit.model.family, mode))

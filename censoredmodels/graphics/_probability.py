@@ -75,7 +75,7 @@ def plot_probability(
     by : str, array_like or True, optional
         Draw a line for each stress level: a column name, a label for each row, or True
         for each setting of the covariates. Without it, a model with covariates is shown
-        by its standardised residuals.
+        by its standardised residuals. Under a history, a line bends at each change.
     alpha : float or None
         One minus the level of the pointwise band; None for no band.
     method : {"wald", "auto", "calibrated", "profile", "bootstrap", "exact"}, optional
@@ -171,7 +171,8 @@ def _use_groups(fit: FitRecord, by: Any, use: Any, tested: Group) -> list[Group]
     if not fit.likelihood.rows.has_covariates:
         raise DataError("use gives covariates, and this model has none. Leave it out.")
     if model.formula is not None and not hasattr(use, "keys"):
-        names = [by] if isinstance(by, str) else list(model.formula.columns)
+        is_by_stress = isinstance(by, str) and not model.formula.changing
+        names = [by] if is_by_stress else list(model.formula.columns)
         if len(names) != 1:
             raise DataError("use must be a dict with a value for each of the formula's columns.")
         use = {names[0]: np.atleast_1d(use)}
@@ -225,7 +226,7 @@ def _trace(
 
 
 def _parameters_of(fit: FitRecord, group: Group, is_pooled: bool) -> str:
-    if is_pooled:
+    if is_pooled or group.setting.spec.is_exposed:
         return common_parameters_label(fit)
     if group.described is not None:
         return group.described

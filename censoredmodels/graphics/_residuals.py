@@ -9,6 +9,8 @@ import numpy as np
 from .._checks.residuals import RESIDUALS, residual_table
 from .._errors import one_of
 from .._numeric import quiet
+from .._predictions.exposed import as_if_planned
+from .._predictions.quantities import predicted
 from .._predictions.units import fitted_setting
 from .._records.fit import FitRecord
 from .._results.results import record_of
@@ -94,6 +96,10 @@ def _plot_against_location(fit: FitRecord, kind: str, ax: Axes | None) -> Figure
     units = units_by_row(fit.model, expansion)
     setting = fitted_setting(fit, expansion.source)
     x = np.asarray(setting.life().core.location)
+    if setting.spec.is_exposed:
+        planned = as_if_planned(setting, fit.model, expansion.source)
+        x = predicted(planned, "linear", None, None)
+        x = x if np.ptp(x) else x[:1]
     x_label = "Fitted location"
     if len(x) == 1:
         x = np.arange(len(table))
