@@ -88,6 +88,11 @@ class Axes:
     def is_regular_peak(self) -> Array:
         return self.curved.all(1) & (self.gain < NO_GAIN)
 
+    @property
+    def root(self) -> Array:
+        """Of the working parameters' covariance, as (samples, parameters, axes), if all curve."""
+        return self.unit[:, :, None] * self.vectors / np.sqrt(self.values[:, None])
+
     def standard_errors(self) -> Array:
         """Those of the working parameters, which mean nothing unless all axes are curved."""
         return self.unit * np.sqrt((self.vectors**2 / self.values[:, None]).sum(2))

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._likelihood.choice import likelihood_of
-from .._likelihood.likelihood import Evaluation
+from .._likelihood.likelihood import Evaluation, Likelihood
 from .._numeric import Array
 from .covariance import Curvature
 
@@ -23,11 +23,11 @@ _TOLERABLE = 0.05
 def sharpened(curvature: Curvature, params: Array) -> Curvature | None:
     """The curvature without the error of its differences; None if they cannot be trusted."""
     usual = curvature.there
-    fourfold = _with_longer_steps(curvature, 4)
+    fourfold = _with_longer_steps(curvature.likelihood, curvature.working, 4)
     change = _change(curvature, usual, fourfold)
     if change < _NEGLIGIBLE:
         return curvature
-    twofold = _with_longer_steps(curvature, 2)
+    twofold = _with_longer_steps(curvature.likelihood, curvature.working, 2)
     fine = _extrapolated(usual, twofold)
     coarse = _extrapolated(twofold, fourfold)
     if _change(curvature, fine, coarse) < min(_TOLERABLE, change / 10):
@@ -35,11 +35,17 @@ def sharpened(curvature: Curvature, params: Array) -> Curvature | None:
     return curvature if change < _TOLERABLE else None
 
 
-def _with_longer_steps(curvature: Curvature, factor: float) -> Evaluation:
-    spec = curvature.likelihood.spec
+def are_accurate(likelihood: Likelihood, working: Array, usual: Evaluation, root: Array) -> Array:
+    """Whether each sample's curvature needs no sharpening. `root` is that of `Axes`."""
+    difference = usual.hessian - _with_longer_steps(likelihood, working, 4).hessian
+    return np.abs(root.swapaxes(1, 2) @ difference @ root).max((1, 2)) < _NEGLIGIBLE
+
+
+def _with_longer_steps(likelihood: Likelihood, working: Array, factor: float) -> Evaluation:
+    spec = likelihood.spec
     law = copy.copy(spec.law)
     law.step *= factor
-    return likelihood_of(replace(spec, law=law), curvature.likelihood.rows)(curvature.working)
+    return likelihood_of(replace(spec, law=law), likelihood.rows)(working)
 
 
 def _extrapolated(short: Evaluation, double: Evaluation) -> Evaluation:

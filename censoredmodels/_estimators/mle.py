@@ -194,7 +194,7 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     probes = probes.reshape(-1, likelihood.size)
 
     # A parabola falls by 2 at the nearer probes; a tiny sample is worth climbing from them all.
-    margin = 4 if len(likelihood.rows.kind) <= 50 else 1
+    margin = np.where(likelihood.lengths()[samples] <= 50, 4, 1)
     high = likelihood(probes, samples).value > end.value[samples] - margin
     if not high.any():
         return

@@ -16,8 +16,9 @@ from .._records.model import ModelRecord
 from .._records.parameters import Natural
 from .._simulation.workers import run_tasks
 from .alone import Outcome, fit_alone
-from .batch import Batch, can_batch, fit_batch, padded
+from .batch import Batch, can_batch, fit_batch, most_samples
 from .keys import Grouping
+from .padding import padded
 from .recipe import Recipe, Sample
 
 _GROUPS_A_TASK = 25
@@ -62,10 +63,10 @@ class Estimates:
         if not can_batch(whole.spec, rows):
             return
         group = self._group if whole.source is None else self._group[whole.source]
-        batches = list(padded(whole.spec, rows, group, self._count))
-        tasks = ((samples,) for _, samples in batches)
+        batches = list(padded(rows, group, self._count, most_samples(whole.spec)))
+        tasks = ((groups,) for groups in batches)
         found = run_tasks(partial(fit_batch, whole.spec), tasks, n_jobs)
-        for (members, _), batch in zip(batches, found, strict=True):
+        for (members, _, _), batch in zip(batches, found, strict=True):
             self._take_batch(members, batch)
             advance(int(np.count_nonzero(self._reasons[members] != _UNSETTLED)))
 

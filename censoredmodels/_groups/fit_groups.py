@@ -17,6 +17,7 @@ from .estimates import Estimates
 from .keys import Grouping, split, wholly_blank_rows
 from .recipe import Sample, take_apart
 from .results import GroupFits
+from .terms import are_row_by_row
 from .whole import read_whole
 
 
@@ -75,7 +76,8 @@ def fit_groups(
 
     estimates = Estimates(whole, grouping)
     with progress(len(grouping.keys), "groups") as advance:
-        if method == "mle" and recipe.arguments.get("scheme") is None:
+        is_plain_mle = method == "mle" and recipe.arguments.get("scheme") is None
+        if is_plain_mle and are_row_by_row(whole, recipe):
             estimates.fit_in_batches(n_jobs, advance)
         estimates.fit_one_by_one(recipe, sample, n_jobs, advance)
     return GroupFits(estimates.table(), estimates.params, whole, recipe, sample, grouping)

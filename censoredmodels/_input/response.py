@@ -73,7 +73,7 @@ class Response:
     @property
     def is_plainly_row_by_row(self) -> bool:
         """Whether its text shows that each row's value comes from that row alone."""
-        return self._factor is None or _is_elementwise(self._factor.tree)
+        return self._factor is None or is_elementwise(self._factor.tree)
 
     def depends_on_other_rows(self, samples: Sequence[Array]) -> bool:
         """Whether a row's value changes with its company, as that of `t / t.median()` does.
@@ -98,20 +98,29 @@ class Response:
             )
 
 
-def _is_elementwise(node: ast.expr) -> bool:
-    """Whether it has only names, numbers, arithmetic, numpy's ufuncs, I, Q and Interval."""
+def is_elementwise(node: ast.expr, functions: Sequence[str] = ()) -> bool:
+    """Whether it has only names, numbers, operators, ufuncs, I, Q, Interval and `functions`."""
     if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.MatMult):
-        return _is_elementwise(node.left) and _is_elementwise(node.right)
-    if isinstance(node, ast.UnaryOp):
-        return _is_elementwise(node.operand)
-    if isinstance(node, ast.Call) and not node.keywords:
-        module, _, name = ast.unparse(node.func).rpartition(".")
-        function = vars(np).get(name) if module == "np" else None
-        # A ufunc with a signature, such as matmul, works on whole rows or columns.
-        is_ufunc = isinstance(function, np.ufunc) and function.signature is None
-        is_own = not module and name in ("I", "Q", "Interval")
-        return (is_ufunc or is_own) and all(map(_is_elementwise, node.args))
-    return isinstance(node, (ast.Name, ast.Constant))
+        parts = [node.left, node.right]
+    elif isinstance(node, ast.UnaryOp):
+        parts = [node.operand]
+    elif isinstance(node, ast.Compare) and not isinstance(node.ops[0], (ast.In, ast.NotIn)):
+        parts = [node.left, *node.comparators]
+    elif isinstance(node, ast.Call) and not node.keywords:
+        called = ast.unparse(node.func)
+        if called not in ("I", "Q", "Interval", *functions) and not _is_ufunc(called):
+            return False
+        parts = node.args
+    else:
+        return isinstance(node, (ast.Name, ast.Constant))
+    return all(is_elementwise(part, functions) for part in parts)
+
+
+def _is_ufunc(called: str) -> bool:
+    module, _, name = called.rpartition(".")
+    function = vars(np).get(name) if module == "np" else None
+    # A ufunc with a signature, such as matmul, works on whole rows or columns.
+    return isinstance(function, np.ufunc) and function.signature is None
 
 
 def interval(lower: Any, upper: Any) -> pd.DataFrame:

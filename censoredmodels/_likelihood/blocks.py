@@ -1,6 +1,6 @@
 """Rows cut into blocks that fit the processor's cache, each sorted by kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,16 +42,40 @@ class Block:
     windows: Ends | None
     weight: Array | None
     has_padding: bool
-    #: Working covariates of the predictors that have any, as (columns, rows).
+    #: Working covariates of the predictors that have any, as (columns, rows), or with
+    #: a first axis of samples if each has its own.
     columns: dict[int, Array]
     #: The offset, unless it has been taken off the positions.
     offset: Array | None
+
+    def for_points(self, samples: Array | None) -> "Block":
+        """Where the samples have covariates of their own, with those of each point's sample."""
+        if samples is None:
+            return self
+        own = {i: x.take(samples, axis=0) for i, x in self.columns.items() if x.ndim == 3}
+        return replace(self, columns=self.columns | own) if own else self
+
+
+def combine(coefficients: Array, columns: Array) -> Array:
+    """The covariates times coefficients (points, columns), as (rows, points)."""
+    if columns.ndim == 3:
+        return np.ascontiguousarray((coefficients[:, None] @ columns)[:, 0].T)
+    return (coefficients @ columns).T
+
+
+def project(terms: Array, columns: Array | None) -> Array:
+    """Sum (rows, points) over the rows, times each covariate, into (points, columns)."""
+    if columns is None:
+        return terms.sum(0)[:, None]
+    if columns.ndim == 3:
+        return (columns @ terms.T[..., None])[..., 0]
+    return (columns @ terms).T
 
 
 def make_block(terms: Terms, rows: Rows, start: int, centre: Array | None) -> Block:
     index = rows.kind[start : start + BLOCK_ROWS].argsort(kind="stable") + start
     weight = None if rows.weight is None else rows.weight.T.take(index, axis=0)
-    offset = None if rows.offset is None else rows.offset[index, None]
+    offset = None if rows.offset is None else np.atleast_2d(rows.offset).T[index]
     taken_off, kept = (offset, None) if terms.spec.has_fixed_scale else (None, offset)
     return Block(
         ends=_ends(terms, rows, index, centre, taken_off),
@@ -66,13 +90,18 @@ def make_block(terms: Terms, rows: Rows, start: int, centre: Array | None) -> Bl
 def _windows(
     terms: Terms, rows: Rows, index: Array, centre: Array | None, offset: Array | None
 ) -> Ends:
-    entry = np.full(len(index), -np.inf) if rows.entry is None else rows.entry[index]
-    cutoff = np.full(len(index), np.inf) if rows.cutoff is None else rows.cutoff[index]
-    late = entry > -np.inf
-    cut = cutoff < np.inf
+    def of_block(limits: Array | None, otherwise: float) -> Array:
+        if limits is None:
+            return np.full((1, len(index)), otherwise)
+        return np.atleast_2d(limits)[:, index]
+
+    entry = of_block(rows.entry, -np.inf)
+    cutoff = of_block(rows.cutoff, np.inf)
+    late = entry[0] > -np.inf
+    cut = cutoff[0] < np.inf
     # EXACT marks the rows that have no window; it sorts first, and they are left out.
     kind = np.select([late & cut, late, cut], [INTERVAL, RIGHT, LEFT], EXACT)
-    windows = Rows(kind, np.where(kind == LEFT, cutoff, entry)[None], cutoff[None])
+    windows = Rows(kind, np.where(kind == LEFT, cutoff, entry), cutoff)
     order = kind.argsort(kind="stable")[np.count_nonzero(kind == EXACT) :]
     return _ends(terms, windows, order, centre, None if offset is None else offset[order])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numeric import Array, Pair, Values, weighted_sum
 from .._rows.rows import EXACT, INTERVAL, RIGHT, Rows, pick
-from .blocks import BLOCK_ROWS, Block, Ends, make_block
+from .blocks import BLOCK_ROWS, Block, Ends, combine, make_block, project
 from .jets import VALUE, gradient_at, hessian_at, jet_size
 from .landmarks import first_failure, kink_times, typical_span
 from .modes_spec import ModesSpec
@@ -120,6 +120,10 @@ class Likelihood:
             part._centre = pick(self._centre, which)
         return part
 
+    def lengths(self) -> Array:
+        """The number of rows of each sample."""
+        return np.full(self.rows.n_samples, len(self.rows.kind))
+
     # Working parameters
 
     @property
@@ -214,9 +218,7 @@ class Likelihood:
         working = np.zeros((self.rows.n_samples, self.size))
         if LOCATION in self.slices:
             for block in self.blocks():
-                y = block.ends.y
-                columns = block.columns.get(LOCATION)
-                total = y.sum(0)[:, None] if columns is None else (columns @ y).T
+                total = project(block.ends.y, block.columns.get(LOCATION))
                 working[:, self.slices[LOCATION]] += total / len(self.rows.kind)
         return working
 
@@ -299,7 +301,8 @@ class Likelihood:
         value = np.zeros(n_points)
         score = np.zeros((n_points, size))
         upper = np.zeros((n_points, size, size))
-        for block in self.blocks():
+        for of_all in self.blocks():
+            block = of_all.for_points(samples)
             jet, precision = self._weighted_jet(block, working, samples)
             value += jet[VALUE].sum(0)
             self._accumulate(block, jet, precision, score, upper)
@@ -314,7 +317,7 @@ class Likelihood:
         slots = self._layout.slots
         for i, here in self.slices.items():
             left = block.columns.get(i)
-            score[:, here] += _project(jet[gradient_at(slots[i])] * factor_of(i, precision), left)
+            score[:, here] += project(jet[gradient_at(slots[i])] * factor_of(i, precision), left)
             for j, there in self.slices.items():
                 if j < i:
                     continue
@@ -322,11 +325,11 @@ class Likelihood:
                 factor = factor_of(i, precision) * factor_of(j, precision)
                 terms = jet[hessian_at(slots[i], slots[j])] * factor
                 if right is None:
-                    hessian[:, here, there.start] += _project(terms, left)
+                    hessian[:, here, there.start] += project(terms, left)
                 elif left is None:
-                    hessian[:, here.start, there] += _project(terms, right)
+                    hessian[:, here.start, there] += project(terms, right)
                 else:
-                    hessian[:, here, there] += (left * terms.T[:, None]) @ right.T
+                    hessian[:, here, there] += (left * terms.T[:, None]) @ right.swapaxes(-1, -2)
 
     def by_row(self, working: Array) -> Pair:
         """For one sample, the log-likelihood and working score of one unit of each row."""
@@ -378,7 +381,7 @@ class Likelihood:
         values = cast("list[Values]", list(self.spec.held))
         for predictor, part in self.slices.items():
             if predictor in block.columns:
-                values[predictor] = (working[:, part] @ block.columns[predictor]).T
+                values[predictor] = combine(working[:, part], block.columns[predictor])
             else:
                 values[predictor] = working[:, part.start]
         if block.offset is not None:
@@ -489,8 +492,3 @@ def _at_points(values: Array, samples: Array | None, n_points: int) -> Array:
 def rows_of(values: Values, part: Array | slice) -> Values:
     """Some rows of a predictor, unless all rows share it."""
     return values[part] if isinstance(values, np.ndarray) and values.ndim == 2 else values
-
-
-def _project(terms: Array, columns: Array | None) -> Array:
-    """Sum (rows, points) over the rows, times each covariate, into (points, columns)."""
-    return terms.sum(0)[:, None] if columns is None else (columns @ terms).T
