@@ -32,7 +32,17 @@ _TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx"
 _HEADINGS = ("Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi.")
 _BY: dict[str, type[ByColumn | ByVariable]] = {"column": ByColumn, "variable": ByVariable}
 
-MARGINAL_EFFECTS = needs.Analysis("A marginal effect", (needs.DATA, needs.COVARIATES))
+
+def _changing(model: ModelRecord) -> str | None:
+    return "a history changes these" if model.outline.changing else None
+
+
+_CONSTANT = needs.Need(
+    "covariates that stay as they are",
+    of_model=_changing,
+    remedy="Use ratios(), or get_prediction with ratio_to= or difference_to=.",
+)
+MARGINAL_EFFECTS = needs.Analysis("A marginal effect", (needs.DATA, needs.COVARIATES, _CONSTANT))
 
 
 class MarginalEffects:

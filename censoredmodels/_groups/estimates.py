@@ -107,6 +107,9 @@ class Estimates:
             start = whole.slices[predictor].start
             for place, column in enumerate(whole.table.columns[side].T, start):
                 in_use[:, place] = np.bincount(self._group[column != 0], minlength=self._count) > 0
+        if whole.table.history is not None:
+            # The table has only the first steps, in which such a column may be 0.
+            in_use[:, np.flatnonzero(whole.table.history.steps.changing)] = True
         return in_use
 
     def _take(self, place: int, outcome: Outcome, in_use: Array) -> None:

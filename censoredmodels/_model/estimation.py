@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from .._errors import DataError, EstimationError, known_keywords, listing, one_of, whole_number
 from .._estimators import outcome as codes
 from .._estimators.bounds import vanishing_columns
+from .._estimators.confounding import confounded_with_age
 from .._estimators.covariance import NO_GAIN, Curvature
 from .._estimators.diagnosis import looseness
 from .._estimators.differences import sharpened
@@ -66,6 +67,8 @@ def fit_model(
     estimator = _estimator(model, method, options)
     choice = CovarianceChoice.checked(model, estimator.name, cov_type, cov_kwds)
 
+    _require_stress_apart_from_age(model)
+
     bounds: dict[str, str] = {}
     if estimator.name == "mle":
         start = _start(model, start_params)
@@ -107,6 +110,18 @@ def fit_model(
     if fall:
         fit.kept["fall"] = fall
     return fit
+
+
+def _require_stress_apart_from_age(model: ModelRecord) -> None:
+    places = confounded_with_age(model.likelihood.rows)
+    if places.size:
+        names = listing(model.outline.columns["exog"][place] for place in places)
+        raise EstimationError(
+            f"The effect of {names} cannot be told from that of age: the failures fall at too "
+            "few stresses, as when every failure falls in one step of a shared history. Add "
+            "units that fail in other steps or follow another profile, use fewer terms, or give "
+            "a known effect as offset=, naming a column of the steps."
+        )
 
 
 def _estimator(model: ModelRecord, method: str, options: Mapping[str, Any]) -> Estimator:
