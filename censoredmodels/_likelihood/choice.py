@@ -3,6 +3,7 @@
 from .._rows.rows import Rows
 from .._rows.side_by_side import SideBySide
 from .exposure import ExposureLikelihood
+from .frailty import FrailtyLikelihood, is_frailty
 from .grouped import GroupedLikelihood
 from .likelihood import Likelihood
 from .side_by_side import SideBySideLikelihood
@@ -11,7 +12,8 @@ from .spec import Spec
 
 def likelihood_of(spec: Spec, rows: Rows) -> Likelihood:
     if spec.group_sd is not None:
-        return GroupedLikelihood(spec, rows, likelihood_of(spec.within_groups, rows))
+        grouped = FrailtyLikelihood if is_frailty(spec, rows) else GroupedLikelihood
+        return grouped(spec, rows, likelihood_of(spec.within_groups, rows))
     if rows.history is not None:
         return ExposureLikelihood(spec, rows)
     if isinstance(rows, SideBySide):

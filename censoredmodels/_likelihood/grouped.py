@@ -106,7 +106,7 @@ class GroupedLikelihood(Likelihood):
 
     def of_samples(self, which: Array) -> GroupedLikelihood:
         within = self.within.of_samples(which)
-        return GroupedLikelihood(self.spec, self.rows.samples(which), within)
+        return type(self)(self.spec, self.rows.samples(which), within)
 
     def unit(self, working: Array) -> Array:
         """The location is measured against the whole spread, between groups as well."""

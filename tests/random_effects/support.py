@@ -30,9 +30,12 @@ def lots(sizes, sd=0.7, sigma=0.5, stop=3.0, family=cm.Weibull, seed=0):
     return pd.DataFrame({"time": time, "failed": y < stop, "x": x, "w": w, "lot": lot})
 
 
+def model_of(data, family=cm.Weibull, formula="time ~ x", **keywords):
+    return family.from_formula(formula, data, status="failed", random_intercept="lot", **keywords)
+
+
 def fitted(data, family=cm.Weibull, formula="time ~ x", **keywords):
-    model = family.from_formula(formula, data, status="failed", random_intercept="lot", **keywords)
-    return model.fit()
+    return model_of(data, family, formula, **keywords).fit()
 
 
 def log_terms(family, lower, upper, location, sigma):
@@ -51,10 +54,10 @@ def log_terms(family, lower, upper, location, sigma):
 def posterior(log_given, sd, nodes=20_001):
     """A fine grid of effects, their chances given the data, and the log of the integral.
 
-    `log_given` takes a column of effects. The grid covers all that two coarser ones find.
+    `log_given` takes a column of effects. The grid covers all that coarser ones find.
     """
     low, high = -12 * sd, 12 * sd
-    for count in (2001, 2001, nodes):
+    for count in (401, 201, 201, nodes):
         effects = np.linspace(low, high, count)
         logs = log_given(effects[:, None]) + stats.norm.logpdf(effects, scale=sd)
         matter = np.flatnonzero(logs > logs.max() - 40)
@@ -67,15 +70,19 @@ def posterior(log_given, sd, nodes=20_001):
     )
 
 
-def posterior_of_lot(family, rows, location, sigma, sd, nodes=20_001):
-    """For rows of `lots`, whose locations are given."""
-    time = rows.time.to_numpy()
-    upper = np.where(rows.failed, time, np.inf)
+def posterior_of_lot(family, rows, location, sigma, sd):
+    """For rows of `lots`, whose locations are given. A small lot's integrand can have a cliff."""
+    law, on_log = LAWS[family]
+    y = np.log(rows.time.to_numpy()) if on_log else rows.time.to_numpy()
+    failed = rows.failed.to_numpy()
+    log_slopes = -(np.log(sigma) + on_log * y[failed]).sum()
 
     def log_given(effect):
-        return log_terms(family, time, upper, np.asarray(location) + effect, sigma).sum(1)
+        z = (y - np.asarray(location) - effect) / sigma
+        with np.errstate(all="ignore"):
+            return law.logpdf(z[:, failed]).sum(1) + law.logsf(z[:, ~failed]).sum(1) + log_slopes
 
-    return posterior(log_given, sd, nodes)
+    return posterior(log_given, sd, 40_001 if len(rows) < 10 else 401)
 
 
 def averaged(function, sd):
