@@ -79,6 +79,14 @@ class Formula:
         """The fitted rows of the single columns that are used, in any first steps."""
         return _single_columns(self.inputs if self.rows is None else self.inputs.take(self.units))
 
+    @property
+    def profile_labels(self) -> dict[str, Array]:
+        """The column that tied the fitted units to their steps, if one did."""
+        timeline = self.timeline
+        if timeline is None or timeline.on is None or timeline.keys is None:
+            return {}
+        return {timeline.on: timeline.keys[self.units]}
+
     def columns_at(self, units: Array, time: Array) -> dict[str, Column]:
         """The same for some of the fitted units, as they are at these times."""
         rows = self.units[units]

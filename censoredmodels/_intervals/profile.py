@@ -59,6 +59,7 @@ def penalised(
 
     `quantity` takes changes of the working parameters from each sample's `origin`.
     """
+    quantity = quantity.smoothed(target)
 
     def objective(working: Array, samples: Array | None) -> Evaluation:
         height, score, hessian = likelihood(working, samples)
@@ -123,6 +124,9 @@ class Profile:
     ) -> Point:
         """The point of the profile that lies within about `slack` of `target`."""
         likelihood = self._likelihood
+        if quantity.link_near is not None:
+            # Its stand-in has the same profile only very near the target.
+            slack *= _SLACK
         objective = penalised(likelihood, quantity, self._top, target, slack)
         if hill.walls is not None:
             objective = between(objective, hill.walls)

@@ -69,6 +69,9 @@ class Quantity:
     pole: Callable[..., Array | None] | None = None
     #: Whether the link is a user's function, whose form can only be found by trying it.
     is_opaque: bool = False
+    #: Where the link has kinks: link_near(value, moves, *columns) has none, and takes that one
+    #: value at the same moves as the link does.
+    link_near: Callable[..., Array] | None = None
 
     @property
     def _free(self) -> dict[int, Loading]:
@@ -106,10 +109,16 @@ class Quantity:
 
         return replace(self, loadings=self._with_loadings(rebased))
 
+    def smoothed(self, value: float) -> Quantity:
+        """A stand-in without kinks, for a search that holds the link at this value."""
+        if self.link_near is None:
+            return self
+        return replace(self, link=partial(self.link_near, value), link_near=None)
+
     def predictors(self) -> list[Quantity]:
         """Each free predictor of a single quantity, as a quantity itself."""
         return [
-            replace(self, link=partial(_move_of, predictor), pivotal=True)
+            replace(self, link=partial(_move_of, predictor), pivotal=True, link_near=None)
             for predictor, loading in self._free.items()
             if loading.multipliers.any()
         ]

@@ -8,6 +8,7 @@ from scipy import stats
 
 from .._numeric import Array, Values, quiet
 from .life import Life, Support
+from .means import moment_of_lifetime
 
 _LAST_TIME = 1e300
 
@@ -70,6 +71,11 @@ class LifeDistribution(stats.rv_continuous):
 
     @quiet
     def _munp(self, order: int, *predictors: Array) -> Array:
+        life = self._build(predictors)
+        if np.all(life.support.start == 0):
+            # Unlike scipy's quadrature, ours knows where a life bends.
+            return moment_of_lifetime(life, order)
+
         def moment(*own: float) -> float:
             if self._build(own).cumulative_hazard(np.inf) < np.inf:
                 return np.inf

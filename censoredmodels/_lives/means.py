@@ -47,6 +47,30 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
         return np.minimum(life.time_given(low, hazard, anchor), high - anchor)
 
     total_hazard = np.exp(life.log_hazard_between(low, high))
+    mean = _average(life, time_at, low, total_hazard)
+
+    infinite = life.infinite_tails()
+    mean = mean + np.where((high == np.inf) & infinite.upper, np.inf, 0.0)
+    mean = np.where((high == np.inf) & never_ends, np.inf, mean)
+    mean = mean - np.where((low == -np.inf) & infinite.lower, np.inf, 0.0)
+    return Mean(
+        from_origin=(anchor - origin) + mean,
+        log_above_low=np.log((anchor - low) + mean),
+        log_below_high=np.log((high - anchor) - mean),
+    )
+
+
+def moment_of_lifetime(life: Life, order: int) -> Array:
+    """The mean of a power of a life that starts at 0."""
+    never_ends = life.cumulative_hazard(np.inf) < np.inf
+    life = life.of_failures
+    total_hazard = np.exp(life.log_hazard_between(0.0, np.inf))
+    moment = _average(life, lambda hazard: life.time_at(hazard) ** order, 0.0, total_hazard)
+    return np.where(never_ends, np.inf, moment)
+
+
+def _average(life: Life, time_at: _TimeAt, low: Values, total_hazard: Array) -> Array:
+    """The mean of `time_at` over the lives that end within so much hazard after `low`."""
     last = np.minimum(total_hazard, _MOST_HAZARD)
     cuts: list[Values] = [0.0, *life.quadrature_cuts(), np.inf]
     if life.dip is not None:
@@ -59,17 +83,7 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
             total = total + _integral(time_at, lows, highs).sum(0)
     if (total_hazard > last).any():
         total = total + _far_tail(time_at, last, total_hazard)
-    mean = total / -np.expm1(-total_hazard)
-
-    infinite = life.infinite_tails()
-    mean = mean + np.where((high == np.inf) & infinite.upper, np.inf, 0.0)
-    mean = np.where((high == np.inf) & never_ends, np.inf, mean)
-    mean = mean - np.where((low == -np.inf) & infinite.lower, np.inf, 0.0)
-    return Mean(
-        from_origin=(anchor - origin) + mean,
-        log_above_low=np.log((anchor - low) + mean),
-        log_below_high=np.log((high - anchor) - mean),
-    )
+    return total / -np.expm1(-total_hazard)
 
 
 def _between_bends(life: Life, low: Values, begin: Array, end: Array) -> Iterator[Pair]:

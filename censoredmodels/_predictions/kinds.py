@@ -78,6 +78,15 @@ class Kind(ABC):
         """Something that changes sign where the link falls to -inf, if it can."""
         return None
 
+    def linked_near(self, life: Life, value: Array) -> Array:
+        """For a kind that `has_kinks`: it is `value` where `linked` is, and smooth."""
+        raise NotImplementedError
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether it has kinks in the parameters, as a time has wherever a stress changes."""
+        return False
+
     @property
     def known_start(self) -> Array:
         """The time up to which these units cannot fail, whatever the parameters."""
@@ -135,6 +144,14 @@ class EquivalentLocation(Linear):
     def linked(self, life: Life) -> Array:
         return (self.value(life) - self.value(self.fitted)) / self.fitted.core.sigma
 
+    def linked_near(self, life: Life, value: Array) -> Array:
+        z = life.core.standardised(np.exp(self.natural(value)))
+        return value - z * life.core.sigma / self.fitted.core.sigma
+
+    @property
+    def has_kinks(self) -> bool:
+        return True
+
     def is_pivotal(self) -> bool:
         return False
 
@@ -157,6 +174,21 @@ class Quantile(Kind):
 
     def linked(self, life: Life) -> Array:
         return self.link().of_quantile(life, self.share)
+
+    def linked_near(self, life: Life, value: Array) -> Array:
+        """It measures the way from the time of `value` to the quantile on the life's own scale."""
+        scale = life.core.scale
+        time = self.natural(value)
+        quantile = self.value(life)
+        of_new = (scale.value(quantile) - scale.value(time)) / self.fitted.core.sigma
+        if self.age is None:
+            return value + of_new
+        rises = scale.rise(self.age, quantile - self.age) / scale.rise(self.age, time - self.age)
+        return value + np.where(self.age > 0, np.log(rises), of_new)
+
+    @property
+    def has_kinks(self) -> bool:
+        return self.spec.is_exposed
 
     def natural(self, value: Array) -> Array:
         return np.maximum(super().natural(value), self.known_start)

@@ -62,6 +62,10 @@ class _Rule:
         question = self.question(columns)
         return np.where(question.is_defined(), question.linked(self.life(columns, moves)), np.nan)
 
+    def link_near(self, value: float, moves: Sequence[Values], *flat: Array) -> Array:
+        columns = _Columns.of(flat)
+        return self.question(columns).linked_near(self.life(columns, moves), np.array([value]))
+
     def back(self, value: Array, *flat: Array) -> Array:
         return self.question(_Columns.of(flat)).natural(value)
 
@@ -128,6 +132,7 @@ def prediction(setting: Setting, which: Which, at: Array | None, given: Array | 
         pivotal=question.is_pivotal(),
         certain=np.atleast_1d(question.is_certain()),
         pole=None if question.pole(question.fitted) is None else rule.pole,
+        link_near=rule.link_near if question.has_kinks else None,
     )
 
 

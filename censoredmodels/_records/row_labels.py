@@ -23,7 +23,8 @@ def labels_by_row(model: ModelRecord, name: str, labels: Any) -> tuple[Array, Ar
     if isinstance(labels, str) and model.formula is not None:
         frame = model.frame
         if frame is None:
-            frame = pd.DataFrame(model.formula.columns, index=table.index)
+            columns = model.formula.columns | model.formula.profile_labels
+            frame = pd.DataFrame(columns, index=table.index)
         labels = column_of(frame, labels, name)
     column = as_column(name, labels)
     index = index_of(labels)

@@ -22,10 +22,9 @@ def with_profiles(model: ModelRecord, frame: pd.DataFrame) -> pd.DataFrame:
         changing = [*changing, "offset"]
     name = "profile"
     labels = profile + 1
-    if formula is not None and formula.timeline is not None and formula.timeline.keys is not None:
-        keys = formula.timeline.keys[formula.units]
-        example = np.unique(profile, return_index=True)[1]
+    example = np.unique(profile, return_index=True)[1]
+    for on, keys in (formula.profile_labels if formula else {}).items():
         if (keys == keys[example][profile]).all():
-            name = str(formula.timeline.on)
+            name = str(on)
             labels = keys
     return frame.drop(columns=changing, errors="ignore").assign(**{name: labels})

@@ -44,6 +44,14 @@ def step_stress(seed=0, n=40, stop=9.0):
     return pd.DataFrame({"time": np.minimum(life, stop), "failed": life <= stop})
 
 
+def by_unit_and_step(data):
+    """A row for each step that a unit reached, with the time at which it left that step."""
+    rows = data.merge(STEPS.assign(end=[*STEPS.start[1:], np.inf]), how="cross")
+    rows = rows[rows.time > rows.start]
+    failed = rows.failed & (rows.time <= rows.end)
+    return rows.assign(failed=failed, time=np.minimum(rows.time, rows.end)).drop(columns="end")
+
+
 def fit(data=None, formula="time ~ x", steps=STEPS, family=cm.Weibull, on=None, **options):
     data = step_stress() if data is None else data
     history = cm.History(steps, on=on)

@@ -14,7 +14,17 @@ import censoredmodels as cm
 
 from ..lives.pieces import WeibullWithAccidents
 from ..support import EVERY, population
-from .support import BASELINES, STEPS, field, fit, lives, plain_terms, step_stress, time_at
+from .support import (
+    BASELINES,
+    STEPS,
+    by_unit_and_step,
+    field,
+    fit,
+    lives,
+    plain_terms,
+    step_stress,
+    time_at,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
 LIFETIMES = [family for family in EVERY if family.log_time and not hasattr(family, "time_scale")]
@@ -160,10 +170,7 @@ def test_changes_that_no_unit_reaches_leave_the_ordinary_fit():
 
 def test_the_exponential_is_that_of_rows_split_by_entry():
     data = step_stress()
-    rows = data.merge(STEPS.assign(end=[4, 7, np.inf]), how="cross").query("time > start")
-    rows = rows.assign(
-        failed=rows.failed & (rows.time <= rows.end), time=rows.time.clip(0, rows.end)
-    )
+    rows = by_unit_and_step(data)
     wanted = cm.Exponential.from_formula("time ~ x", rows, status="failed", entry="start").fit()
     found = fit(data, family=cm.Exponential)
     assert_allclose(found.params, wanted.params, atol=1e-8)
