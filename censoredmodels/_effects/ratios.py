@@ -43,7 +43,7 @@ _TOLERANCE = 1e-6
 def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     RATIOS.check(fit)
     one_of("kind", kind, (*_POINTERS, "odds"))
-    if kind == "odds" and fit.spec.cure is not None:
+    if kind == "odds" and fit.spec.within_groups.cure is not None:
         return _odds_ratios(fit, request)
     multipliers = _multipliers(fit, kind)
     if not multipliers:
@@ -79,7 +79,7 @@ def _by_mode(fit: FitRecord) -> list[Comparison]:
 
 def _odds_ratios(fit: FitRecord, request: Request) -> pd.DataFrame:
     """Whatever else a covariate acts on, the odds of a cure have only their own predictor."""
-    cure = fit.spec.cure
+    cure = fit.spec.within_groups.cure
     rows = [
         Comparison(row.name, {cure: row.shifts[cure]}, [cure])
         for row in comparisons(fit)
@@ -107,8 +107,6 @@ def _table(
 
 
 def _not_constant(fit: FitRecord, kind: str, where: str) -> EstimationError:
-    has_odds = fit.spec.cure in fit.model.varying()
-    of_cure = " For the odds ratios of the cured share, use ratios('odds')." if has_odds else ""
     if kind == "odds":
         return EstimationError(
             f"The odds ratio is not constant {where}. Odds ratios are for the covariates of a "
@@ -118,8 +116,17 @@ def _not_constant(fit: FitRecord, kind: str, where: str) -> EstimationError:
     return EstimationError(
         f"The {kind} ratio is not constant {where}: it changes with age, or from unit to unit. "
         f"For its value at one point, use get_prediction(exog, {_POINTERS[kind]}, "
-        f"ratio_to=other_exog).{of_cure}"
+        f"ratio_to=other_exog).{_instead(fit, kind)}"
     )
+
+
+def _instead(fit: FitRecord, kind: str) -> str:
+    """A further sentence, if the model has ratios of another kind."""
+    if fit.spec.within_groups.cure in fit.model.varying():
+        return " For the odds ratios of the cured share, use ratios('odds')."
+    if kind == "time" and _multipliers(fit, "hazard").keys() == fit.model.varying().keys():
+        return " Its hazards are proportional: use ratios('hazard')."
+    return ""
 
 
 class _LogOdds:

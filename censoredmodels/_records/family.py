@@ -56,6 +56,8 @@ class Family:
         #: The model class.
         self.declared = declared
         self.name: str = declared.__name__
+        #: The same for a table or a legend, where it may stand beside its plain form.
+        self.label = f"{self.name} with cure" if additions.cure else self.name
         self.additions = additions
         self.has_threshold = additions.threshold
         self._distribution = declared.distribution

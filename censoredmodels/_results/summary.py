@@ -98,7 +98,7 @@ class Report:
         weighted = outline.weighted
         about_fit = {
             "Dep. Variable:": self._yname,
-            "Distribution:": self._fit.model.family.name,
+            "Distribution:": self._fit.model.family.label,
             "Estimator:": TITLES[results.method],
             "Covariance Type:": results.cov_type,
             "Converged:": str(results.converged),

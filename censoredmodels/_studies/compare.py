@@ -80,7 +80,7 @@ def _criteria(fit: CensoredResults) -> dict[str, float]:
 
 def _labels(results: list[FitRecord]) -> list[str]:
     """The shortest labels that tell the fits apart."""
-    names = [fit.model.family.name for fit in results]
+    names = [fit.model.family.label for fit in results]
     formulas = [fit.model.formula.text if fit.model.formula else "" for fit in results]
     with_formulas = [f"{a} {b}".strip() for a, b in zip(names, formulas, strict=True)]
     for labels in (names, with_formulas):

@@ -47,6 +47,8 @@ def _question(case, rng, which):
         question["given"] = rng.choice(times)
     if kind.takes == "t":
         question["t"] = rng.choice(times[times >= question.get("given", -np.inf)])
+    if kind.takes_infinity and case.may_never_end and rng.random() < 0.3:
+        question["t"] = np.inf
     if kind.takes == "q":
         question["q"] = rng.choice([1e-4, 0.1, 0.99])
     if hasattr(case.family, "modes") and (which in ("incidence", "linear") or rng.random() < 0.4):
@@ -65,12 +67,17 @@ def prediction(results, case, rng, method="wald", which=None):
     is_rate, is_chance = which in ("pdf", "hazard"), which in (*CHANCES, "cumhazard")
     limits = [0, 1, np.inf, *(question.get(key, 0) for key in ("t", "given", "left", "right"))]
     same_in_every_spelling = method == "wald" and which != "linear"
+    # What lies beyond a plateau has no error, and nor has a plateau of 0.
+    at_an_end = case.may_never_end & frame.predicted.isin([0, 1, np.inf])
     return Answer(
-        values=np.where(frame.se.isna(), np.nan, frame.predicted),
+        values=np.where(frame.se.isna() & ~at_an_end, np.nan, frame.predicted),
         bounds=frame[["ci_lower", "ci_upper"]],
         least=0 if is_rate or is_chance else question.get("given", -np.inf),
         most=1 if which in CHANCES else question["t"] if which == "restricted_mean" else np.inf,
-        may_be_infinite=is_rate or which == "cumhazard" or which.endswith("mean"),
+        may_be_infinite=is_rate
+        or which == "cumhazard"
+        or which.endswith("mean")
+        or at_an_end.any(),
         may_be_certain=np.isclose(frame.ci_lower.to_numpy()[:, None], limits, 1e-14, 0).any(1),
         power=(-1 if is_rate else 0 if is_chance else 1) if same_in_every_spelling else None,
     )
@@ -93,7 +100,8 @@ def coefficients(results, case, rng, method="wald"):
 
 def summary(results, case, rng):
     text = str(results.summary() if rng.random() < 0.7 else results.summary2())
-    assert "nan" not in text.lower().split() or not results.converged
+    has_every_error = results.converged and not results._fit.is_at_bound
+    assert "nan" not in text.lower().split() or not has_every_error
     return Answer([*results.params, *results.bse, *results.pvalues], results.conf_int())
 
 
@@ -129,7 +137,7 @@ def margins(results, case, rng):
 
 
 def ratios(results, case, rng):
-    table = results.ratios(rng.choice(["time", "hazard"]))
+    table = results.ratios(rng.choice(["time", "hazard", "odds"]))
     return Answer(table.ratio, table[["ci_lower", "ci_upper"]], least=0)
 
 
@@ -145,17 +153,22 @@ def saved(results, case, rng):
     loaded.remove_data()
     median = loaded.predict(case.data.iloc[:2], which="median")
     np.testing.assert_array_equal(median, results.predict(case.data.iloc[:2], which="median"))
-    return Answer(median, power=1)
+    return Answer(median, may_be_infinite=case.may_never_end, power=1)
+
+
+def _never_fails(case, bounds):
+    return case.may_never_end & (np.asarray(bounds)[:, 0] == np.inf)
 
 
 def new_unit(results, case, rng):
     bounds = results.prediction_interval(case.new_units, **FEW)
-    return Answer((), bounds)
+    return Answer((), bounds, may_be_certain=_never_fails(case, bounds))
 
 
 def aged_unit(results, case, rng):
     age = rng.choice(case.times)
-    return Answer((), results.prediction_interval(case.new_units, given=age, **FEW), least=age)
+    bounds = results.prediction_interval(case.new_units, given=age, **FEW)
+    return Answer((), bounds, least=age, may_be_certain=_never_fails(case, bounds))
 
 
 def forecast(results, case, rng):
@@ -171,8 +184,13 @@ def forecast(results, case, rng):
 
 def unobserved(results, case, rng):
     table = results.predict_unobserved(**FEW)
-    assert table[["censored_at", "lower", "predicted", "upper"]].T.diff().min(axis=None) >= 0
-    return Answer(table.predicted, table[["lower", "upper"]])
+    times = table[["censored_at", "lower", "predicted", "upper"]].to_numpy()
+    assert (times[:, :-1] <= times[:, 1:]).all()
+    bounds = table[["lower", "upper"]]
+    certain = _never_fails(case, bounds)
+    return Answer(
+        table.predicted, bounds, may_be_infinite=case.may_never_end, may_be_certain=certain
+    )
 
 
 def goodness_of_fit(results, case, rng):

@@ -25,6 +25,7 @@ _COMPETING = {
 #: Each family, and the one whose lives it is given. A new model is added here.
 FAMILIES = {family: family for family in EVERY} | {
     _FISK: cm.LogLogistic,
+    cm.GompertzPH: cm.Gompertz,
     **_SPLINES,
     **_COMPETING,
     BentWeibull: cm.Weibull,
@@ -70,6 +71,10 @@ class Case:
         alike = not (self.terms or {"offset", "scale_formula", "ancillary"} & set(self.options))
         return None if alike else self.data.iloc[:2]
 
+    @property
+    def may_never_end(self):
+        return "cure" in self.options or self.family is cm.GompertzPH
+
     def respelled(self, unit, coding):
         """The same case in another unit of time, and with its factor coded otherwise."""
         data = self.data.copy()
@@ -113,6 +118,8 @@ def draw(rng):
     case.options |= options
     if family in _COMPETING:
         _modes(rng, case)
+    elif family.log_time:
+        _plateau(rng.spawn(1)[0], case)
     seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
     case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
     return case
@@ -207,6 +214,21 @@ def _modes(rng, case):
     modes = rng.choice(["early", "late", "failed"], len(case.data), p=shares)
     case.data["mode"] = np.where(case.data.upper < np.inf, modes, "censored")
     case.options["status"] = "mode"
+
+
+def _plateau(rng, case):
+    """A cured share, or a hazard that fades. Few units or many outlast the last failure."""
+    if rng.random() < 0.15:
+        case.options["cure"] = True
+        if "scheme" not in case.options and rng.random() < 0.3:
+            of_share = {"cure": str(rng.choice(["~ g", "~ x"]))}
+            case.options["ancillary"] = case.options.get("ancillary", {}) | of_share
+    if not case.may_never_end or not case.formula.startswith("Interval"):
+        return
+    data = case.data
+    outlasts = rng.random(len(data)) < rng.choice([0.0, 0.3, 0.5, 0.7])
+    data.loc[outlasts, "lower"] = data.lower.max() * rng.choice([1, 2, 30])
+    data.loc[outlasts, ["upper", "cutoff"]] = np.inf
 
 
 def _covariates_and_weights(rng, case):

@@ -73,7 +73,8 @@ def _assert_same(name, first, second, unit):
     """Both searches end within a thousandth of a standard error of the peak."""
     values = np.asarray(first.values, float)
     converted = np.asarray(second.values, float) / unit**first.power
-    width = np.nan_to_num(np.diff(np.reshape(first.bounds, (-1, 2))).max(initial=0.0))
+    bounds = np.reshape(first.bounds, (-1, 2))
+    width = np.diff(bounds[np.isfinite(bounds).all(1)]).max(initial=0.0)
     slack = 1e-3 * width + 1e-9
     np.testing.assert_allclose(converted, values, rtol=1e-3, atol=slack, err_msg=name)
 

@@ -156,6 +156,13 @@ def test_it_is_saved_loaded_and_made_again():
     assert_allclose(loaded.ratios("odds"), results.ratios("odds"))
 
 
+def test_a_comparison_and_a_summary_tell_it_from_the_plain_family():
+    results = fit(cm.Weibull, trial(), cure=True)
+    table = cm.compare([fit(cm.Weibull, trial()), results])
+    assert list(table.index) == ["Weibull with cure", "Weibull"]
+    assert "Weibull with cure" in str(results.summary())
+
+
 @pytest.mark.parametrize(
     ("family", "options", "message"),
     [

@@ -64,7 +64,7 @@ def test_a_falling_hazard_has_a_plateau_and_hazard_ratios():
     assert_allclose(plateau, np.exp(np.exp(-intercept) / growth))
     wanted = np.exp(-np.array([slope, *results.conf_int().iloc[1][::-1]]))
     assert_allclose(results.ratios("hazard").iloc[0], wanted, rtol=1e-9)
-    with pytest.raises(cm.EstimationError, match="not constant"):
+    with pytest.raises(cm.EstimationError, match=r"not constant.*ratios\('hazard'\)"):
         results.ratios("time")
 
 
