@@ -200,7 +200,7 @@ def why_no_estimate(
     if outcome == codes.SHAPE_LIMIT and model.spec.law.is_numerical:
         reason += ". A kink or a very narrow peak in the density can also stall the search"
     if outcome == codes.SHAPE_LIMIT and len(model.spec.time_scale.knots) > 2:
-        reason += ". For a spline, that is one with fewer knots"
+        reason += ". A spline may need fewer knots, or knots that lie among the failure times"
     if outcome == codes.SHAPE_LIMIT and params is not None:
         reason += _beyond_the_family(model, params)
     if outcome != codes.NO_FAILURES:

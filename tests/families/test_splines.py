@@ -272,6 +272,8 @@ def test_too_many_knots_is_an_error_that_says_how_many_fit(knots):
 def test_knots_need_failures_among_them(colon):
     with pytest.raises(cm.DataError, match="No unit has failed"):
         fit_of(colon.assign(recurred=0), cm.royston_parmar(1))
+    with pytest.raises(cm.EstimationError, match="knots that lie among the failure times"):
+        fit_of(colon, cm.royston_parmar([30, 300, 3000]))
 
 
 @pytest.mark.parametrize("knots", [-1, 1.5, True, "two", [3], [2, 1], [0, 1, 2], [1, np.nan], None])
