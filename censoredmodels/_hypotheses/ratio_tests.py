@@ -10,6 +10,7 @@ from .._estimators.outcome import FOUND
 from .._likelihood.choice import likelihood_of
 from .._numeric import quiet
 from .._records import needs
+from .._records.falls import warn_of_unfair_likelihood
 from .._records.fit import FitRecord
 from .._warn import warn
 from .nesting import Nesting, nesting, vanished
@@ -53,6 +54,8 @@ def ratio_test(fit: FitRecord, restricted: FitRecord) -> tuple[float, float, int
     if verdict in _DOUBTS:
         warn(_DOUBTS[verdict], InvalidTestWarning)
     _warn_if_robust(fit, restricted)
+    warn_of_unfair_likelihood(fit)
+    warn_of_unfair_likelihood(restricted)
     if fit.spec.free_threshold and not restricted.spec.free_threshold:
         warn(
             "The likelihood ratio of a threshold follows the chi-square law only if the density "

@@ -9,6 +9,7 @@ from .._likelihood.spec import Spec
 from .._lives.life import Life
 from .._numeric import quiet
 from .._warn import warn
+from .fit import FitRecord
 
 
 @quiet
@@ -34,6 +35,18 @@ def warn_of_fall(spec: Spec, life: Callable[[], Life]) -> str | None:
             EstimationWarning,
         )
     return where
+
+
+def warn_of_unfair_likelihood(fit: FitRecord) -> None:
+    """A fall is a negative density, which lets the density at the failures add up to over 1."""
+    where = fit.kept.get("fall")
+    if where:
+        warn(
+            f"The cumulative hazard of {fit.model.family.name} would fall {where}. That inflates "
+            "its likelihood, so this comparison is unfair. Use fewer knots, other knots, or "
+            "fewer covariates in ancillary.",
+            EstimationWarning,
+        )
 
 
 def refuse_falling_truth(spec: Spec, true: Mapping[int, float]) -> None:

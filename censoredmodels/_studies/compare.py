@@ -11,6 +11,7 @@ from .._errors import DataError, listing
 from .._hypotheses.same_data import require_same_data
 from .._numeric import quiet
 from .._records import needs
+from .._records.falls import warn_of_unfair_likelihood
 from .._records.fit import FitRecord
 from .._results.results import CensoredResults, record_of
 from .._warn import warn
@@ -45,6 +46,7 @@ def compare(fits: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     for other in results:
         COMPARE.check(other)
         require_same_data(results[0], other)
+        warn_of_unfair_likelihood(other)
     doubtful = [label for label, fit in zip(labels, results, strict=True) if not fit.is_maximum]
     if doubtful:
         warn(

@@ -313,6 +313,19 @@ def test_a_spline_that_falls_warns_and_is_held_level(two_waves):
     assert predicted(which="restricted_mean", t=40)[0] == pytest.approx(area, rel=1e-4)
 
 
+def test_a_fall_is_told_wherever_fits_are_compared(two_waves):
+    family, weibull = cm.royston_parmar(3), cm.Weibull(two_waves).fit()
+    with pytest.warns(EstimationWarning, match="would fall"):
+        results = family(two_waves).fit()
+    assert "would fall" in str(results.summary())
+    with pytest.warns(EstimationWarning, match="inflates its likelihood"):
+        cm.compare([weibull, results])
+    with pytest.warns(EstimationWarning, match="inflates its likelihood"):
+        results.compare_lr_test(weibull)
+    table = cm.fit_groups(family, "t ~ 1", pd.DataFrame({"t": two_waves, "g": 0}), "g").table
+    assert "would fall" in table.outcome[0]
+
+
 def test_it_can_fall_for_a_new_unit_alone(colon):
     results = fit_of(colon, cm.royston_parmar(1), "years ~ age", ancillary={"slope": "~ age"})
     results.predict({"age": [30, 80]}, which="sf", t=2)
