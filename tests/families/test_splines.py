@@ -320,8 +320,9 @@ def test_a_fall_is_told_wherever_fits_are_compared(two_waves):
     assert "would fall" in str(results.summary())
     with pytest.warns(EstimationWarning, match="inflates its likelihood"):
         cm.compare([weibull, results])
-    with pytest.warns(EstimationWarning, match="inflates its likelihood"):
+    with pytest.warns(EstimationWarning, match="would fall") as seen:
         results.compare_lr_test(weibull)
+    assert "inflates its likelihood" in str(seen[-1].message)
     table = cm.fit_groups(family, "t ~ 1", pd.DataFrame({"t": two_waves, "g": 0}), "g").table
     assert "would fall" in table.outcome[0]
 
