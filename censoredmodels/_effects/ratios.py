@@ -43,7 +43,7 @@ _TOLERANCE = 1e-6
 def slope_ratios(fit: FitRecord, kind: str, request: Request) -> pd.DataFrame:
     RATIOS.check(fit)
     one_of("kind", kind, (*_POINTERS, "odds"))
-    if kind == "odds" and fit.spec.within_groups.cure is not None:
+    if kind == "odds" and fit.spec.cure is not None:
         return _odds_ratios(fit, request)
     multipliers = _multipliers(fit, kind)
     if not multipliers:
@@ -79,7 +79,7 @@ def _by_mode(fit: FitRecord) -> list[Comparison]:
 
 def _odds_ratios(fit: FitRecord, request: Request) -> pd.DataFrame:
     """Whatever else a covariate acts on, the odds of a cure have only their own predictor."""
-    cure = fit.spec.within_groups.cure
+    cure = fit.spec.cure
     rows = [
         Comparison(row.name, {cure: row.shifts[cure]}, [cure])
         for row in comparisons(fit)
@@ -122,7 +122,7 @@ def _not_constant(fit: FitRecord, kind: str, where: str) -> EstimationError:
 
 def _instead(fit: FitRecord, kind: str) -> str:
     """A further sentence, if the model has ratios of another kind."""
-    if fit.spec.within_groups.cure in fit.model.varying():
+    if fit.spec.cure in fit.model.varying():
         return " For the odds ratios of the cured share, use ratios('odds')."
     if kind == "time" and _multipliers(fit, "hazard").keys() == fit.model.varying().keys():
         return " Its hazards are proportional: use ratios('hazard')."

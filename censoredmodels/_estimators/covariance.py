@@ -33,6 +33,9 @@ class Covariance:
         """The root of the covariance of some contrasts; NaN for any that is unbounded."""
         root = contrasts @ self.root
         if self.flat.size:
+            if not self.root.size:
+                # Every direction is flat, so there is no column yet to hold a NaN.
+                root = np.zeros((*root.shape[:-1], 1))
             along = np.linalg.norm(contrasts @ self.flat, axis=-1)
             root[along > 1e-5 * np.linalg.norm(root, axis=-1)] = np.nan
         return root

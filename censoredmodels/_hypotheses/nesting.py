@@ -62,7 +62,8 @@ def nesting(small: FitRecord, large: FitRecord) -> Nesting:
 
 def vanished(small: FitRecord, large: FitRecord) -> list[int]:
     """The predictors of `large` that must be at their bounds, as `small` lacks their shapes."""
-    own = {shape.name for shape in small.spec.declared.values()}
+    # To hold a shape at 0 is to lack it.
+    own = {shape.name for i, shape in small.spec.declared.items() if small.spec.held[i] != FLOOR}
     return [i for i, shape in large.spec.vanishing.items() if shape.name not in own]
 
 

@@ -284,11 +284,23 @@ def test_a_level_in_which_all_or_none_fail_has_no_finite_odds(failed):
     assert_allclose(plateau, 0.0 if failed else 1.0, atol=1e-15)
 
 
+def test_with_a_known_life_and_no_failure_the_share_has_a_binomial_lower_limit():
+    known = {"shape": 2, "scale": 1}
+    model = cm.Weibull([50.0], status=[0], freq_weights=[40], cure=True, fixed=known)
+    with pytest.warns(ConvergenceWarning, match="no finite estimate exists for 'logit_cure'"):
+        results = model.fit()
+    assert np.isnan(results.bse).all()
+    limits = results.natural_conf_int(method="profile").loc["cure"]
+    assert_allclose(limits, [np.exp(-stats.chi2.ppf(0.95, 1) / 2 / 40), 1], rtol=1e-6)
+
+
 def test_the_test_against_no_cure_allows_for_the_bound():
     data = trial(40)
     without = fit(cm.Weibull, data)
     statistic, pvalue, _ = fit(cm.Weibull, data, cure=True).compare_lr_test(without)
     assert_allclose(pvalue, stats.chi2.sf(statistic, 1) / 2)
+    held_at_zero = fit(cm.Weibull, data, fixed={"cure": 0})
+    assert_allclose(fit(cm.Weibull, data, cure=True).compare_lr_test(held_at_zero)[1], pvalue, 1e-6)
     wider = fit(cm.Weibull, data, "time ~ arm", cure=True)
     statistic, pvalue, _ = wider.compare_lr_test(without)
     assert_allclose(pvalue, stats.chi2.sf(statistic, [1, 2]).mean())
@@ -358,6 +370,13 @@ def test_a_forecast_counts_only_the_survivors_that_can_fail():
     assert_allclose(results.predict(which="cdf", t=lower), 0.025, atol=0.005)
     assert upper == np.inf
     assert np.isinf(results.predict_unobserved(n_sim=100).predicted).mean() > 0.7
+
+
+def test_a_test_of_mostly_endless_lives_is_sampled():
+    law = cm.Weibull([1.0, 2.0], fixed={"shape": 2, "scale": 1, "cure": 0.9}).fit()
+    failures = cm.TypeI(4000, 50.0).sample(law.get_distribution(), rng=0)
+    assert stats.binomtest(len(failures), 4000, 0.1).pvalue > 0.001
+    assert stats.kstest(failures, stats.weibull_min(2).cdf).pvalue > 0.001
 
 
 def test_a_survivor_s_place_in_a_test_of_fit_includes_the_cured():

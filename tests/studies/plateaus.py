@@ -15,7 +15,7 @@ from censoredmodels._intervals.coefficients import coefficients
 from .coverage import fits_of, recorded, verdict
 from .designs import Design, censored_at
 
-SAMPLES, REPLAYS = 1000, 79
+REPLAYS = 79
 HORIZON = 3.0
 
 
@@ -49,6 +49,8 @@ PLATEAUS = {
     "GompertzPH, 20 failures": falling_hazard(33),
     "GompertzPH, 100 failures": falling_hazard(163),
 }
+#: The samples of each design, where they are not 400.
+SAMPLES = {"cure, 20 failures": 2000, "cure, 100 failures": 1000}
 
 
 def quantities_of(design, results):
@@ -62,8 +64,9 @@ def quantities_of(design, results):
     return [(q, q.linked(change)[0, 0], sign) for q, sign in (share, (mean, 1))]
 
 
-def row(name, samples=SAMPLES, replays=REPLAYS):
+def row(name, samples=None, replays=REPLAYS):
     design = PLATEAUS[name]
+    samples = samples or SAMPLES.get(name, 400)
     missed, used, failures, doubted = np.zeros((2, 2)), Counter(), 0, 0
     for number, results in enumerate(fits_of(design, samples, np.random.default_rng(2024))):
         failures += results._fit.failures
@@ -78,11 +81,31 @@ def row(name, samples=SAMPLES, replays=REPLAYS):
     return f"| {' | '.join([*about, *cells, f'{100 * doubted / samples:.0f}'])} |"
 
 
+def level_of_test(samples):
+    """How often the likelihood ratio finds a cured share among 100 units that have none."""
+    rng = np.random.default_rng(2024)
+    pvalues = np.empty(samples)
+    for sample in range(samples):
+        life, stop = rng.weibull(1.5, 100), rng.uniform(0.5, 3, 100)
+        with recorded():
+            cured, plain = (
+                censored_at(cm.Weibull, life, stop, cure=x).fit() for x in (True, False)
+            )
+        pvalues[sample] = cured.compare_lr_test(plain)[1]
+    return (
+        f"{np.mean(pvalues == 1):.1%} at the bound; {np.mean(pvalues <= 0.05):.1%} rejected at 5%"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=list(PLATEAUS))
-    parser.add_argument("--samples", type=int, default=SAMPLES)
+    parser.add_argument("--samples", type=int, help="by default, each design's own")
+    parser.add_argument("--level", action="store_true", help="study the test against no cure")
     given = parser.parse_args()
-    print("| design | samples | failures | method | never fail | restricted mean | fit warned |")
-    for name in given.designs:
-        print(row(name, given.samples), flush=True)
+    if given.level:
+        print(level_of_test(given.samples or 1000))
+    else:
+        print("| design | samples | failures | method | share | restricted mean | fit warned |")
+        for name in given.designs:
+            print(row(name, given.samples), flush=True)
