@@ -41,9 +41,10 @@ class Influence:
         # Rows of equal size keep least squares from taking a small unit for no variance.
         root = fit.covariance.root
         scale = np.linalg.norm(root, axis=1, keepdims=True).clip(1e-300)
-        whitened = np.linalg.lstsq(root / scale, steps.T / scale, rcond=None)[0]
-        distance = np.square(whitened).sum(0) / size
-        self.d_params = np.where(np.isnan(fit.bse), np.nan, steps)
+        whitened = np.linalg.pinv(root / scale) / scale.T @ steps.T
+        distance = np.einsum("ij,ij->j", whitened, whitened) / size
+        steps[:, np.isnan(fit.bse)] = np.nan
+        self.d_params = steps
         self.dfbetas = steps / fit.bse
         # The fit has named any coefficient that has no finite estimate.
         vet(fit, "A measure of influence", self.dfbetas, expected=np.isnan(fit.bse))
@@ -58,8 +59,9 @@ class Influence:
         DataFrame
             `dfbetas` as dfb_<parameter>, and cooks_d.
         """
-        frame = pd.DataFrame(self.dfbetas, self._index, [f"dfb_{name}" for name in self._names])
-        return frame.assign(cooks_d=self.cooks_distance[0])
+        values = np.column_stack([self.dfbetas, self.cooks_distance[0]])
+        names = [*(f"dfb_{name}" for name in self._names), "cooks_d"]
+        return pd.DataFrame(values, self._index, names, copy=False)
 
 
 def _rows(fit: FitRecord) -> tuple[pd.Index | None, Array]:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._likelihood.blocks import BLOCK_ROWS
 from .._likelihood.spec import LOCATION, LOG_SIGMA, SHAPE, Spec
-from .._numeric import Array, Pair, find_root
+from .._numeric import Array, Pair, Values, find_root, weighted_sum
 from .._rows.ranks import in_order, plotting_positions
 from .._rows.rows import EXACT, Rows
 from .outcome import TOO_FEW, Estimates
@@ -31,28 +32,38 @@ class _Pivots:
         logsf = law.logsf(z)
         return -logsf, -law.logsf_derivatives(z, logsf)[0]
 
-    def total(self, z: Array, shape: Array | None = None) -> Pair:
-        """log(T_m / (m - 1)), and its derivative in a shift of z."""
-        cumulative, hazard = self._hazards(z, shape)
-        total = (self._weight * cumulative).sum(1)
-        return np.log(total / (self.failures - 1)), (self._weight * hazard).sum(1) / total
+    def total(self, z: Array, shape: Array | None = None, shift: Values = 0.0) -> Pair:
+        """log(T_m / (m - 1)) at z + shift, and its derivative in the shift."""
+        total = np.zeros(len(z))
+        slope = np.zeros(len(z))
+        for start in range(0, z.shape[1], BLOCK_ROWS):
+            block = slice(start, start + BLOCK_ROWS)
+            cumulative, hazard = self._hazards(z[:, block] + shift, shape)
+            total += weighted_sum(self._weight[:, block], cumulative)
+            slope += weighted_sum(self._weight[:, block], hazard)
+        return np.log(total / (self.failures - 1)), slope / total
 
     def shift_for(self, z: Array, start: Array) -> Array:
-        return find_root(lambda shift: self.total(z + shift[:, None]), start)
+        return find_root(lambda shift: self.total(z, shift=shift[:, None]), start)
 
     def spread(self, log_stretch: Array, shift: Array) -> Pair:
         """log(sum of log(T_m / T_i) / (m - 2)) and its slope, with T_m held constant."""
         stretched = self.z * np.exp(log_stretch)[:, None]
         cumulative, hazard = self._hazards(stretched + shift[:, None])
         exposure = self._weight * hazard
-        drift = (exposure * stretched).sum(1, keepdims=True) / exposure.sum(1, keepdims=True)
-        totals, slopes = (
-            (self._weight * part).cumsum(1) + self._remaining * part
-            for part in (cumulative, hazard * (stretched - drift))
-        )
-        pivot = (self._failing * np.log(totals[:, -1:] / totals)).sum(1)
-        slope = -(self._failing * slopes / totals).sum(1)
+        drift = weighted_sum(exposure, stretched) / exposure.sum(1)
+        totals = self._on_test(cumulative)
+        slopes = self._on_test(hazard * (stretched - drift[:, None]))
+        pivot = weighted_sum(self._failing, np.log(totals[:, -1:] / totals))
+        slope = -weighted_sum(self._failing, slopes / totals)
         return np.log(pivot / (self.failures - 2)), slope / pivot
+
+    def _on_test(self, ages: Array) -> Array:
+        """At each row, the sum of the ages that all the units have reached."""
+        totals = self._weight * ages
+        totals.cumsum(1, out=totals)
+        totals += self._remaining * ages
+        return totals
 
 
 def inverse(spec: Spec, rows: Rows) -> Estimates:

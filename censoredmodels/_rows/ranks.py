@@ -43,7 +43,9 @@ def in_order(rows: Rows) -> Ordered:
     """Sort exact and right-censored rows; failures come first among ties."""
     kind, time, weight = rows.kind[None], rows.time, rows.counts
     if not rows.ordered:
-        if len(time) == 1:
+        if len(time) == 1 and rows.weight is None:
+            kind, time = _merged(rows.kind, time[0])
+        elif len(time) == 1:
             order = np.lexsort((rows.kind, time[0]))
             kind, time, weight = kind[:, order], time[:, order], weight[:, order]
         else:
@@ -53,6 +55,15 @@ def in_order(rows: Rows) -> Ordered:
                 np.take_along_axis(part, order, 1) for part in (kind, time, weight)
             )
     return Ordered(kind, time, weight, weight[:, ::-1].cumsum(1)[:, ::-1])
+
+
+def _merged(kind: Array, time: Array) -> Pair:
+    """Sort each kind's times and merge the runs, which is far kinder to the cache than lexsort."""
+    runs = [np.sort(time[kind == each]) for each in (EXACT, RIGHT, LEFT, INTERVAL)]
+    kinds = np.arange(len(runs), dtype=kind.dtype).repeat([len(run) for run in runs])
+    times = np.concatenate(runs)
+    order = times.argsort(kind="stable")
+    return kinds[order][None], times[order][None]
 
 
 @dataclass
