@@ -53,6 +53,8 @@ def _question(case, rng, which):
         question["q"] = rng.choice([1e-4, 0.1, 0.99])
     if hasattr(case.family, "modes") and (which in ("incidence", "linear") or rng.random() < 0.4):
         question["mode"] = rng.choice(list(case.family.modes))
+    if "history" in case.options and rng.random() < 0.6:
+        question["history"] = case.options["history"]
     if kind.takes_limits:
         question |= {"left": rng.choice(times[:3]), "right": rng.choice([times[-1], np.inf])}
     return question
@@ -226,7 +228,7 @@ def groups(results, case, rng):
 
 
 def plot(results, case, rng, name):
-    arguments = {"life_stress": ["x"]}.get(name, [])
+    arguments = {"life_stress": ["v" if "history" in case.options else "x"]}.get(name, [])
     has_mode = hasattr(case.family, "modes") and name not in ("residuals", "profile")
     options = {"mode": "early"} if has_mode and rng.random() < 0.5 else {}
     try:

@@ -53,6 +53,8 @@ class Case:
     #: The times to ask about, and how many of its units make one of the first case's.
     times: np.ndarray = None
     unit: float = 1.0
+    #: The column that ties the steps of a history to units.
+    on: str | None = None
 
     @property
     def formula(self):
@@ -88,6 +90,9 @@ class Case:
             options["scale_formula"] = "~ 0 + C(g)"
         if "scheme" in options:
             options["scheme"] = _in_unit(options["scheme"], unit)
+        if "history" in options:
+            steps = options["history"].steps
+            options["history"] = cm.History(steps.assign(start=unit * steps.start), on=self.on)
         terms = [coding if term == "g" else term for term in self.terms]
         times = self.times * unit
         return replace(self, data=data, terms=terms, options=options, times=times, unit=unit)
@@ -120,6 +125,9 @@ def draw(rng):
         _modes(rng, case)
     elif family.log_time:
         _plateau(rng.spawn(1)[0], case)
+    (of_history,) = rng.spawn(1)
+    if family.log_time and takes_threshold and not start and of_history.random() < 0.2:
+        _history(of_history, case)
     seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
     case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
     return case
@@ -206,6 +214,24 @@ def _cutoffs(rng, case, step, start):
     beyond = step * rng.choice([0, 1, 6, 20, np.inf], len(data), p=[0.1, 0.1, 0.3, 0.3, 0.2])
     data["cutoff"] = np.where(data.upper < np.inf, data.upper, data.lower + step) + beyond
     case.options["right_truncation"] = "cutoff"
+
+
+def _history(rng, case):
+    """One profile, a few or many, whose stress `v` often changes at the very time of a failure."""
+    data = case.data
+    times = np.unique(data.lower[(data.lower > 0) & (data.lower < np.inf)])
+    if not times.size:
+        return
+    case.on = None if "scheme" in case.options else [None, "g", "lot"][rng.integers(3)]
+    profiles = []
+    for key in [None] if case.on is None else data[case.on].unique():
+        start = np.unique([0.0, *rng.choice(times, rng.integers(1, 4))])
+        stress = rng.permutation([0.0, 0.5, 1.0, 2.0])[: len(start)]
+        profiles.append(pd.DataFrame({"start": start, "v": stress, case.on or "key": key}))
+    case.options["history"] = cm.History(pd.concat(profiles), on=case.on)
+    case.terms = [*case.terms, "v"]
+    # The fit reads it from the steps, so it serves only as the constant stress of new units.
+    data["v"] = np.resize([0.0, 1.5], len(data))
 
 
 def _modes(rng, case):

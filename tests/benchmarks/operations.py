@@ -70,6 +70,25 @@ def designed(n):
     return cm.Weibull(scheme.sample(LIVES, 0), scheme=scheme).fit()
 
 
+@cache
+def records(n):
+    """A table of 10 steps for each unit."""
+    rng = np.random.default_rng(0)
+    start = np.tile(np.arange(10) * 12.0, n)
+    return pd.DataFrame({"unit": np.arange(n).repeat(10), "start": start, "v": rng.random(10 * n)})
+
+
+def with_records(n):
+    history = cm.History(records(n), on="unit")
+    data = table(n).rename_axis("unit")
+    return cm.Weibull.from_formula("t ~ x + v", data, status="s", history=history).fit()
+
+
+def with_shared_steps(n):
+    steps = {"start": np.linspace(0, 200, n), "v": np.sin(np.linspace(0, 20, n))}
+    return model(n, formula="t ~ x + v", history=cm.History(steps)).fit()
+
+
 def b10_bound(results, method):
     # A generator as the seed keeps a cached simulation from being reused.
     b10 = results.get_prediction({"x": [0]}, which="quantile", q=0.1)
@@ -113,6 +132,8 @@ OPERATIONS = {
     "`fit`, `family`": (1000, lambda n: model(n, cm.family("nakagami")).fit()),
     "`fit`, threshold": (1000, lambda n: model(n, threshold=True).fit()),
     "`fit`, double Rayleigh": (10_000, double_rayleigh),
+    "`fit`, history of 10 steps for each unit": (10_000, with_records),
+    "`fit`, one history with as many steps as units": (10_000, with_shared_steps),
     "`fit_groups` (groups)": (
         5000,
         lambda n: cm.fit_groups(cm.Weibull, "t ~ 1", fleet(n), "part", status="s").predict(),
