@@ -18,6 +18,8 @@ from .padding import Padded
 _MOST_SAMPLES = 4096
 # Each sample of a batch that searches many peaks costs as much as a fit alone.
 _SAMPLES_WITH_PEAKS = 32
+# A group that needs more has seldom an estimate, and its own fit must find the reason anyway.
+_MOST_STEPS = 30
 
 
 @dataclass
@@ -66,7 +68,9 @@ def fit_batch(spec: Spec, groups: Padded) -> Batch:
     if not sound.size:
         return batch
     likelihood = likelihood_of(spec, rows.samples(sound))
-    found = maximum_likelihood(likelihood)
+    # A limit would also rule out the many starts that shapes and several peaks need.
+    is_one_climb = spec.is_location_scale and not has_many_peaks(spec)
+    found = maximum_likelihood(likelihood, maxiter=_MOST_STEPS if is_one_climb else None)
     working = likelihood.to_working(found.params)
     there = found.top or likelihood(working)
     axes = Axes.at(likelihood, working, there)

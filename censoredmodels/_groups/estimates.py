@@ -45,6 +45,8 @@ class Estimates:
         self._grouping = grouping
         self._count = count = len(grouping.keys)
         self.params = np.full((count, len(whole.names)), np.nan)
+        #: Whether a batch found the estimates, which then share the whole's coding of covariates.
+        self.in_batch = np.zeros(count, dtype=bool)
         self._errors = np.full_like(self.params, np.nan)
         self._llf = np.full(count, np.nan)
         self._reasons = np.full(count, _UNSETTLED, dtype=object)
@@ -75,6 +77,7 @@ class Estimates:
         counted = self._units[members] >= 1
         clean = batch.clean & counted
         self.params[members[clean]] = batch.params[clean]
+        self.in_batch[members[clean]] = True
         self._errors[members[clean]] = batch.errors[clean]
         self._llf[members[clean]] = batch.llf[clean]
         self._reasons[members[clean]] = "ok"

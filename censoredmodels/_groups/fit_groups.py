@@ -80,7 +80,7 @@ def fit_groups(
         if is_plain_mle and are_row_by_row(whole, recipe):
             estimates.fit_in_batches(n_jobs, advance)
         estimates.fit_one_by_one(recipe, sample, n_jobs, advance)
-    return GroupFits(estimates.table(), estimates.params, whole, recipe, sample, grouping)
+    return GroupFits(estimates, whole, recipe, sample, grouping)
 
 
 def _grouped(sample: Sample, by: Any, drops_blanks: bool) -> tuple[Sample, Grouping]:

@@ -1,6 +1,7 @@
 """The results of `fit_groups`."""
 
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._predictions.units import Setting, units_for
 from .._records.model import ModelRecord
 from .._results.results import CensoredResultsWrapper
 from .._warn import collected
+from .estimates import Estimates
 from .keys import Grouping, for_each_key, place_of
 from .recipe import Recipe, Sample
 from .whole import read_whole
@@ -36,15 +38,15 @@ class GroupFits:
 
     def __init__(
         self,
-        table: pd.DataFrame,
-        params: Array,
+        estimates: Estimates,
         whole: ModelRecord,
         recipe: Recipe,
         sample: Sample,
         grouping: Grouping,
     ) -> None:
-        self.table = table
-        self._params = params
+        self.table = estimates.table()
+        self._params = estimates.params
+        self._in_batch = estimates.in_batch
         #: What all the groups' models have in common, with neither data nor formula.
         self._common = ModelRecord(whole.family, whole.outline, None, whole.fixed)
         self._recipe = recipe
@@ -91,7 +93,7 @@ class GroupFits:
         Parameters
         ----------
         exog : dict or DataFrame, optional
-            One setting of the covariates, if the formula has any. Each group is then fitted again.
+            One setting of the covariates, if the formula has any.
         which : str or callable
             As in `CensoredResults.predict`.
         t, q, given : float or array_like, optional
@@ -115,29 +117,37 @@ class GroupFits:
         values = np.full(len(self), np.nan)
         outline = self._common.outline
         has_covariates = outline.varying or outline.has_offset
-        if has_covariates:
-            self._require_one_setting(exog)
-        # A group's coefficients mean nothing without its own knots.
+        unit = self._one_setting(exog) if has_covariates else None
+        # A group's coefficients mean nothing without its own knots, or its own coding of terms.
         if has_covariates or self._common.spec.time_scale.knots:
-            for place in known.tolist():
+            for place in known[~self._in_batch[known]].tolist():
                 own = {name: point[place] for name, point in points.items() if point is not None}
                 values[place] = self._from_own_fit(
                     place, exog if has_covariates else None, which, own
                 )
-        elif known.size:
+            known = np.flatnonzero(self._in_batch)
+        if known.size:
             at = None if at is None else at[known]
             age = None if age is None else age[known]
-            values[known] = predicted(self._as_units(known), asked, at, age)
+            values[known] = predicted(self._as_units(known, unit), asked, at, age)
         return pd.Series(values, self._keys, name=str(asked))
 
-    def _as_units(self, places: Array) -> Setting:
-        """Each group as one unit, whose covariates are its estimates, with coefficients of 1."""
+    def _as_units(self, places: Array, unit: Setting | None) -> Setting:
+        """Each group as one unit, whose covariates are its estimates times those of `unit`.
+
+        Their coefficients are then all 1.
+        """
         spec = self._common.spec
         slices = self._common.slices
         params = self._params[places]
         # A predictor that is held has no columns.
         covariates = [params[:, slices.get(i, slice(0))] for i in range(len(spec.held))]
-        return Setting(spec, slices, np.ones(params.shape[1]), covariates)
+        setting = Setting(spec, slices, np.ones(params.shape[1]), covariates)
+        if unit is None:
+            return setting
+        for predictor in slices:
+            covariates[predictor] = covariates[predictor] * unit.covariates[predictor]
+        return replace(setting, covariates=covariates, offset=unit.offset)
 
     def _with_estimates(self) -> Array:
         """The places of the groups that have some estimate, or that need none."""
@@ -157,8 +167,8 @@ class GroupFits:
             )
         return np.broadcast_to(values, len(self))
 
-    def _require_one_setting(self, exog: Any) -> None:
-        """Check `exog` against the model of all rows, which has the levels of every group."""
+    def _one_setting(self, exog: Any) -> Setting:
+        """`exog`, as read by the model of all rows, which has the levels of every group."""
         offset = self._recipe.arguments.get("offset")
         unnamed_offset = self._common.outline.has_offset and not isinstance(offset, str)
         if unnamed_offset or self._sample.ancillary or "exog_scale" in self._sample.arguments:
@@ -169,9 +179,9 @@ class GroupFits:
         if exog is not None:
             with collected():
                 whole = read_whole(self._recipe, self._sample, self._grouping)
-            _, count, _ = units_for(whole, self._params[0], exog)
+            setting, count, _ = units_for(whole, self._params[0], exog)
             if count == 1:
-                return
+                return setting
         raise DataError("The model has covariates, so give one setting of them as exog.")
 
     def _from_own_fit(self, place: int, exog: Any, which: Any, points: dict[str, Any]) -> float:

@@ -121,3 +121,17 @@ def test_covariates_that_hardly_vary_in_some_groups(monkeypatch):
 def test_a_huge_group_starts_from_some_of_its_rows(monkeypatch):
     data = pd.concat([small_groups(4)] * 700).assign(part=lambda rows: rows.part > 1)
     assert both_ways(monkeypatch, cm.Weibull, "t ~ temp", data, entry="new", offset="shift") == 0
+
+
+@pytest.mark.parametrize(
+    "request_", [{"which": "mean"}, {"which": "sf", "t": np.arange(6) + 3.0, "given": 2}], ids=str
+)
+def test_a_setting_is_predicted_as_by_each_groups_own_fit(request_):
+    data = small_groups().query("part > 5 and not (part == 8 and site == 'w')")
+    formula = "t ~ np.log(temp) + site"
+    fits = cm.fit_groups(cm.Gamma, formula, data, "part", status="failed", offset="shift")
+    setting = {"temp": 50, "site": "s", "shift": 0.3}
+    found = fits.predict(setting, **request_)
+    for place, key in enumerate(fits):
+        own = request_ | {"t": request_["t"][place]} if "t" in request_ else request_
+        assert_allclose(found[key], fits[key].predict(setting, **own).item(), rtol=1e-5)
