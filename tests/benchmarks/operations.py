@@ -1,6 +1,8 @@
 """The time and memory of every public operation, at its usual size and at ten times that."""
 
 import io
+import os
+import sys
 import time
 import tracemalloc
 import warnings
@@ -14,16 +16,21 @@ from scipy import stats
 import censoredmodels as cm
 
 TRUTH = {"shape": 1.5, "scale": 100}
+LINE, USE = {"Intercept": 7, "x": -3, "shape": 1.5}, {"x": 0}
 LIVES = stats.weibull_min(1.5, scale=100)
+
+
+#: On a busy machine, set CENSOREDMODELS_CLOCK=process_time to time only our use of the CPU.
+CLOCK = getattr(time, os.environ.get("CENSOREDMODELS_CLOCK", "perf_counter"))
 
 
 def timed(work, repeats=5, calls=1):
     best = np.inf
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = CLOCK()
         for _ in range(calls):
             result = work()
-        best = min(best, (time.perf_counter() - start) / calls)
+        best = min(best, (CLOCK() - start) / calls)
     return best, result
 
 
@@ -43,6 +50,38 @@ def fleet(groups):
     life = rng.uniform(50, 300, groups)[part] * rng.weibull(rng.uniform(1, 3, groups)[part])
     limit = rng.uniform(200, 600, len(part))
     return pd.DataFrame({"t": np.minimum(life, limit), "s": 1 * (life < limit), "part": part})
+
+
+@cache
+def fleet_with_covariates(groups):
+    """The same groups, whose times two covariates stretch, and with ages at entry."""
+    rng = np.random.default_rng(1)
+    frame = fleet(groups)
+    x, z = rng.normal(size=(2, len(frame)))
+    t = frame.t * np.exp(0.3 * x - 0.2 * z)
+    return frame.assign(t=t, x=x, z=z, entry=t * rng.uniform(0, 0.5, len(frame)))
+
+
+def group_regressions(groups, family=cm.Weibull, **options):
+    frame = fleet_with_covariates(groups)
+    return cm.fit_groups(family, "t ~ x + z", frame, "part", status="s", **options)
+
+
+@cache
+def nevada(lots):
+    """Each lot has up to 36 months of cover."""
+    age = np.arange(lots) - np.arange(lots)[:, None]
+    returns = np.random.default_rng(0).poisson(3, age.shape)
+    returns = np.where((age >= 0) & (age < 36), returns, np.nan)
+    return pd.DataFrame(returns).add_prefix("month ").assign(lot=range(lots), shipped=1000)
+
+
+def timed_at(level_units):
+    return cm.TypeI(level_units, 80)
+
+
+def stress_test(n):
+    return cm.StressTest("x", {"x": [0.4, 0.7, 1]}, timed_at(n // 3))
 
 
 @cache
@@ -138,6 +177,16 @@ OPERATIONS = {
         5000,
         lambda n: cm.fit_groups(cm.Weibull, "t ~ 1", fleet(n), "part", status="s").predict(),
     ),
+    "`fit_groups`, covariates (groups)": (
+        2000,
+        lambda n: group_regressions(n).predict({"x": 0, "z": 1}),
+    ),
+    "`fit_groups`, late entry (groups)": (500, partial(group_regressions, entry="entry")),
+    "`fit_groups`, `Gamma` (groups)": (200, partial(group_regressions, family=cm.Gamma)),
+    "`from_nevada` (cells)": (
+        10_000,
+        lambda n: cm.from_nevada(nevada(round(n**0.5)), "lot", "shipped"),
+    ),
     "`get_prediction`, Wald": (100_000, lambda n: fit(n).get_prediction().conf_int()),
     "`get_prediction`, profile": (
         10_000,
@@ -163,6 +212,11 @@ OPERATIONS = {
     ),
     "`forecast`": (100, lambda n: fit(n).forecast([10, 50])),
     "`prediction_interval`": (100, lambda n: fit(n).prediction_interval({"x": [0]})),
+    "`forecast`, `max_age`": (100, lambda n: fit(n).forecast([10, 50], max_age=150)),
+    "`prediction_interval`, `given`": (
+        100,
+        lambda n: fit(n).prediction_interval({"x": [0]}, given=50),
+    ),
     "`predict_unobserved`": (30, lambda n: designed(n).predict_unobserved()),
     "`save`, `load`": (100_000, lambda n: saved(fit(n))),
     "`plot_probability`": (10_000, lambda n: drawn(graphics.plot_probability, fit(n), by="x")),
@@ -188,6 +242,18 @@ OPERATIONS = {
         100,
         lambda n: planning.evaluate(cm.Weibull, TRUTH, cm.HybridTypeI(n, n // 2, 80)),
     ),
+    "`evaluate`, `StressTest`": (
+        300,
+        lambda n: planning.evaluate(cm.Weibull, LINE, stress_test(n), use=USE),
+    ),
+    "`simulate`, `StressTest`, 1,000 replicates": (
+        60,
+        lambda n: cm.simulate(cm.Weibull, LINE, stress_test(n), use=USE, n_sim=1000, rng=0),
+    ),
+    "`best_stresses`": (
+        100,
+        lambda n: planning.best_stresses(cm.Weibull, LINE, "x", USE, {"x": 1}, timed_at, n),
+    ),
     "`sample_size`": (
         100,
         lambda n: planning.sample_size(cm.Weibull, TRUTH, lambda k: cm.TypeI(k, 80), se=2 / n**0.5),
@@ -203,10 +269,13 @@ OPERATIONS = {
 }
 
 
-def tenfold():
+def tenfold(words=()):
+    """Every operation, or those whose names have one of these words."""
     print("\n| operation | size | ms | MB | time at 10x | memory at 10x |\n|" + "---|" * 6)
     plt.switch_backend("agg")
     for name, (size, work) in OPERATIONS.items():
+        if words and not any(word in name for word in words):
+            continue
         costs = []
         for n in (size, 10 * size):
             with warnings.catch_warnings():
@@ -221,4 +290,4 @@ def tenfold():
 
 
 if __name__ == "__main__":
-    tenfold()
+    tenfold(sys.argv[1:])

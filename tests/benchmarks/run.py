@@ -20,13 +20,15 @@ import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
-from scipy import stats
+from scipy import special, stats
 
 import censoredmodels as cm
 
-from .operations import fleet, peak_bytes, tenfold, timed
+from .operations import fleet, fleet_with_covariates, group_regressions, peak_bytes, tenfold, timed
 
 MILLION = 1_000_000
+#: Findings that are printed below the table.
+NOTES = []
 
 
 def with_errors(results):
@@ -110,7 +112,7 @@ def large_regressions():
     ours = timed(lambda: with_errors(cm.Weibull(bounds, exog).fit()))
     peer = survreg("interval", "weibull", np.column_stack([bounds, exog[:, 1:]]))
     report("interval-censored Weibull regression, 1,000,000 rows", ours, {"survreg": peer})
-    return memory
+    NOTES.append(f"Peak memory of the first row: {memory:.2f}x the caller's arrays")
 
 
 def medium_regression():
@@ -243,6 +245,79 @@ def many_groups():
     report("`fit_groups`, 5,000 groups of 10 to 100 units", timed(work), peers)
 
 
+def of_each_group(family, **options):
+    """The coefficients and the log of the shape, with a row for each of 2,000 groups."""
+    table = group_regressions(2000, family, **options).table
+    assert np.isfinite(table.filter(like="_se")[table.outcome == "ok"]).all(axis=None)
+    return np.column_stack([table[["Intercept", "x", "z"]], np.log(table["shape"])])
+
+
+def groups_with_covariates():
+    seconds, estimates = timed(partial(of_each_group, cm.Weibull))
+    table = fleet_with_covariates(2000)[["t", "s", "x", "z", "part"]].to_numpy(float)
+    peers = {"a loop over survreg": survreg("regressions", "weibull", table)}
+    ours = seconds, np.ravel(estimates * [1, 1, 1, -1])
+    report("`fit_groups`, 2,000 groups with two covariates", ours, peers)
+
+
+def against_own_fits(work, family, **options):
+    def own_fit(rows):
+        try:
+            results = family.from_formula("t ~ x + z", rows, status="s", **options).fit()
+        except cm.EstimationError:
+            return np.zeros(4)
+        return [*with_errors(results).iloc[:3], np.log(results.natural_params["shape"])]
+
+    def loop():
+        return [own_fit(rows) for _, rows in fleet_with_covariates(2000).groupby("part")]
+
+    # Each side has zeros for a group with no estimate.
+    ours = timed(lambda: np.nan_to_num(of_each_group(family, **options)), 3)
+    report(work, ours, {"a loop over our own fits": timed(loop, 1)})
+
+
+def groups_with_late_entry():
+    against_own_fits("the same with late entry", cm.Weibull, entry="entry")
+
+
+def groups_of_gammas():
+    against_own_fits("the same with `Gamma`", cm.Gamma)
+
+
+def marginal_effects():
+    """The effects are checked against the Tobit's closed forms, and timed against the fit."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=20_000), "level": rng.integers(100, size=20_000)})
+    frame["y"] = (frame.x + np.sin(frame.level) + rng.normal(size=20_000)).clip(0)
+
+    def fit():
+        results = cm.Normal.from_formula("y ~ C(level) + x", frame, left=0).fit()
+        with_errors(results)
+        return results
+
+    def effects(dummy):
+        found = results.get_margeff(dummy=dummy)
+        assert np.isfinite(found.margeff_se).all()
+        return found.margeff
+
+    def observed_mean(latent):
+        return np.mean(
+            latent * special.ndtr(latent / sigma) + sigma * stats.norm.pdf(latent / sigma)
+        )
+
+    fit_seconds, results = timed(fit)
+    coefficients, sigma = results.params.to_numpy()[:-1], np.exp(results.params.iloc[-1])
+    slopes = special.ndtr(results.model.exog @ coefficients / sigma).mean() * coefficients[1:]
+    at_first_level = coefficients[0] + coefficients[-1] * frame.x.to_numpy()
+    means = [observed_mean(at_first_level + shift) for shift in coefficients[1:-1]]
+    steps = np.append(means - observed_mean(at_first_level), slopes[-1])
+    for work, dummy, wanted in (
+        ("`get_margeff`, a Tobit of 20,000 rows and 100 levels", False, slopes),
+        ("the same with `dummy=True`", True, steps),
+    ):
+        report(work, timed(partial(effects, dummy), 3), {"the fit": (fit_seconds, wanted)}, 1e-6)
+
+
 def profile():
     small = small_sample()[2]
     groups = partial(cm.fit_groups, cm.Weibull, "t ~ 1", fleet(5000), "part", status="s")
@@ -252,27 +327,48 @@ def profile():
         pstats.Stats(profiler).strip_dirs().sort_stats("cumulative").print_stats(25)
 
 
+ROWS = {
+    rows.__name__: rows
+    for rows in (
+        large_regressions,
+        medium_regression,
+        splines,
+        one_small_fit,
+        simulation,
+        many_groups,
+        groups_with_covariates,
+        groups_with_late_entry,
+        groups_of_gammas,
+        marginal_effects,
+        families_with_shapes,
+    )
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--profile", action="store_true", help="show where our time goes")
     parser.add_argument("--growth", action="store_true", help="only the growth with size")
+    parser.add_argument(
+        "names",
+        nargs="*",
+        help=f"only these of {', '.join(ROWS)}; with --growth, words from the operations' names",
+    )
     arguments = parser.parse_args()
     if arguments.profile or arguments.growth:
-        return profile() if arguments.profile else tenfold()
+        return profile() if arguments.profile else tenfold(arguments.names)
+    if unknown := set(arguments.names) - set(ROWS):
+        parser.error(f"there are no rows {sorted(unknown)}; choose from {', '.join(ROWS)}")
     warnings.filterwarnings("ignore", module="lifelines|surpyval|autograd")
     packages = ("numpy", "scipy", "pandas", "statsmodels", "lifelines", "surpyval")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
     print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
     print("\n| work | ours, ms | peer | theirs, ms | ratio | largest difference |\n|" + "---|" * 6)
-    memory = large_regressions()
-    medium_regression()
-    splines()
-    one_small_fit()
-    simulation()
-    many_groups()
-    families_with_shapes()
-    print(f"\nPeak memory of the first row: {memory:.2f}x the caller's arrays")
-    tenfold()
+    for name in arguments.names or ROWS:
+        ROWS[name]()
+    print("", *NOTES, sep="\n")
+    if not arguments.names:
+        tenfold()
 
 
 if __name__ == "__main__":

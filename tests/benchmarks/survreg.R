@@ -30,6 +30,12 @@ work <- switch(task,
       estimates(survreg(Surv(first[rows], second[rows]) ~ 1, dist = dist))
     }))
   },
+  # The groups are in the last column. It gives every group's estimates.
+  regressions = function() {
+    sapply(split(seq_len(n), d[, k]), function(rows) {
+      estimates(survreg(Surv(first[rows], second[rows]) ~ x[rows, -ncol(x)], dist = dist))
+    })
+  },
   # Each row is one Type-II test of 30 units, stopped at the last of its k failures.
   loop = function() {
     status <- rep(1:0, c(k, 30 - k))
