@@ -8,7 +8,9 @@ from scipy import special
 
 from .._numeric import Array, Pair, Values, log1mexp, quiet
 from ._base import Held, Law, ShapeDerivatives
+from ._gamma_series import LARGEST_SHAPE, GammaSeries
 from ._location_scale import LargestExtremeValue, Normal, SmallestExtremeValue
+from ._many_quantiles import many_quantiles
 from ._shape import Shape
 
 # Below this size of q, the gamma's argument loses its digits and an expansion takes over.
@@ -160,6 +162,9 @@ class LogGeneralizedGamma(Law):
 
     @quiet
     def isf(self, q: Array) -> Array:
+        return many_quantiles(self, self._isf, q, upper=True)
+
+    def _isf(self, q: Array) -> Array:
         tail, shape = np.broadcast_arrays(q, self.q)
         z = _isf_by_gamma(tail, shape)
         near = np.abs(shape) < _NEAR_NORMAL
@@ -218,8 +223,8 @@ class _InPrenticesForm(NamedTuple):
     root: Array
 
 
-class LogGamma(Law):
-    """The log of u, where f(u) is proportional to u**(shape - 1) exp(-u)."""
+class _AnyLogGamma(Law):
+    """`LogGamma` by way of Prentice's law, which holds for any shape and however far out."""
 
     shapes = (Shape("shape", lower=0.0, starts=(1.5, 0.3, 6, 50, 1e3, 1e5)),)
     shape: Values = 1.0
@@ -293,6 +298,95 @@ class LogGamma(Law):
     def log_mgf(self, s: Array) -> Array:
         law, origin, root = self._standard()
         return law.log_mgf(s / root) - s * origin / root
+
+
+class _Rest(NamedTuple):
+    """The values that a shortcut leaves, with the law at their own shapes."""
+
+    places: Array
+    law: Law
+    z: Array
+
+
+class LogGamma(_AnyLogGamma):
+    """The log of u, where f(u) is proportional to u**(shape - 1) exp(-u)."""
+
+    # For modest shapes and all but the far upper tail, these shortcuts are several times faster.
+
+    @quiet
+    def logpdf(self, z: Array) -> Array:
+        shape = np.asarray(self.shape)
+        value = np.asarray(shape * z - np.exp(z) - special.gammaln(shape))
+        rest = self._rest((shape <= LARGEST_SHAPE) & (z < np.inf), z)
+        if rest is not None:
+            value[rest.places] = rest.law.logpdf(rest.z)
+        return value
+
+    @quiet
+    def logcdf(self, z: Array) -> Array:
+        series = GammaSeries(z, np.asarray(self.shape))
+        value = np.asarray(series.log_tail())
+        rest = self._rest(series.holds, z)
+        if rest is not None:
+            value[rest.places] = rest.law.logcdf(rest.z)
+        return value
+
+    @quiet
+    def logsf(self, z: Array) -> Array:
+        series = GammaSeries(z, np.asarray(self.shape))
+        value = np.asarray(np.log1p(-np.exp(series.log_tail())))
+        rest = self._rest(series.holds, z)
+        if rest is not None:
+            value[rest.places] = rest.law.logsf(rest.z)
+        return value
+
+    @quiet
+    def logsf_derivatives(self, z: Array, logsf: Array) -> Pair:
+        if np.any(logsf < 100 * _FAR):
+            return super().logsf_derivatives(z, logsf)
+        return Law.logsf_derivatives(self, z, logsf)
+
+    @quiet
+    def shape_derivatives(
+        self, z: Array, tail: int, value: Array, slope: Array
+    ) -> ShapeDerivatives:
+        if tail == 0:
+            return super().shape_derivatives(z, tail, value, slope)
+        k = np.asarray(self.shape)
+        series = GammaSeries(z, k)
+        in_k, in_kk = series.log_tail_derivatives()
+        if tail < 0:
+            # The upper tail loses what the lower one gains.
+            odds = np.expm1(-value)
+            in_k, in_kk = -odds * in_k, -odds * (in_kk + (1 + odds) * in_k**2)
+        # The slope in z is the density over the tail, so its log has the difference of theirs.
+        mixed = k * slope * (z - special.digamma(k) - in_k)
+        found = ShapeDerivatives.of_one(k * in_k, mixed, k * in_k + k**2 * in_kk)
+        rest = self._rest(series.holds, z)
+        if rest is not None:
+            others = rest.law.shape_derivatives(
+                rest.z, tail, value[rest.places], slope[rest.places]
+            )
+            for of_all, of_others in zip(found, others, strict=True):
+                of_all[..., rest.places] = of_others
+        return found
+
+    @quiet
+    def ppf(self, p: Array) -> Array:
+        return many_quantiles(self, super().ppf, p, upper=False)
+
+    @quiet
+    def isf(self, q: Array) -> Array:
+        return many_quantiles(self, super().isf, q, upper=True)
+
+    def _rest(self, is_done: Array, z: Array) -> _Rest | None:
+        if is_done.all():
+            return None
+        places = ~is_done
+        z, shape = np.broadcast_arrays(z, self.shape)
+        law = _AnyLogGamma().with_shapes(shape[places])
+        law.step = self.step
+        return _Rest(places, law, z[places])
 
     def embed(self, law: Law, held: Held) -> Held | None:
         weibull = SmallestExtremeValue().embed(law, held)

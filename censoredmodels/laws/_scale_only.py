@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._numeric import LOG_2, Array, Pair, Values, log1mexp
-from ._base import Law
+from ._base import Law, ShapeDerivatives
 from ._location_scale import ExtremeValueImage, SmallestExtremeValue
 from ._shape import Shape
 
@@ -126,6 +126,20 @@ class LogGompertz(Law):
     def _logsf_derivatives(self, z: Array) -> Pair:
         first = -np.exp(self.log_hazard(z))
         return first, first * (1 + np.exp(z))
+
+    def shape_derivatives(
+        self, z: Array, tail: int, value: Array, slope: Array
+    ) -> ShapeDerivatives:
+        # The log of the shape is added to that of the cumulative hazard.
+        if tail < 0:
+            return ShapeDerivatives.of_one(value, slope, value)
+        if tail == 0:
+            logsf = self.logsf(z)
+            return ShapeDerivatives.of_one(1 + logsf, -np.exp(self.log_hazard(z)), logsf)
+        log_total = self._log_cumulative_hazard(z)
+        first, second = SmallestExtremeValue().logcdf_derivatives(log_total, value)
+        rise = 1 / special.exprel(-np.exp(z))
+        return ShapeDerivatives.of_one(first, np.where(second == 0, 0.0, second * rise), second)
 
     def ppf(self, p: Array) -> Array:
         return np.log(np.log1p(-np.log1p(-p) / self.shape))
