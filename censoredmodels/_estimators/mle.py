@@ -37,6 +37,8 @@ from .start import rough_start, start_from_failures, within_edge
 _MANY_ROWS = 40_000
 # Up to this many, a likelihood that need not be concave is searched for other peaks.
 _FEW_ROWS = 5000
+# Up to this many, that search climbs from every point that it tries.
+_TINY = 50
 
 
 class _Request(NamedTuple):
@@ -194,7 +196,7 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     probes = probes.reshape(-1, likelihood.size)
 
     # A parabola falls by 2 at the nearer probes; a tiny sample is worth climbing from them all.
-    margin = np.where(likelihood.lengths()[samples] <= 50, 4, 1)
+    margin = np.where(_is_tiny(likelihood)[samples], 4, 1)
     high = likelihood(probes, samples).value > end.value[samples] - margin
     if not high.any():
         return
@@ -203,6 +205,17 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
     best = best_of_each(again.value, samples)
     places = samples[best]
     end.adopt(places, again.select(best), again.value[best] > end.value[places] + 1e-6)
+
+
+def _is_tiny(likelihood: Likelihood) -> Array:
+    """Whether each sample has so few rows that another peak could lie anywhere."""
+    rows = likelihood.rows
+    has_few_rows = likelihood.lengths() <= _TINY
+    has_one_shape = likelihood.size == 2 and len(shape_columns(likelihood)) == 1
+    if has_one_shape and likelihood.plain and not rows.is_truncated:
+        # For so simple a model, rows with counts are as good as that many single rows.
+        return has_few_rows & (rows.counts.sum(1) <= _TINY)
+    return has_few_rows
 
 
 def default_start(likelihood: Likelihood) -> Array:

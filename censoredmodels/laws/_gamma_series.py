@@ -29,20 +29,20 @@ class GammaSeries:
         self._z = np.where(self.holds, z, -50.0)
         self._x = np.exp(self._z)
 
-    def _terms(self) -> Iterator[Pair]:
-        """Each term after the first, in one array that is overwritten, and 1 / (k + n)."""
+    def _terms(self, least: float) -> Iterator[Pair]:
+        """Each term from the second down to `least`, in one reused array, and 1 / (k + n)."""
         term = np.ones(self._x.shape)
         for n in count(1):
             inverse = 1 / (self._shape + n)
             term *= self._x
             term *= inverse
             yield term, inverse
-            if n % 4 == 0 and not term.max(initial=0.0) > 1e-17:
+            if n % 4 == 0 and not term.max(initial=0.0) > least:
                 return
 
     def log_tail(self) -> Array:
         total = np.ones(self._x.shape)
-        for term, _ in self._terms():
+        for term, _ in self._terms(1e-16):
             total += term
         return self._shape * self._z - self._x - special.gammaln(self._shape + 1) + np.log(total)
 
@@ -53,7 +53,7 @@ class GammaSeries:
         bending = np.zeros(self._x.shape)
         # The log of a term has the derivatives -harmonic and squares.
         harmonic = squares = np.zeros(self._shape.shape)
-        for term, inverse in self._terms():
+        for term, inverse in self._terms(1e-13):
             harmonic = harmonic + inverse
             squares = squares + inverse**2
             total += term
