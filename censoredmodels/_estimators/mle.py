@@ -197,7 +197,7 @@ def _look_around(likelihood: Likelihood, end: Ascent) -> None:
 
     # A parabola falls by 2 at the nearer probes; a tiny sample is worth climbing from them all.
     margin = np.where(_is_tiny(likelihood)[samples], 4, 1)
-    high = likelihood(probes, samples).value > end.value[samples] - margin
+    high = likelihood.heights(probes, samples) > end.value[samples] - margin
     if not high.any():
         return
     samples = samples[high]

@@ -19,8 +19,10 @@ from .modes_terms import ModesTerms
 from .spec import LOCATION, LOG_SIGMA, Spec
 from .terms import (
     TOUCHING,
+    FixedScaleTerms,
     Segment,
     Terms,
+    ValueTerms,
     jet_predictors,
     terms_for,
 )
@@ -275,6 +277,17 @@ class Likelihood:
         slabs = [slice(start, start + count) for start in range(0, len(working), count)]
         parts = [evaluate(working[slab], samples[slab]) for slab in slabs]
         return Evaluation(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+    def heights(self, working: Array, samples: Array | None = None) -> Array:
+        """The values alone, which can cost far less."""
+        has_own_rows = self.spec.group_sd is None and self.rows.history is None
+        if not (has_own_rows and isinstance(self._terms, FixedScaleTerms) and self._terms.shapes):
+            return self(working, samples).value
+        # Made now, the blocks are kept for both.
+        self.blocks()
+        cheaper = copy.copy(self)
+        cheaper._terms = ValueTerms(self.spec)
+        return cheaper(working, samples).value
 
     def loglike(self, params: Array) -> float:
         """For one sample, the log-likelihood on the original time scale."""

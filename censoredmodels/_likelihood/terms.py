@@ -112,6 +112,26 @@ class FixedScaleTerms(Terms):
         return jets.interval_jet_by(point, low, high, width, jets.is_narrow(law, low, high, width))
 
 
+class ValueTerms(FixedScaleTerms):
+    """The same values, without the costly derivatives in the law's shapes, which are left at 0."""
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self.shapes = []
+
+    def law_of(self, rows: Segment) -> Law:
+        return self.spec.law_at(rows.predictors[self.spec.shapes])
+
+    def fill(self, jet: Array, rows: Segment) -> None:
+        size = jets.jet_size(2)
+        super().fill(jet[:size], rows)
+        jet[size:] = 0.0
+
+    def _between(self, law: Law, low: Array, high: Array, width: Array) -> Array:
+        point = partial(jets.point_jet, law)
+        return jets.interval_jet_by(point, low, high, width, jets.is_narrow(law, low, high, width))
+
+
 class ThresholdTerms(Terms):
     """The shortcut for a law on the log of the time past a threshold.
 
