@@ -124,8 +124,9 @@ def test_analyses_see_a_life_only_through_its_interface(folder):
 
 
 def test_no_module_reads_anothers_private_names():
-    # scipy offers no other way to these.
+    # scipy offers no other way to these, and `_replace` is a named tuple's public method.
     foreign = {
+        "_replace",
         "_uncensored",
         "_left",
         "_right",

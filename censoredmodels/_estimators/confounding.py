@@ -13,9 +13,9 @@ from .._rows.rows import LEFT, Rows
 
 def confounded_with_age(rows: Rows) -> Array:
     """The places of the location's covariates for which the failures of one sample cannot."""
-    failed = np.flatnonzero(~rows.running & (rows.counts[0] > 0))
-    if rows.history is None or rows.design is None or not failed.size:
+    if rows.history is None or rows.design is None or not rows.failures[0]:
         return np.zeros(0, dtype=int)
+    failed = np.flatnonzero(~rows.running & (rows.counts[0] > 0))
     failures = rows.subset(failed[rows.last_time[0, failed].argsort()])
     time = failures.last_time[0]
     at_failure = _columns(failures, np.where(failures.kind == LEFT, 0.0, failures.time[0]), time)

@@ -12,7 +12,7 @@ from .._likelihood.spec import LOG_SIGMA
 from .._numeric import Array
 from .._rows.rows import EXACT
 from . import outcome as codes
-from . import threshold
+from . import power_hazard, threshold
 from .amle import linearised
 from .bounds import put_on_bounds
 from .diagnosis import estimates_from, fits_perfectly
@@ -233,6 +233,8 @@ def default_start(likelihood: Likelihood) -> Array:
         return shape_starts(likelihood, near_maximum)[:, 0]
     if rows.has_covariates or rows.is_truncated or spec.free_shapes or is_large:
         return rough_start(likelihood)
+    if power_hazard.has_shortcut(likelihood):
+        return _or_rough(likelihood, power_hazard.near_peak(likelihood))
     # The AMLE saves a step or two, which pays only for many samples that a scheme has ranked.
     # A law that we know nothing of may have tails too heavy for the mean and spread.
     if (rows.ordered and rows.n_samples > 1) or spec.law.is_numerical:
@@ -246,6 +248,11 @@ def _start_from_ranks(likelihood: Likelihood) -> Array:
     if not rows.has_whole_counts:
         rows = replace(rows, weight=None)
     working = likelihood.to_working(linearised(likelihood.spec, rows, "score", tie_positions=1))
+    return _or_rough(likelihood, working)
+
+
+def _or_rough(likelihood: Likelihood, working: Array) -> Array:
+    """A rough start for the samples whose own is not finite."""
     found = np.isfinite(working).all(1, keepdims=True)
     if found.all():
         return working
