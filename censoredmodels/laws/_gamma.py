@@ -176,7 +176,8 @@ class LogGeneralizedGamma(Law):
         """From the smaller tail, which is the upper one of z or of -z."""
         sign = np.where(tail < 0.5, 1.0, -1.0)
         smaller = np.minimum(tail, 1 - tail)
-        found = Law.isf(self.with_shapes(sign * shape), smaller)
+        # A search for a tail of 0 would go on to its last step, and keep all the others waiting.
+        found = Law.isf(self.with_shapes(sign * shape), np.where(smaller == 0, 0.5, smaller))
         return sign * np.where(smaller == 0, np.inf, found)
 
     @quiet
