@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -195,22 +196,42 @@ class Runner:
             return
         total = sum(int(found.has_estimate(cell.method).sum()) for cell in cells)
         with progress(total, "intervals", show) as advance:
-            for cell in cells:
-                places = np.flatnonzero(found.has_estimate(cell.method))
+            for example, seed, cell, turn in self._turns(cells):
+                places = turn[found.has_estimate(cell.method)[turn]]
                 step = _COSTLY_AT_ONCE if self._choices[cell].refits else _SHARED_AT_ONCE
                 for start in range(0, len(places), step):
-                    self._by_example(found, cell, places[start : start + step])
+                    self._by_example(found, example, seed, cell, places[start : start + step])
                     advance(len(places[start : start + step]))
 
-    def _by_example(self, found: Replicates, cell: Cell, places: Array) -> None:
-        example = self._examples[cell.method, cell.interval]
-        assert example is not None
+    def _turns(self, cells: list[Cell]) -> Iterator[tuple[FitRecord, int | None, Cell, Array]]:
+        """Each example with its seed, and the replicates that it serves in each cell."""
+        work = self._work
+
+        def shared(cell: Cell) -> tuple[str, str, int]:
+            return cell.method, cell.interval, self._choices[cell].n_examples(self._n_sim)
+
+        for (method, interval, count), group in groupby(cells, shared):
+            own = list(group)
+            example = self._examples[method, interval]
+            for number, turn in enumerate(np.array_split(np.arange(self._n_sim), count)):
+                # The first has the default seed, as a user's own call would.
+                seed = number or None
+                if number:
+                    options = (work.methods[method], work.intervals[interval])
+                    example = example_of(work.design, *options, seed)
+                assert example is not None
+                for cell in own:
+                    yield example, seed, cell, turn
+
+    def _by_example(
+        self, found: Replicates, example: FitRecord, seed: int | None, cell: Cell, places: Array
+    ) -> None:
         interval = self._work.intervals[cell.interval]
         params = found.params[cell.method][places]
         quantity = cell.subject.quantity(params)
         try:
             with collected() as warned:
-                limits = limits_like(example, quantity, params, interval.request())
+                limits = limits_like(example, quantity, params, interval.request(seed))
         except EstimationError:
             # Some of them may have an interval all the same, and each will be asked.
             return

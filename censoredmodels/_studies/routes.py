@@ -96,6 +96,15 @@ class Choice(NamedTuple):
     refits: float = 0.0
     #: Why the interval does not exist.
     refusal: str = ""
+    #: The size of the bootstrap that an example shares with the replicates, if it has one.
+    shared_draws: int = 0
+
+    def n_examples(self, n_sim: int) -> int:
+        """The error of one bootstrap would be in every replicate, so they take turns with several.
+
+        With five draws for each replicate, the Monte Carlo error of a share is a tenth larger.
+        """
+        return min(-(-5 * n_sim // self.shared_draws), n_sim) if self.shared_draws else 1
 
 
 def fit_of(
@@ -120,7 +129,9 @@ def fit_of(
     return record_of("fit", model.fit(**options))
 
 
-def example_of(design: StudyDesign, method: Method, interval: Interval) -> FitRecord | None:
+def example_of(
+    design: StudyDesign, method: Method, interval: Interval, seed: int | None = None
+) -> FitRecord | None:
     """A fit that shows what the test allows; None if its samples hardly ever have one."""
     for size in _PILOTS:
         rows = design.sampler(size, np.random.default_rng(size))
@@ -128,7 +139,7 @@ def example_of(design: StudyDesign, method: Method, interval: Interval) -> FitRe
         for sample in np.flatnonzero(~np.isnan(found).any(1)).tolist():
             try:
                 with collected():
-                    fit = fit_of(design, rows, sample, method, interval)
+                    fit = fit_of(design, rows, sample, method, interval, seed)
             except EstimationError:
                 continue
             if fit.converged:
@@ -176,8 +187,10 @@ def _route_of(
         name = choose(example, [subject.of_fit(example)], interval.request())[0]
     is_replayed = example.bootstrap_is_pivotal and design.conditions.count_driven
     if name in ("wald", "bootstrap") and is_equivariant and is_replayed:
-        draws = 0 if name == "wald" else interval.n_sim or bootstrap.REPLICATES
-        return Choice(Route.BY_EXAMPLE, _work_on_draws(example, subject, draws))
+        if name == "wald":
+            return Choice(Route.BY_EXAMPLE, shared_draws=example.choice.n_sim)
+        draws = interval.n_sim or bootstrap.REPLICATES
+        return Choice(Route.BY_EXAMPLE, _work_on_draws(example, subject, draws), shared_draws=draws)
     return Choice(Route.ONE_BY_ONE, _refits(example, name, interval.n_sim, subject))
 
 

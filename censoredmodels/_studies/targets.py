@@ -148,9 +148,10 @@ def prediction_targets(
         if any(label == each.parameter.name for each in design.reported):
             raise DataError(f"predict[{label!r}] has the name of a parameter. Give it another.")
         options = _options(label, given, test)
-        ask = partial(Query, exog=design.exog_at_use(), transform=False, **options)
-        truth = _true_value(label, ask(population, true_params))
-        targets.append(Target(label, truth, _Prediction(ask(estimated, design.params)), np.asarray))
+        asked = (design.exog_at_use(), False, options.pop("which"))
+        truth = _true_value(label, Query(population, true_params, *asked, **options))
+        subject = _Prediction(Query(estimated, design.params, *asked, **options))
+        targets.append(Target(label, truth, subject, np.asarray))
     return targets
 
 

@@ -299,6 +299,18 @@ def test_intervals_from_replays_are_near_each_samples_own():
         assert any("bootstrap can miss" in note for note in study.notes) == (kind == "bootstrap")
 
 
+@pytest.mark.slow
+def test_the_error_of_a_small_bootstrap_is_not_shared_by_all_replicates():
+    # Of 39 pivotal draws, the truth lies beyond the last with a chance of exactly 1 / 40. For any
+    # one set of them, that chance is off by about as much again.
+    kinds = {"bootstrap": {"n_sim": 39}}
+    study = cm.simulate(
+        cm.Normal, {"loc": 0, "scale": 1}, cm.Complete(5), "mle", 1200, 1, intervals=kinds
+    )
+    shares = study.intervals[["below", "above"]].to_numpy()
+    assert_allclose(shares, 1 / 40, atol=3.5 * np.sqrt(1.2 * 0.025 * 0.975 / 1200))
+
+
 def broken(d):
     raise KeyError("mine")
 
