@@ -47,9 +47,12 @@ def estimates_from(likelihood: Likelihood, end: Ascent, capped: bool = False) ->
 
 def _top(likelihood: Likelihood, end: Ascent) -> Evaluation | None:
     """The likelihood at the peaks, if the last steps were too short to have changed it."""
-    if not likelihood.spec.is_location_scale or not end.gain.max(initial=0.0) < 1e-9:
+    is_location_scale = likelihood.spec.within_groups.is_location_scale
+    if not is_location_scale or not end.gain.max(initial=0.0) < 1e-9:
         return None
-    if np.count_nonzero(np.abs(end.step) > _NEGLIGIBLE * likelihood.unit(end.point)):
+    # A quadrature has fewer digits for a step to change.
+    negligible = _NEGLIGIBLE + likelihood.value_error / 10
+    if np.count_nonzero(np.abs(end.step) > negligible * likelihood.unit(end.point)):
         return None
     return Evaluation(end.value + end.gain / 2, np.zeros_like(end.gradient), end.hessian)
 

@@ -11,13 +11,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .. import laws
 from .._lives.integrals import Factor, Integrand, Rule, integrate
 from .._numeric import Array
 from .._rows.rows import EXACT, RIGHT, Rows, pick
-from .grouped import TOLERANCE, GroupedLikelihood
-from .likelihood import Evaluation
+from .grouped import TOLERANCE, GroupedLikelihood, Integrated
 from .spec import LOCATION, LOG_SIGMA, Spec
 
 _CELLS_AT_ONCE = 2**16
@@ -86,21 +86,18 @@ class FrailtyLikelihood(GroupedLikelihood):
             sizes=sizes,
         )
 
-    def _integrated(self, working: Array, samples: Array | None) -> Evaluation:
-        if samples is None:
-            samples = np.arange(len(working))
-        value = np.zeros(len(working))
+    def _integrated(self, working: Array, samples: Array) -> Integrated:
+        value, error = np.zeros((2, len(working)))
         score = np.zeros(working.shape)
         hessian = np.zeros((*working.shape, self.size))
-        self.last_error = 0.0
         count = max(1, _CELLS_AT_ONCE // len(self.group))
         for start in range(0, len(working), count):
             slab = slice(start, start + count)
-            value[slab], score[slab], hessian[slab] = self._of_slab(working[slab], samples[slab])
-        finite = np.isfinite(value + hessian.sum((1, 2)))
-        return Evaluation(np.where(finite, value, -np.inf), score, hessian)
+            found = self._of_slab(working[slab], samples[slab])
+            value[slab], score[slab], hessian[slab], error[slab] = found
+        return Integrated(value, score, hessian, error)
 
-    def _of_slab(self, working: Array, samples: Array) -> Evaluation:
+    def _of_slab(self, working: Array, samples: Array) -> Integrated:
         """Tables are (points, rows), or (points, groups)."""
         rows = self._sorted
         weight = pick(rows.weight, samples)
@@ -117,7 +114,6 @@ class FrailtyLikelihood(GroupedLikelihood):
         failures = np.broadcast_to(rows.sums(failed), top.shape)
         ratio = self.group_sd(working)[:, None] * np.exp(-log_sigma)
         found = _integrals(failures, top + np.log(total), ratio)
-        self.last_error = max(self.last_error, found.error.max())
         value = (failed * (z - log_sigma)).sum(1) + found.value.sum(1)
 
         # The derivatives through each row's z, and through a, whose own are means by the shares.
@@ -142,7 +138,7 @@ class FrailtyLikelihood(GroupedLikelihood):
         score += found.in_t.sum(1, keepdims=True) * slope_of_t
         hessian += mixed[:, :, None] * slope_of_t + mixed[:, None] * slope_of_t[:, None]
         hessian += found.in_tt.sum(1)[:, None, None] * np.outer(slope_of_t, slope_of_t)
-        return Evaluation(value, score, hessian)
+        return Integrated(value, score, hessian, found.error.max(1))
 
     def _standardised(
         self, working: Array, samples: Array, log_sigma: Array
@@ -188,6 +184,12 @@ class _Groups(Integrand[Factor]):
 
     def of(self, which: Array) -> _Groups:
         return _Groups(self.failures[which], self.log_total[which], self.ratio[which])
+
+    def guess(self) -> Array:
+        """The peak itself, up to rounding: ratio squared times its hazard is Wright's omega."""
+        pull = self.failures * self.ratio
+        omega = special.wrightomega(self.log_total + 2 * np.log(self.ratio) + pull * self.ratio)
+        return np.nan_to_num(omega / self.ratio - pull, posinf=0.0, neginf=0.0)[:, 0]
 
     def __call__(self, scores: Array) -> Factor:
         shift = self.ratio * scores

@@ -34,6 +34,15 @@ _GRID_STEP = 0.3
 _GRID_NODES = (41, 2001)
 
 
+class Integrated(NamedTuple):
+    """An `Evaluation`, and the largest error that the quadrature left in a group at each point."""
+
+    value: Array
+    score: Array
+    hessian: Array
+    error: Array
+
+
 class ByGroup(NamedTuple):
     """What one sample says of each group; the first axis of each field is that of the groups."""
 
@@ -101,8 +110,9 @@ class GroupedLikelihood(Likelihood):
         #: The codes of the groups that have rows, and the place of each row's among them.
         self.codes, self.group = np.unique(rows.group, return_inverse=True)
         self.value_error = TOLERANCE * len(self.codes) ** 0.5
-        #: The largest error that the quadrature left in a group, at the last call.
-        self.last_error = 0.0
+        #: The largest error that the quadrature left in a group, at the highest point so far.
+        self.error_at_top = 0.0
+        self._highest = -np.inf
 
     def of_samples(self, which: Array) -> GroupedLikelihood:
         within = self.within.of_samples(which)
@@ -126,29 +136,32 @@ class GroupedLikelihood(Likelihood):
     # Evaluation
 
     def __call__(self, working: Array, samples: Array | None = None) -> Evaluation:
-        sigma = np.exp(np.ravel(self.typical(LOG_SIGMA, working)))
-        is_absent = self.group_sd(working) < _NO_SPREAD * sigma
-        if not is_absent.any():
-            return self._integrated(working, samples)
-        # With no spread, it is the ordinary likelihood to the last digit.
         if samples is None:
             samples = np.arange(len(working))
-        found = self._integrated(working[~is_absent], samples[~is_absent])
-        size = self.within.size
-        ordinary = self.within(working[is_absent, :size], samples[is_absent])
-        value = np.zeros(len(working))
+        value, error = np.zeros((2, len(working)))
         score = np.zeros(working.shape)
         hessian = np.zeros((*working.shape, self.size))
-        value[~is_absent], score[~is_absent], hessian[~is_absent] = found
-        value[is_absent], score[is_absent, :size], hessian[is_absent, :size, :size] = ordinary
+        sigma = np.exp(np.ravel(self.typical(LOG_SIGMA, working)))
+        is_absent = self.group_sd(working) < _NO_SPREAD * sigma
+        if is_absent.any():
+            # With no spread, it is the ordinary likelihood to the last digit.
+            size = self.within.size
+            ordinary = self.within(working[is_absent, :size], samples[is_absent])
+            value[is_absent], score[is_absent, :size], hessian[is_absent, :size, :size] = ordinary
+        rest = ~is_absent
+        found = self._integrated(working[rest], samples[rest])
+        value[rest], score[rest], hessian[rest], error[rest] = found
+        value[~np.isfinite(value + hessian.sum((1, 2)))] = -np.inf
+        if len(value) and value.max() > self._highest:
+            self._highest = value.max()
+            self.error_at_top = float(error[value.argmax()])
         return Evaluation(value, score, hessian)
 
-    def _integrated(self, working: Array, samples: Array | None) -> Evaluation:
+    def _integrated(self, working: Array, samples: Array) -> Integrated:
         n_points, size = working.shape
-        value = np.zeros(n_points)
+        value, error = np.zeros((2, n_points))
         score = np.zeros((n_points, size))
         hessian = np.zeros((n_points, size, size))
-        worst = 0.0
         for slab in self._slabs(working, samples):
             values, errors = np.empty((2, len(slab.point)))
             scores = np.empty((size, len(values)))
@@ -159,14 +172,12 @@ class GroupedLikelihood(Likelihood):
                 errors[rule.places] = rule.error
                 scores[:, rule.places] = found.score
                 hessians[..., rule.places] = found.hessian
-            worst = max(worst, errors.max())
             points, firsts = np.unique(slab.point, return_index=True)
             value[points] += np.add.reduceat(values, firsts)
             score[points] += np.add.reduceat(scores, firsts, axis=-1).T
             hessian[points] += np.add.reduceat(hessians, firsts, axis=-1).T
-        self.last_error = worst
-        finite = np.isfinite(value + hessian.sum((1, 2)))
-        return Evaluation(np.where(finite, value, -np.inf), score, hessian)
+            error[points] = np.maximum(error[points], np.maximum.reduceat(errors, firsts))
+        return Integrated(value, score, hessian, error)
 
     def by_group(self, working: Array) -> ByGroup:
         """For one sample at one point."""

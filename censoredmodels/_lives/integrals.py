@@ -60,6 +60,10 @@ class Integrand(ABC, Generic[F]):
     def __call__(self, scores: Array) -> F:
         """At scores that are (integrals, nodes)."""
 
+    def guess(self) -> Array:
+        """The scores from which the search for the peaks starts."""
+        return np.zeros(len(self.terms))
+
 
 class Span(NamedTuple):
     """Where each integrand matters, and its log near its peak."""
@@ -156,7 +160,7 @@ def _near_peak(integrand: Integrand[F]) -> _Peak:
     size = len(integrand.terms)
     peak = _Peak(*np.zeros((4, size)))
     live: Array = np.arange(size)
-    score: Array = np.zeros(size)
+    score = integrand.guess()
     low: Array = np.full(size, -np.inf)
     high: Array = np.full(size, np.inf)
     last_move: Array = np.full(size, -np.inf)
@@ -179,7 +183,8 @@ def _near_peak(integrand: Integrand[F]) -> _Peak:
         fallback = np.where(high - low < np.inf, (low + high) / 2 - score, stride)
         last_move = np.where(usable, step, fallback)
 
-        arrived = (slope * step < 0.2) & (height > -np.inf)
+        # A curvature that has overflowed leaves no step, however far off the peak is.
+        arrived = (slope * step < 0.2) & (height > -np.inf) & (curvature < np.inf)
         arrived |= np.abs(last_move) <= 1e-14 * np.abs(score)
         if iteration > 12:
             # An integrand that is 0 wherever it was tried is taken to be so everywhere.

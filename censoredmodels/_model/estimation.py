@@ -291,14 +291,13 @@ def _judge_maximum(model: ModelRecord, found: Estimates, capped: bool) -> tuple[
 
 
 def _warn_of_rough_integrals(model: ModelRecord, llf: float) -> None:
-    """For a likelihood that was last evaluated at the estimate."""
     likelihood = model.likelihood
     if not isinstance(likelihood, GroupedLikelihood):
         return
     # A log that is large has fewer digits to give.
-    if likelihood.last_error > 1e-6 + 1e-12 * abs(llf):
+    if likelihood.error_at_top > 1e-6 + 1e-12 * abs(llf):
         warn(
-            f"The integral over some group's effect may be off by {likelihood.last_error:.1g} in "
+            f"The integral over some group's effect may be off by {likelihood.error_at_top:.1g} in "
             "its log, as where the family's density has a kink, so this fit is approximate. Try "
             "a smoother family, or cov_type='cluster' in place of random_intercept.",
             EstimationWarning,

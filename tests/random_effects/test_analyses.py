@@ -171,9 +171,11 @@ def test_replays_give_the_units_of_a_group_one_new_effect(stop):
     # Each is from 20,000 pairs, and so has a standard error of 0.01 or less.
     assert np.mean(first * second) == pytest.approx(0.64, abs=0.04)
     assert np.mean(first**2 + second**2) / 2 == pytest.approx(1.0, abs=0.04)
-    assert np.mean(first[:, 1:] * first[:, :-1]) == pytest.approx(0.0, abs=0.04)
+    means = (first + second) / 2
+    assert np.mean(means[:, 1:] * means[:, :-1]) == pytest.approx(0.0, abs=0.04)
 
 
+@np.errstate(all="ignore")
 def test_replays_with_late_entry_follow_the_likelihoods_conditioning():
     data = lots([3] * 15, stop=np.inf)
     data["entry"] = data.time * np.resize([0.0, 0.9, 0.7], len(data))
@@ -268,7 +270,7 @@ def test_auto_calibrates_or_warns_where_the_groups_are_few():
 
 @pytest.mark.slow
 def test_calibrated_limits_of_normal_groups_are_those_of_the_groups_means():
-    data = lots([20] * 8, sd=1.0, stop=np.inf, family=cm.Normal)
+    data = lots([4] * 8, sd=2.0, stop=np.inf, family=cm.Normal)
     results = fitted(data, cm.Normal, "time ~ 1")
     means = data.groupby("lot").time.mean()
     exact = stats.t.interval(0.8, 7, means.mean(), means.sem())

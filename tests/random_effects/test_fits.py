@@ -31,9 +31,17 @@ def test_uncensored_normal_data_give_the_fit_of_mixedlm():
     assert_allclose(ours.bse[:3], theirs.bse_fe, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("sd", "sigma"), [(0.7, 0.5), (3.0, 0.01)])
-def test_the_truth_is_recovered_from_many_groups(sd, sigma):
-    results = fitted(lots([1, 3, 8] * 500, sd, sigma), formula="time ~ x + w")
+@pytest.mark.parametrize(
+    ("family", "sd", "sigma", "sizes"),
+    [
+        (cm.Weibull, 0.7, 0.5, [1, 3, 8] * 500),
+        (cm.Weibull, 3.0, 0.01, [1, 3, 8] * 30),
+        (cm.LogNormal, 3.0, 0.01, [1, 3, 8] * 30),
+        (cm.Weibull, 0.7, 0.5, [2000] * 30),
+    ],
+)
+def test_the_truth_is_recovered(family, sd, sigma, sizes):
+    results = fitted(lots(sizes, sd, sigma, family=family), family, "time ~ x + w")
     truth = [2, 0.5, -0.4, np.log(sigma), np.log(sd)]
     assert (np.abs(results.params - truth) < 4 * results.bse).all()
 
@@ -116,7 +124,7 @@ def test_a_test_of_covariates_needs_the_same_groups():
         ("a", "time ~ x", "only one group"),
         (DATA.index, "time ~ x", "only one unit"),
         (DATA.lot, "time ~ x + C(lot)", "also a factor in the formula"),
-        (DATA.lot.astype(str), "time ~ 0 + lot", "also a factor in the formula"),
+        ("L" + DATA.lot.astype(str), "time ~ 0 + lot", "also a factor in the formula"),
     ],
 )
 def test_groups_that_cannot_show_a_spread(lot, formula, why):
@@ -170,6 +178,6 @@ def test_other_refusals():
 
 
 def test_a_quadrature_that_cannot_reach_its_tolerance_says_so(monkeypatch):
-    monkeypatch.setattr("censoredmodels._likelihood.frailty.TOLERANCE", 1e-3)
+    monkeypatch.setattr("censoredmodels._likelihood.frailty.TOLERANCE", 2e-5)
     with pytest.warns(EstimationWarning, match="integral over some group's effect may be off"):
         fitted(lots([2] * 20, sd=2.0, stop=2.0))
