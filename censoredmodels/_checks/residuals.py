@@ -5,9 +5,8 @@ import pandas as pd
 from scipy import special
 
 from .._lives.ageing import z_at_hazard
-from .._lives.life import Life
-from .._lives.wrappers import truncated
 from .._numeric import Array, log1mexp, quiet
+from .._predictions.groups import life_as_sampled
 from .._predictions.units import Setting, fitted_setting
 from .._records import needs
 from .._records.fit import FitRecord
@@ -23,7 +22,7 @@ def residual_table(fit: FitRecord) -> pd.DataFrame:
     expansion = fit.model.expansion()
     rows = expansion.rows
     columns = {"status": np.array(KIND_NAMES)[rows.kind], "count": rows.counts[0]}
-    found = residuals(fitted_setting(fit, expansion.source).life(), rows)
+    found = residuals(fitted_setting(fit, expansion.source), rows)
     # A time at an end of its range, as on a threshold or a cut-off, has an infinite residual.
     vet(fit, "A residual", np.array(list(found.values())), may_be_infinite=True)
     frame = pd.DataFrame(columns | found)
@@ -58,13 +57,14 @@ def standardised_rows(setting: Setting, rows: Rows) -> Rows:
 
 
 @quiet
-def residuals(life: Life, rows: Rows) -> dict[str, Array]:
+def residuals(setting: Setting, rows: Rows) -> dict[str, Array]:
     """Four residuals for one unit of each row.
 
     A failure that is only known to lie in an interval takes the median of z there, and
     the mean of the cumulative hazard (Farrington 2000).
     """
-    sampled = truncated(life, rows.entry, rows.cutoff)
+    life = setting.life()
+    sampled = life_as_sampled(setting, rows)
     (lower,), (upper,) = rows.bounds()
     low = sampled.cumulative_hazard(lower)
     failed = ~rows.running
@@ -78,8 +78,9 @@ def residuals(life: Life, rows: Rows) -> dict[str, Array]:
     shortfall = np.where(failed, _shortfall_of_failure(low, width), low)
 
     median_beyond = -np.log1p(np.expm1(-width) / 2)
-    median = life.standardised(sampled.time_at(low + median_beyond))
-    own_z = life.standardised(rows.time[0])
+    own_z = median = life.standardised(rows.time[0])
+    if in_interval.any():
+        median = life.standardised(sampled.time_at(low + median_beyond))
     return {
         "standardized": np.where(in_interval & np.isfinite(median), median, own_z),
         "cox_snell": cox_snell,

@@ -147,7 +147,8 @@ def looseness(likelihood: Likelihood, working: Array, there: Evaluation) -> Arra
 def fits_perfectly(likelihood: Likelihood, end: Ascent) -> Array:
     """Whether every interval has become certain, or a free sigma as small as rounding."""
     certain = (end.state == FLAT) & (np.abs(end.value) < 1e-9)
-    return certain | (_sigmas(likelihood, end.point).min(1) <= _rounding(likelihood, end.point))
+    least = _rounding(likelihood, end.point) + likelihood.least_sigma(end.point)
+    return certain | (_sigmas(likelihood, end.point).min(1) <= least)
 
 
 def _has_ridges(likelihood: Likelihood) -> bool:

@@ -316,7 +316,8 @@ class _Search:
         if self.geometry.spec.is_lifetime:
             # The rounding of a time is an absolute error in its log.
             size += 1
-        return np.exp(point[:, self._stretch]) < ROUNDING * size
+        least = ROUNDING * size + self.geometry.least_sigma(point)
+        return np.exp(point[:, self._stretch]) < least
 
     def _advance(self, objective: Objective, party: _Party, plan: _Plan) -> None:
         """Move the party by its steps, each cut back until it gains."""

@@ -46,7 +46,8 @@ REASONS = {
     SIGMA_ZERO: (
         "the data show no spread: the values are all tied, or the only failure is the "
         "last time, or one value or line passes through every failure and interval (of "
-        "some group, if sigma has covariates), so the fit keeps improving as sigma goes "
+        "some group, if sigma has covariates; of each, with a random intercept), "
+        "so the fit keeps improving as sigma goes "
         "to 0. Fix the spread at a known value with fixed={{{spread!r}: ...}}, or use "
         "fewer covariates or more data. With the spread fixed, model.lower_bound() gives "
         "one sample a lower confidence bound, even from one failure or none"

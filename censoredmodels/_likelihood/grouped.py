@@ -29,6 +29,8 @@ TOLERANCE = 1e-7
 _CELLS_AT_ONCE = 2**15
 # A spread between groups of so few sigmas is lost in rounding.
 _NO_SPREAD = 1e-12
+# So is a sigma of so few such spreads, in the derivatives.
+_LEAST_SIGMA = 1e-6
 # The nodes of a grid for a group's effect lie at most this many sigmas apart, if so many will do.
 _GRID_STEP = 0.3
 _GRID_NODES = (41, 2001)
@@ -129,6 +131,9 @@ class GroupedLikelihood(Likelihood):
     def group_sd(self, working: Array) -> Array:
         """The spread between groups at each point."""
         return np.exp(np.ravel(self.typical(self._sd, working))) + np.zeros(len(working))
+
+    def least_sigma(self, working: Array) -> Values:
+        return _LEAST_SIGMA * self.group_sd(working)
 
     def _log_slopes(self) -> Array:
         return self.within._log_slopes()

@@ -215,6 +215,10 @@ class Likelihood:
         time, weight = np.broadcast_arrays(rows.last_time, weight)
         return float(np.average(time, weights=weight))
 
+    def least_sigma(self, working: Array) -> Values:
+        """Below this, at each point, the likelihood can no longer be worked out."""
+        return 0.0
+
     def least_squares_line(self) -> Array:
         """Working parameters whose location follows the times, as if none were censored."""
         working = np.zeros((self.rows.n_samples, self.size))

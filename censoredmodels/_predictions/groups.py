@@ -8,17 +8,25 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .._errors import DataError, EstimationError
 from .._estimators.covariance import Covariance
 from .._intervals import advice
 from .._intervals.request import Request
 from .._likelihood.spec import LOCATION
+from .._lives.life import Life
+from .._lives.mixture import Mixture
+from .._lives.wrappers import truncated
 from .._numeric import Array
 from .._records.fit import FitRecord
 from .._records.group_effects import GroupEffects, group_effects
+from .._rows.rows import Rows
 from .units import Setting
+
+# The nodes of a grid of effects lie half a sigma apart, if so many will do.
+_NODES = (33, 2001)
+_VALUES_AT_ONCE = 2**20
 
 
 def given_effects(setting: Setting, effects: Array) -> Setting:
@@ -31,6 +39,28 @@ def given_effects(setting: Setting, effects: Array) -> Setting:
         covariates=setting.covariates[: spec.group_sd],
         offset=effects if setting.offset is None else setting.offset + effects,
     )
+
+
+def life_as_sampled(setting: Setting, rows: Rows) -> Life:
+    """That of each row's units, given that they are in the data.
+
+    Truncation is given a group's effect, so with a random intercept it precedes the average.
+    """
+    life = setting.life()
+    if setting.spec.group_sd is None or not rows.is_truncated:
+        return truncated(life, rows.entry, rows.cutoff)
+    group_sd = np.exp(setting.predictors()[setting.spec.group_sd])
+    count = np.clip(32 * group_sd[0] / np.min(life.core.sigma), *_NODES)
+    scores = np.linspace(-8, 8, int(count))[:, None]
+    log_chances = special.log_softmax(-(scores**2) / 2)
+
+    def given(effects: Array) -> Life:
+        return truncated(given_effects(setting, effects).life(), rows.entry, rows.cutoff)
+
+    step = max(1, _VALUES_AT_ONCE // len(rows.kind))
+    slabs = [slice(start, start + step) for start in range(0, len(scores), step)]
+    parts = [(given(group_sd * scores[slab]), log_chances[slab]) for slab in slabs]
+    return Mixture(parts, given(np.zeros(1)))
 
 
 def in_groups(setting: Setting, effects: GroupEffects, places: Array) -> Setting:

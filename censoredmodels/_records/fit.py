@@ -13,6 +13,7 @@ from .._estimators.covariance import Covariance, Curvature
 from .._estimators.methods import Estimator
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
+from .._lives.vanishing import FLOOR
 from .._numeric import Array, Seed, quiet
 from .._schemes.plans import Plan
 from .._simulation.chunks import lost_samples, seeded, successes
@@ -205,7 +206,20 @@ class FitRecord:
             covariance.root[0] /= np.exp(found[:, 1] - self.params[1]).mean()
         if concern := lost_samples(len(found), len(draws), "the standard errors"):
             warn(concern, EstimationWarning)
+        self._warn_of_draws_at_a_bound(found)
         return covariance
+
+    def _warn_of_draws_at_a_bound(self, draws: Array) -> None:
+        for predictor, shape in self.spec.vanishing.items():
+            part = self.model.slices[predictor]
+            count = (draws[:, part] - self.params[part] < FLOOR / 2).any(1).sum()
+            if count:
+                warn(
+                    f"In {count:,} of {len(draws):,} bootstrap samples {shape.name!r} runs to its "
+                    "bound, so the standard errors of all that rests on it mean nothing. Use "
+                    "intervals by method='auto'.",
+                    EstimationWarning,
+                )
 
     def remove_data(self) -> None:
         with suppress(EstimationError):

@@ -40,6 +40,12 @@ class Answer:
             assert ((lower < upper) | ((lower == upper) & self.may_be_certain)).all(), bounds
 
 
+def _some_group(case, rng):
+    if "random_intercept" not in case.options or rng.random() < 0.6:
+        return {}
+    return {"group": rng.choice(case.data.lot)}
+
+
 def _question(case, rng, which):
     kind, times = KINDS[which], case.times
     question = {"which": which}
@@ -55,6 +61,7 @@ def _question(case, rng, which):
         question["mode"] = rng.choice(list(case.family.modes))
     if "history" in case.options and rng.random() < 0.6:
         question["history"] = case.options["history"]
+    question |= _some_group(case, rng)
     if kind.takes_limits:
         question |= {"left": rng.choice(times[:3]), "right": rng.choice([times[-1], np.inf])}
     return question
@@ -133,7 +140,7 @@ def influence(results, case, rng):
 
 
 def margins(results, case, rng):
-    found = results.get_margeff(which="median", dummy=rng.random() < 0.5)
+    found = results.get_margeff(which="median", dummy=rng.random() < 0.5, **_some_group(case, rng))
     # Covariates of sigma alone have no effect on the median of a symmetric law.
     return Answer(found.summary_frame(), found.conf_int(), may_be_certain=found.margeff == 0)
 
@@ -141,6 +148,12 @@ def margins(results, case, rng):
 def ratios(results, case, rng):
     table = results.ratios(rng.choice(["time", "hazard", "odds"]))
     return Answer(table.ratio, table[["ci_lower", "ci_upper"]], least=0)
+
+
+def random_effects(results, case, rng):
+    table = results.random_effects
+    assert (table.se >= 0).all() and set(table.index) <= set(case.data.lot)
+    return Answer(table, power=0 if case.family.log_time else 1)
 
 
 def distribution(results, case, rng):
@@ -163,7 +176,7 @@ def _never_fails(case, bounds):
 
 
 def new_unit(results, case, rng):
-    bounds = results.prediction_interval(case.new_units, **FEW)
+    bounds = results.prediction_interval(case.new_units, **FEW, **_some_group(case, rng))
     return Answer((), bounds, may_be_certain=_never_fails(case, bounds))
 
 
@@ -229,7 +242,11 @@ def groups(results, case, rng):
 
 def plot(results, case, rng, name):
     arguments = {"life_stress": ["v" if "history" in case.options else "x"]}.get(name, [])
-    has_mode = hasattr(case.family, "modes") and name not in ("residuals", "profile")
+    has_mode = hasattr(case.family, "modes") and name not in (
+        "residuals",
+        "profile",
+        "random_effects",
+    )
     options = {"mode": "early"} if has_mode and rng.random() < 0.5 else {}
     try:
         figure = getattr(cm.graphics, f"plot_{name}")(results, *arguments, **options)
@@ -245,12 +262,20 @@ QUICK = {
         analysis.__name__: analysis
         for analysis in (
             *(relative_prediction, coefficients, summary, tests_of_terms, ratio_test, compare),
-            *(residuals, influence, margins, ratios, distribution, saved),
+            *(residuals, influence, margins, ratios, distribution, saved, random_effects),
         )
     },
 }
 _METHODS = ("auto", "profile", "calibrated", "exact", "bootstrap")
-PLOTS = ("probability", "survival", "hazard", "residuals", "profile", "life_stress")
+PLOTS = (
+    "probability",
+    "survival",
+    "hazard",
+    "residuals",
+    "profile",
+    "life_stress",
+    "random_effects",
+)
 #: Those that simulate, trace a profile or draw.
 SLOW = {
     **{f"prediction, {method}": partial(prediction, method=method) for method in _METHODS},

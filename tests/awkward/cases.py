@@ -128,6 +128,9 @@ def draw(rng):
     (of_history,) = rng.spawn(1)
     if family.log_time and takes_threshold and not start and of_history.random() < 0.2:
         _history(of_history, case)
+    (of_groups,) = rng.spawn(1)
+    if "scheme" not in case.options and of_groups.random() < 0.15:
+        _groups(of_groups, case)
     seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
     case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
     return case
@@ -255,6 +258,15 @@ def _plateau(rng, case):
     outlasts = rng.random(len(data)) < rng.choice([0.0, 0.3, 0.5, 0.7])
     data.loc[outlasts, "lower"] = data.lower.max() * rng.choice([1, 2, 30])
     data.loc[outlasts, ["upper", "cutoff"]] = np.inf
+
+
+def _groups(rng, case):
+    """Lots of uneven sizes, whose lives are much alike, a little, or not at all."""
+    data = case.data
+    rank = data.upper.rank(pct=True) + rng.choice([0.03, 0.3, 5.0]) * rng.normal(size=len(data))
+    starts_a_lot = rng.random(len(data)) < rng.choice([0.15, 0.5])
+    data["lot"] = starts_a_lot.cumsum()[rank.argsort().argsort()]
+    case.options["random_intercept"] = "lot"
 
 
 def _covariates_and_weights(rng, case):

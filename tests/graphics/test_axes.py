@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import censoredmodels as cm
 from censoredmodels import graphics
 
+from ..random_effects.support import fitted, lots
 from ..support import motors
 from .reading import in_view, legend_of, line
 
@@ -41,6 +42,9 @@ PLOTS = {
     "profile": lambda family, ax: graphics.plot_profile(family(SHORT).fit(), ax=ax),
     "residuals": lambda family, ax: graphics.plot_residuals(of_motors(family), ax=ax),
     "cox_snell": lambda family, ax: graphics.plot_residuals(of_motors(family), "cox_snell", ax=ax),
+    "random_effects": lambda family, ax: graphics.plot_random_effects(
+        fitted(lots([4] * 8), family), ax=ax
+    ),
     "study": lambda family, ax: graphics.plot_study(study(family, {"shape": 2, "scale": 1}), ax=ax),
 }
 

@@ -186,6 +186,24 @@ def test_replays_with_late_entry_follow_the_likelihoods_conditioning():
     assert (np.abs(scores.mean(0)) < 4 * scores.std(0) / np.sqrt(400)).all()
 
 
+def test_residuals_with_late_entry_average_the_lives_as_they_were_sampled():
+    data = DATA.assign(entry=DATA.time * np.resize([0.0, 0.9, 0.5], len(DATA)))
+    results = fitted(data, entry="entry")
+    location, sigma, sd = pieces(results, data.x)
+    exposure = (data.time ** (1 / sigma) - data.entry ** (1 / sigma)).to_numpy()
+    kept = averaged(lambda effect: np.exp(-exposure * np.exp(-(location + effect) / sigma)), sd)
+    assert_allclose(results.residuals().cox_snell, -np.log(kept), rtol=1e-6)
+
+
+def test_a_new_groups_unit_can_follow_a_history():
+    results = weibull()
+    history = cm.History(pd.DataFrame({"start": [0, 3], "x": [0.0, 1.0]}))
+    same = results.predict({"x": [0]}, which="sf", t=3 + 2 * np.exp(-results.params["x"]))
+    assert_allclose(results.predict(history=history, which="sf", t=5), same)
+    with pytest.raises(cm.DataError, match="group= cannot be combined with history="):
+        results.predict(history=history, group=2)
+
+
 def test_a_forecast_uses_what_each_group_has_shown():
     results = weibull()
     expected = 0.0

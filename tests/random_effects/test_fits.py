@@ -163,6 +163,17 @@ def test_what_cannot_have_a_random_intercept(family, keywords, why):
         model_of(DATA, family, **keywords)
 
 
+def test_groups_whose_units_are_tied_have_no_sigma():
+    with pytest.raises(cm.EstimationError, match="of each, with a random intercept"):
+        fitted(DATA.assign(time=DATA.lot + 1.0, failed=True), formula="time ~ 1")
+
+
+def test_bootstrap_errors_say_when_their_draws_reach_the_bound():
+    results = model_of(lots([4] * 12, sd=0.2)).fit(cov_type="bootstrap", cov_kwds={"n_sim": 30})
+    with pytest.warns(EstimationWarning, match="bootstrap samples 'group_sd' runs to its bound"):
+        assert results.bse["log_group_sd"] > 1
+
+
 def test_other_refusals():
     with pytest.raises(cm.EstimationError, match="not defined with a random intercept"):
         model_of(DATA).fit("mps")
