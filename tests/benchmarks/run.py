@@ -167,6 +167,25 @@ def splines():
     report("spline regression, 100,000 rows", timed(effects), peers)
 
 
+def cured_share():
+    """Weibull lives of which 40% never end. surpyval estimates the share that can fail."""
+    rng, n = np.random.default_rng(0), 100_000
+    life = np.where(rng.random(n) < 0.4, np.inf, 100 * rng.weibull(1.5, n))
+    limit = rng.uniform(100, 500, n)
+    time_, status = np.minimum(life, limit), (life < limit).astype(float)
+
+    def work():
+        return with_errors(cm.Weibull(time_, status=status, cure=True).fit())
+
+    def by_surpyval():
+        fit = surpyval.Weibull.fit(time_, c=1 - status, lfp=True)
+        scale, shape = fit.params
+        return np.log([scale, 1 / shape, (1 - fit.lfp_p) / fit.lfp_p])
+
+    peers = {"surpyval": timed(by_surpyval, 2)}
+    report("Weibull with a cured share, 100,000 rows", timed(work), peers)
+
+
 def families_with_shapes():
     (time_, status, exog), work = weibull_regression(100_000)
     shaped = timed(lambda: with_errors(cm.GeneralizedGamma(time_, exog, status=status).fit()), 3)[0]
@@ -333,6 +352,7 @@ ROWS = {
         large_regressions,
         medium_regression,
         splines,
+        cured_share,
         one_small_fit,
         simulation,
         many_groups,

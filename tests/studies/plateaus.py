@@ -1,6 +1,7 @@
 """Coverage for lives that level off: python -m tests.studies.plateaus
 
-A miss counts even where the fit had warned that the share is at or near its bound.
+A cell has the misses of which the user got no warning. Those in brackets include the fits that
+warned of a share at or near its bound.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from scipy import special
 
 import censoredmodels as cm
 from censoredmodels._intervals.coefficients import coefficients
+from censoredmodels._numeric import quiet
 
 from .coverage import fits_of, recorded, verdict
 from .designs import Design, censored_at
@@ -53,6 +55,7 @@ PLATEAUS = {
 SAMPLES = {"cure, 20 failures": 2000, "cure, 100 failures": 1000}
 
 
+@quiet
 def quantities_of(design, results):
     """The share that never fails, and the restricted mean, as `coverage.verdict` takes them."""
     plateau = results.get_prediction(which="sf", t=np.inf)._query.quantity
@@ -67,16 +70,21 @@ def quantities_of(design, results):
 def row(name, samples=None, replays=REPLAYS):
     design = PLATEAUS[name]
     samples = samples or SAMPLES.get(name, 400)
-    missed, used, failures, doubted = np.zeros((2, 2)), Counter(), 0, 0
+    missed, unwarned = np.zeros((2, 2, 2))
+    used, failures, doubted = Counter(), 0, 0
     for number, results in enumerate(fits_of(design, samples, np.random.default_rng(2024))):
         failures += results._fit.failures
         doubted += bool(results._fit.bounds)
-        with recorded():
-            for place, item in enumerate(quantities_of(design, results)):
+        for place, item in enumerate(quantities_of(design, results)):
+            with recorded() as seen:
                 found = verdict(results, "auto", *item, number, replays)
-                missed[place] += found.missed
-                used[found.method] += 1
-    cells = ["{:.1f} / {:.1f}".format(*100 * tails / samples) for tails in missed]
+            missed[place] += found.missed
+            unwarned[place] += found.missed & (not (seen or results._fit.bounds))
+            used[found.method] += 1
+    cells = [
+        "{:.1f} / {:.1f} ({:.1f} / {:.1f})".format(*100 * tails / samples)
+        for tails in np.hstack([unwarned, missed])
+    ]
     about = [name, f"{samples:,}", f"{failures / samples:.0f}", ", ".join(used)]
     return f"| {' | '.join([*about, *cells, f'{100 * doubted / samples:.0f}'])} |"
 
