@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,8 +100,16 @@ class _OneUnit(Setting):
         return [values.ravel() for values in super().predictors(params)]
 
 
+@cache
+def _as_one_unit(kind: type) -> type:
+    """The same for a special kind of setting, such as one with a history."""
+    return _OneUnit if kind is Setting else type(kind.__name__, (_OneUnit, kind), {})
+
+
 def _under(params: Array, setting: Setting) -> Setting:
-    return _OneUnit(**{**vars(setting), "params": params})
+    kind: type = type(setting)
+    under: Setting = _as_one_unit(kind)(**{**vars(setting), "params": params})
+    return under
 
 
 @dataclass(frozen=True)

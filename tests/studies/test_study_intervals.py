@@ -5,6 +5,7 @@ import math
 import joblib
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -234,6 +235,21 @@ def test_a_stress_test_predicts_at_use():
         assert_allclose(found["factor"], np.exp(-0.75 * found["x"]))
     with pytest.raises(cm.DataError, match="use="):
         cm.simulate(cm.Weibull, REGRESSION, test, predict=predict)
+
+
+@pytest.mark.parametrize("kind", ["wald", pytest.param("profile", marks=pytest.mark.slow)])
+def test_a_stress_test_predicts_under_a_history(kind):
+    history = cm.History(pd.DataFrame({"start": [0, 0.1], "x": [0, 1]}))
+    predict = {"R": {"which": "sf", "t": 0.13, "history": history}}
+    test, use = stress_test(cm.TypeII(8, 6)), {"x": 0}
+    arguments = (cm.Weibull, REGRESSION, test, "mle")
+    study = cm.simulate(*arguments, 4, 3, predict=predict, use=use, intervals=kind)
+    for found in (study.estimates["mle"], study.table.loc["mle", "truth"]):
+        exposure = (0.1 + 0.03 * np.exp(-found["x"])) / np.exp(found["Intercept"])
+        assert_allclose(found["R"], np.exp(-(exposure ** found["shape"])))
+    bounds = by_hand(*arguments, kind, predict, 4, use=use)["R"]
+    length = study.intervals.loc[("mle", kind, "R"), "length"]
+    assert_allclose(length, np.diff(bounds).mean(), rtol=1e-4)
 
 
 def test_replicates_with_no_interval_are_counted():
