@@ -155,12 +155,16 @@ def double_rayleigh(n):
     return cm.DoubleRayleigh(cm.distributions.double_rayleigh().rvs(n, random_state=1)).fit()
 
 
-def study(n):
-    return cm.simulate(cm.Weibull, TRUTH, cm.TypeII(30, 20), n_sim=n, rng=0)
+def study(n, **options):
+    return cm.simulate(cm.Weibull, TRUTH, cm.TypeII(30, 20), n_sim=n, rng=0, **options)
+
+
+def variation(dist):
+    return dist.std() / dist.mean()
 
 
 graphics, planning = cm.graphics, cm.planning
-METHODS = ("amle", "lse", "rank", "inverse", "moments")
+METHODS = ("amle", "lse", "rank", "inverse", "moments", "mps")
 #: The usual size, in units unless the name says otherwise, and the work at any size.
 OPERATIONS = {
     "`from_formula`, `fit` and `summary`": (100_000, lambda n: model(n).fit().summary()),
@@ -188,6 +192,10 @@ OPERATIONS = {
         lambda n: cm.from_nevada(nevada(round(n**0.5)), "lot", "shipped"),
     ),
     "`get_prediction`, Wald": (100_000, lambda n: fit(n).get_prediction().conf_int()),
+    "`get_prediction` of a function": (
+        10_000,
+        lambda n: fit(n).get_prediction(which=variation).conf_int(),
+    ),
     "`get_prediction`, profile": (
         10_000,
         lambda n: fit(n).get_prediction(which="median").conf_int(method="profile"),
@@ -231,6 +239,14 @@ OPERATIONS = {
     "`simulate`, `plot_study` (replicates)": (
         10_000,
         lambda n: drawn(graphics.plot_study, study(n)),
+    ),
+    "`simulate`, `predict=` (replicates)": (
+        10_000,
+        partial(study, predict={"B10": {"which": "quantile", "q": 0.1}, "CV": variation}),
+    ),
+    "`simulate`, `intervals=` (replicates)": (
+        2000,
+        partial(study, intervals=["wald", "profile", "exact"]),
     ),
     "`gof_power` (replicates)": (
         10_000,

@@ -23,6 +23,7 @@ import surpyval
 from scipy import special, stats
 
 import censoredmodels as cm
+from censoredmodels._intervals import pivots
 
 from .operations import fleet, fleet_with_covariates, group_regressions, peak_bytes, tenfold, timed
 
@@ -252,6 +253,68 @@ def simulation():
     report("`simulate`, 10,000 MLEs", timed(work), peers, tolerance=0.012)
 
 
+def study_intervals():
+    arguments = (cm.Weibull, {"shape": 1.5, "scale": 100}, cm.TypeII(30, 20))
+
+    def work(intervals):
+        # Pivots are cached between calls, and every study should pay for its own.
+        pivots._cached_pivots.cache_clear()
+        return cm.simulate(*arguments, n_sim=10_000, rng=0, intervals=intervals)
+
+    bare, without = timed(partial(work, None))
+    seconds, study = timed(partial(work, ["wald", "profile", "exact"]), 3)
+    assert study.table.equals(without.table)
+    assert not study.intervals["failed"].any()
+    exact = study.intervals.loc["mle", "exact"]
+    assert (abs(exact["coverage"] - 0.95) < 4 * exact["coverage_mcse"]).all()
+    NOTES.append(
+        f"10,000 Weibull replicates with Wald, profile and exact intervals: {seconds:.2f} s, "
+        f"{seconds / bare:.0f}x the time without"
+    )
+
+
+def gamma_replays():
+    fans = cm.datasets.load_genfan()
+
+    def work(family, call):
+        return call(family(fans.hours, status=fans.status).fit())
+
+    for name, call in {
+        'summary(ci_method="auto")': lambda results: results.summary(ci_method="auto"),
+        "forecast": lambda results: results.forecast([1000, 5000]),
+        "gof": lambda results: results.gof(),
+    }.items():
+        gamma, weibull = (timed(partial(work, x, call), 2)[0] for x in (cm.Gamma, cm.Weibull))
+        NOTES.append(f"`{name}`, 70 fans, gamma: {gamma:.2f} s, {gamma / weibull:.1f}x a Weibull's")
+
+
+def hard_replays():
+    """Half of 12 lives lie between inspections, a third enter late, and a quarter have cut-offs."""
+    life = 5 + 10 * np.random.default_rng(1).weibull(2.5, 12)
+    unit = np.arange(12)
+    lower = np.where(unit % 2, life, 2 * np.floor(life / 2))
+    upper = np.where(unit % 2, life, lower + 2)
+    bounds = np.column_stack([lower, upper])
+    truncation = {
+        "entry": np.where(unit % 3, 0, 0.6 * lower),
+        "right_truncation": np.where(unit % 4 == 1, 1.5 * upper, np.inf),
+    }
+    for name, model in {
+        "Gompertz": cm.Gompertz(life),
+        "Weibull with a threshold": cm.Weibull(life, threshold=True),
+        "truncated Weibull": cm.Weibull(life, **truncation),
+        "Weibull with intervals": cm.Weibull(bounds),
+        "Gompertz with all three": cm.Gompertz(bounds, threshold=True, **truncation),
+    }.items():
+        with warnings.catch_warnings():
+            # Many replays of so few rows have no estimate, and the bounds say so.
+            warnings.simplefilter("ignore")
+            seconds, found = timed(model.fit().prediction_interval, 1)
+        assert (found.lower < np.median(life)).all()
+        assert (found.upper > np.median(life)).all()
+        NOTES.append(f"`prediction_interval`, 12 rows, {name}: {seconds:.1f} s")
+
+
 def many_groups():
     frame = fleet(5000)
 
@@ -355,6 +418,9 @@ ROWS = {
         cured_share,
         one_small_fit,
         simulation,
+        study_intervals,
+        gamma_replays,
+        hard_replays,
         many_groups,
         groups_with_covariates,
         groups_with_late_entry,

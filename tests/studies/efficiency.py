@@ -10,7 +10,7 @@ from censoredmodels._rows.rows import EXACT, RIGHT, Rows
 
 STRESSES, SHARES = (0.5, 0.75, 1.0), (0.4, 0.7, 1.0)
 TRUTH = np.array([0.0, -3.0, np.log(0.5)])
-METHODS = ("mle", "amle", "lse", "rank")
+METHODS = ("mle", "amle", "lse", "rank", "mps")
 
 
 def samples_of(units, samples, rng):
