@@ -66,9 +66,13 @@ def test_the_stepwise_hazard_recovers_a_known_one(inspected):
     bounds = np.column_stack([lower.clip(max=1.5), np.where(life > 1.5, np.inf, upper)])
     corners = line(drawn(plot_hazard([cm.Weibull(bounds).fit()])), "Data")
     middle, rate = corners.reshape(-1, 2, 2).mean(1).T
-    # The hazard is 2 t. Each of 12 spans has about 450 failures, and so an error of 4.7%.
     assert len(rate) == 12
-    np.testing.assert_allclose(rate, 2 * middle, rtol=0.16)
+    edges = np.unique(corners[:, 0])
+    alive = (life[:, None] > edges).sum(0)
+    np.testing.assert_allclose(rate, -np.diff(np.log(alive)) / np.diff(edges), rtol=1e-5)
+    # The hazard is 2 t, and a span's relative variance is one over its failures.
+    chi_square = -np.diff(alive) @ np.log(rate / (2 * middle)) ** 2
+    assert chi_square < stats.chi2.isf(0.001, 12)
 
 
 @pytest.mark.parametrize("plot", [plot_survival, plot_hazard])
