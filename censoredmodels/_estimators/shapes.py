@@ -39,7 +39,7 @@ def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
         starts = _starts_of_law(likelihood)
     n_samples, n_starts, size = starts.shape
     samples = np.arange(n_samples).repeat(n_starts)
-    heights = likelihood(starts.reshape(-1, size), samples).value.reshape(n_samples, n_starts)
+    heights = likelihood.heights(starts.reshape(-1, size), samples).reshape(n_samples, n_starts)
     best = np.argsort(-heights, axis=1, kind="stable")[:, :_CLIMBS, None]
     return np.take_along_axis(starts, best, axis=1)
 

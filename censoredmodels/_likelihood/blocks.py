@@ -1,6 +1,7 @@
 """Rows cut into blocks that fit the processor's cache, each sorted by kind."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ class Ends:
     width: Array | None
     #: `Rows.modes`, as (modes + 1, rows, samples or 1).
     modes: Array | None = None
+
+    @cached_property
+    def places(self) -> Array | slice:
+        """`index`, as a slice if it is the first rows in their order, which saves copying them."""
+        count = len(self.index)
+        return slice(count) if (self.index == np.arange(count)).all() else self.index
 
 
 @dataclass

@@ -271,27 +271,42 @@ class Likelihood:
         The value is -inf wherever it or one of its derivatives is not finite.
         """
         evaluate = self._evaluate_plain if self.plain else self._evaluate_with_covariates
-        n_rows = min(len(self.rows.kind), BLOCK_ROWS)
-        if len(working) * n_rows <= _CELLS_AT_ONCE:
+        if len(working) <= self._points_at_once:
             return evaluate(working, samples)
-        # A few points at a time, so that the work stays in the cache.
-        if samples is None:
-            samples = np.arange(len(working))
-        count = _CELLS_AT_ONCE // n_rows
-        slabs = [slice(start, start + count) for start in range(0, len(working), count)]
-        parts = [evaluate(working[slab], samples[slab]) for slab in slabs]
+        parts = [evaluate(*slab) for slab in self._slabs(working, samples)]
         return Evaluation(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
+    @property
+    def _points_at_once(self) -> int:
+        return _CELLS_AT_ONCE // max(min(len(self.rows.kind), BLOCK_ROWS), 1)
+
+    def _slabs(self, working: Array, samples: Array | None) -> Iterable[Pair]:
+        """A few points at a time, with their samples, so that the work stays in the cache."""
+        if samples is None:
+            samples = np.arange(len(working))
+        for start in range(0, len(working), self._points_at_once):
+            slab = slice(start, start + self._points_at_once)
+            yield working[slab], samples[slab]
+
     def heights(self, working: Array, samples: Array | None = None) -> Array:
-        """The values alone, which can cost far less."""
+        """The values alone, which can cost far less. They may be finite where a slope is not."""
         has_own_rows = self.spec.group_sd is None and self.rows.history is None
-        if not (has_own_rows and isinstance(self._terms, FixedScaleTerms) and self._terms.shapes):
+        if not (has_own_rows and isinstance(self._terms, FixedScaleTerms) and len(working)):
             return self(working, samples).value
         # Made now, the blocks are kept for both.
         self.blocks()
         cheaper = copy.copy(self)
         cheaper._terms = ValueTerms(self.spec)
-        return cheaper(working, samples).value
+        cheaper._layout = _Layout(1, *self._layout[1:])
+        values = np.concatenate([cheaper._values(*slab) for slab in self._slabs(working, samples)])
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def _values(self, working: Array, samples: Array) -> Array:
+        total = np.zeros(len(working))
+        for block in self.blocks():
+            jet, _ = self._weighted_jet(block.for_points(samples), working, samples)
+            total += jet[VALUE].sum(0)
+        return total
 
     def loglike(self, params: Array) -> float:
         """For one sample, the log-likelihood on the original time scale."""
@@ -323,7 +338,8 @@ class Likelihood:
             jet, precision = self._weighted_jet(block, working, samples)
             value += jet[VALUE].sum(0)
             self._accumulate(block, jet, precision, score, upper)
-        hessian = np.triu(upper) + np.triu(upper, 1).transpose(0, 2, 1)
+        places = np.arange(size)
+        hessian = np.where(places[:, None] <= places, upper, upper.transpose(0, 2, 1))
         finite = np.isfinite(value + hessian.sum((1, 2)))
         return Evaluation(np.where(finite, value, -np.inf), score, hessian)
 
@@ -423,7 +439,7 @@ class Likelihood:
         jet = self._of_ends(block.ends, predictors, precision, samples, len(working))
         if block.windows is not None:
             # Row by row, before any sum: survival to entry may be as small as exp(-1e12).
-            index = block.windows.index
+            index = block.windows.places
             own = [rows_of(values, index) for values in predictors]
             own_precision = rows_of(precision, index)
             jet[:, index] -= self._of_ends(block.windows, own, own_precision, samples, len(working))

@@ -113,19 +113,19 @@ class FixedScaleTerms(Terms):
 
 
 class ValueTerms(FixedScaleTerms):
-    """The same values, without the costly derivatives in the law's shapes, which are left at 0."""
-
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        self.shapes = []
-
-    def law_of(self, rows: Segment) -> Law:
-        return self.spec.law_at(rows.predictors[self.spec.shapes])
+    """The same values, in jets that have no derivatives."""
 
     def fill(self, jet: Array, rows: Segment) -> None:
-        size = jets.jet_size(2)
-        super().fill(jet[:size], rows)
-        jet[size:] = 0.0
+        law = self.law_of(rows)
+        location = rows.predictors[LOCATION]
+        z = (rows.position - location) * rows.precision
+        if rows.kind == EXACT:
+            jet[VALUE] = law.logpdf(z) - rows.predictors[LOG_SIGMA]
+        elif rows.kind == INTERVAL:
+            z_upper = (rows.upper - location) * rows.precision
+            jet[VALUE] = self._between(law, z, z_upper, rows.width * rows.precision)[VALUE]
+        else:
+            jet[VALUE] = law.logsf(z) if rows.kind == RIGHT else law.logcdf(z)
 
     def _between(self, law: Law, low: Array, high: Array, width: Array) -> Array:
         point = partial(jets.point_jet, law)
