@@ -84,6 +84,7 @@ class Profile:
         self.height = float(likelihood(self._top)[0][0])
         self._hills = [_Hill(self._top, self.height, None)]
         self.lost = False
+        self._rims: dict[tuple[int, float, bytes], list[Array]] = {}
         self._covariance = Curvature.at(likelihood, params).covariance()
         if has_many_peaks(likelihood.spec):
             self._hills = self._hills_within(depth) or self._hills
@@ -173,12 +174,31 @@ class Profile:
                 if np.isinf(top.value):
                     inward = self._and_on_floors(inward)
                 starts += [self._point(quantity, point[None]) for point in inward]
-            points += [
-                self._follow(quantity, hill, start, cutoff, side * scale)
-                for start in starts
-                if start.height > cutoff and np.isfinite(start.value)
-            ]
+            starts = [x for x in starts if x.height > cutoff and np.isfinite(x.value)]
+            points += self._follow_each_branch(quantity, hill, starts, cutoff, side * scale)
         return max(points, key=lambda point: side * point.value, default=top)
+
+    def _follow_each_branch(
+        self, quantity: Quantity, hill: _Hill, starts: list[Point], cutoff: float, step: float
+    ) -> list[Point]:
+        """Most starts lie on the first one's branch, and one pull is enough to show that."""
+        if not starts:
+            return []
+        first = self._follow(quantity, hill, starts[0], cutoff, step)
+        if len(starts) == 1 or first.value == np.inf * step:
+            return [first]
+        slack = abs(step) * _SLACK
+        # Only a limit at the cutoff marks a branch; one where the profile ends does not.
+        has_crossed = abs(first.height - cutoff) < 1e-3
+        on_branch = self._pull(quantity, hill, first, first.value, slack) if has_crossed else None
+        limits = [first]
+        for start in starts[1:]:
+            if on_branch is not None and (start.value - first.value) * step < 0:
+                pulled = self._pull(quantity, hill, start, first.value, slack)
+                if _are_level(pulled, on_branch, slack):
+                    continue
+            limits.append(self._follow(quantity, hill, start, cutoff, step))
+        return limits
 
     def at(self, quantity: Quantity, value: float) -> Point:
         """The highest point at which the quantity's link has, very nearly, this value."""
@@ -196,8 +216,13 @@ class Profile:
         lost = self.lost
         points = []
         for predictor in quantity.predictors():
-            peak = self._point(predictor, hill.top)
-            points += [self._follow(predictor, hill, peak, cutoff, s).working for s in (-0.3, 0.3)]
+            # The two sides of an interval, and quantities of the same unit, share these.
+            key = (id(hill), cutoff, predictor.gradient(self._likelihood.size).tobytes())
+            if key not in self._rims:
+                peak = self._point(predictor, hill.top)
+                ends = [self._follow(predictor, hill, peak, cutoff, step) for step in (-0.3, 0.3)]
+                self._rims[key] = [end.working for end in ends]
+            points += self._rims[key]
         self.lost = lost
         return np.vstack(points)
 
@@ -304,6 +329,11 @@ class Profile:
                         break
             curves.append(np.array(sorted((p.value, p.height - self.height) for p in points)))
         return curves
+
+
+def _are_level(one: Point, other: Point, slack: float) -> bool:
+    """Whether two pulls towards one target have ended at the same point of the profile."""
+    return abs(one.height - other.height) < 1e-4 and abs(one.value - other.value) < 1e-3 * slack
 
 
 def _has_levelled_off(hill: _Hill, before: Point, after: Point, step: float) -> bool:

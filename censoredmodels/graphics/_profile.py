@@ -55,7 +55,7 @@ def plot_profile(
     fit = record_of("results", results)
     PROFILE.check(fit)
     natural = {p.name: p for p, place in fit.natural().items() if place is not None}
-    names = [*natural, *fit.model.names]
+    names = list(dict.fromkeys([*natural, *fit.model.names]))
     if parameter is None and names:
         parameter = names[0]
     name = one_of("parameter", parameter, names)
