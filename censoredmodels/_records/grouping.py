@@ -7,7 +7,7 @@ from .._input.groups import GROUPS, USE_CLUSTERS, GroupCounts, count_groups, req
 from .._input.table import Table
 from .._likelihood.spec import Spec
 from .._numeric import Array
-from .._rows.rows import Rows
+from .._rows.rows import EXACT, Rows
 
 
 def checked_groups(spec: Spec, rows: Rows, table: Table) -> GroupCounts:
@@ -19,7 +19,24 @@ def checked_groups(spec: Spec, rows: Rows, table: Table) -> GroupCounts:
     counts = count_groups(rows, table.names[GROUPS]["name"])
     if spec.group_sd in spec.free:
         require_replication(counts)
+        _require_time_at_risk(spec, rows)
     return counts
+
+
+def _require_time_at_risk(spec: Spec, rows: Rows) -> None:
+    """The term of a failure at its own entry is a hazard, whose mean may grow with the spread."""
+    if rows.entry is None or spec.law.hazard_exponent is None:
+        return
+    assert rows.group is not None
+    units = rows.counts[0]
+    at_risk = np.bincount(rows.group, units * (rows.time[0] > rows.entry))
+    failures = np.bincount(rows.group, units * (rows.kind == EXACT))
+    if ((failures > 0) & (at_risk == 0)).any():
+        raise DataError(
+            f"A group of {GROUPS} has a failure but no time at risk: each of its units leaves at "
+            "its own entry. The likelihood then grows without bound with the spread between "
+            "groups. Give that entry as a little earlier, or leave the group out."
+        )
 
 
 def require_whole_groups(rows: Rows, clusters: Array) -> None:

@@ -132,6 +132,13 @@ def test_groups_that_cannot_show_a_spread(lot, formula, why):
         model_of(DATA.assign(lot=lot), formula=formula)
 
 
+def test_a_group_that_fails_as_it_enters_leaves_the_likelihood_unbounded():
+    first_lot = DATA.lot == DATA.lot.iloc[0]
+    data = DATA.assign(entry=DATA.time.where(first_lot, 0.0), failed=DATA.failed | first_lot)
+    with pytest.raises(cm.DataError, match="a failure but no time at risk"):
+        model_of(data, entry="entry")
+
+
 @pytest.mark.parametrize("blank", [None, np.nan, "", " "])
 def test_blank_labels_are_missing_values(blank):
     data = DATA.assign(lot=DATA.lot.astype(str).astype(object))
