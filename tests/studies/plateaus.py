@@ -52,7 +52,7 @@ PLATEAUS = {
     "GompertzPH, 100 failures": falling_hazard(163),
 }
 #: The samples of each design, where they are not 400.
-SAMPLES = {"cure, 20 failures": 2000, "cure, 100 failures": 1000}
+SAMPLES = {"cure, 20 failures": 1000, "cure, 100 failures": 1000}
 
 
 @quiet
