@@ -16,11 +16,12 @@ from .by_mode import starts_by_mode
 from .cure_starts import cure_starts
 from .group_starts import group_starts
 from .log_time_start import log_time_start, starts_from_log_time
-from .newton import climb
+from .newton import climb, shape_columns
 from .start import rough_start, typical_law
 from .threshold import Fitter
 
 _CLIMBS = 3
+_FAR_SHAPE = 10
 
 
 def shape_starts(likelihood: Likelihood, fit: Fitter) -> Array:
@@ -51,7 +52,9 @@ def _starts_without_groups(within: Likelihood, fit: Fitter) -> Array:
     fitted = fit(within)[:, None]
     if not within.spec.free_shapes or within.spec.has_threshold:
         return fitted
-    return np.hstack([fitted, shape_starts(within, fit)[:, :1]])
+    other = shape_starts(within, fit)[:, :1]
+    has_run_off = np.abs(fitted[..., shape_columns(within)]).max(-1, initial=0.0) > _FAR_SHAPE
+    return np.hstack([np.where(has_run_off[..., None], other, fitted), other])
 
 
 def _grid(spec: Spec, predictors: Sequence[int]) -> list[tuple[float, ...]]:

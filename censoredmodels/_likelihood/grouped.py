@@ -115,6 +115,8 @@ class GroupedLikelihood(Likelihood):
         #: The largest error that the quadrature left in a group, at the highest point so far.
         self.error_at_top = 0.0
         self._highest = -np.inf
+        # Beyond this, a value may be nothing but rounding, and must not lure a search.
+        self._most_error = 1e-2 + 1e-11 * rows.counts.sum(1).max(initial=0.0)
 
     def of_samples(self, which: Array) -> GroupedLikelihood:
         within = self.within.of_samples(which)
@@ -156,7 +158,8 @@ class GroupedLikelihood(Likelihood):
         rest = ~is_absent
         found = self._integrated(working[rest], samples[rest])
         value[rest], score[rest], hessian[rest], error[rest] = found
-        value[~np.isfinite(value + hessian.sum((1, 2)))] = -np.inf
+        is_known = np.isfinite(value + hessian.sum((1, 2))) & (error < self._most_error)
+        value[~is_known] = -np.inf
         if len(value) and value.max() > self._highest:
             self._highest = value.max()
             self.error_at_top = float(error[value.argmax()])

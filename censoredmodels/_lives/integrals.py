@@ -20,6 +20,10 @@ from .._numeric import Array, Pair
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _MOST_STEPS = 100
 _MOST_PANELS = 80
+# An error that so many more panels have not halved is the integrand's own rounding.
+_PATIENCE = 8
+# Where a log is this low, a law's derivatives may have lost all their digits.
+_FAR_DOWN = -1e13
 # So many terms are evaluated at once, which keeps the work in the processor's cache.
 _TERMS_AT_ONCE = 50_000
 
@@ -168,8 +172,14 @@ def _near_peak(integrand: Integrand[F]) -> _Peak:
         factor = integrand(score[:, None])
         slope = factor.first[:, 0] - score
         curvature = 1 + np.maximum(-factor.second[:, 0], 0.0)
-        step = slope / curvature
         height = _log_integrand(factor, score[:, None])[:, 0]
+        is_far = (height < _FAR_DOWN) & (height > -np.inf)
+        if is_far.any():
+            beside = (score + 1e-7 * (1 + np.abs(score)))[:, None]
+            rise = _log_integrand(integrand(beside), beside)[:, 0] - height
+            slope = np.where(is_far, np.sign(rise), slope)
+            curvature = np.where(is_far, np.inf, curvature)
+        step = slope / curvature
         for known, found in zip(peak, (score, height, step, curvature), strict=True):
             known[live] = found
 
@@ -286,9 +296,12 @@ def _by_panels(integrand: Integrand[F], places: Array, span: Span, allowed: Arra
     widths = np.diff(edges)
     log_parts, log_errors = _of_panels(integrand, starts, widths)
     every = np.arange(len(places))
+    earlier = [np.full(len(places), np.inf)] * _PATIENCE
     while True:
         error = np.exp(np.logaddexp.reduce(log_errors, 1) - np.logaddexp.reduce(log_parts, 1))
-        if not (error > allowed).any() or starts.shape[1] >= _MOST_PANELS:
+        is_falling = error < np.max(earlier[-_PATIENCE:], axis=0) / 2
+        earlier.append(error)
+        if not ((error > allowed) & is_falling).any() or starts.shape[1] >= _MOST_PANELS:
             break
         worst = log_errors.argmax(1)
         half = widths[every, worst, None] / 2

@@ -46,6 +46,13 @@ def test_the_truth_is_recovered(family, sd, sigma, sizes):
     assert (np.abs(results.params - truth) < 4 * results.bse).all()
 
 
+def test_a_law_whose_far_tail_has_no_derivatives():
+    data = lots([3] * 8, sd=0.5, sigma=0.02)
+    model = model_of(data, cm.GeneralizedGamma, fixed={"q": 5.0})
+    heights = [model.loglike([2, 0.5, log_sigma, -0.7]) for log_sigma in (-4.2, -4.1, -4.0)]
+    assert heights[1] == pytest.approx(np.mean(heights), abs=1.0)
+
+
 def test_counts_are_units_of_their_group():
     counts = 1 + DATA.index % 3
     repeated = fitted(DATA.loc[DATA.index.repeat(counts)].reset_index())
