@@ -87,6 +87,7 @@ class GroupFits:
         t: Any = None,
         q: Any = None,
         given: Any = None,
+        history: Any = None,
     ) -> pd.Series:
         """Predict one value for each group; NaN where it has no estimate.
 
@@ -99,6 +100,8 @@ class GroupFits:
         t, q, given : float or array_like, optional
             The time, the probability and the age reached: one value, or one for each group. A
             Series is matched by its labels, and their levels by name.
+        history : History, optional
+            One profile for the unit to follow; `exog` then holds what does not change.
 
         Returns
         -------
@@ -117,15 +120,17 @@ class GroupFits:
         values = np.full(len(self), np.nan)
         outline = self._common.outline
         has_covariates = outline.varying or outline.has_offset
-        unit = self._one_setting(exog) if has_covariates else None
+        needs_unit = has_covariates or history is not None
+        unit = self._one_setting(exog, history) if needs_unit else None
         # A group's coefficients mean nothing without its own knots, or its own coding of terms.
         if has_covariates or self._common.spec.time_scale.knots:
-            for place in known[~self._in_batch[known]].tolist():
+            in_batch = self._in_batch & (history is None)
+            for place in known[~in_batch[known]].tolist():
                 own = {name: point[place] for name, point in points.items() if point is not None}
                 values[place] = self._from_own_fit(
-                    place, exog if has_covariates else None, which, own
+                    place, exog if has_covariates else None, which, own | {"history": history}
                 )
-            known = np.flatnonzero(self._in_batch)
+            known = np.flatnonzero(in_batch)
         if known.size:
             at = None if at is None else at[known]
             age = None if age is None else age[known]
@@ -167,7 +172,7 @@ class GroupFits:
             )
         return np.broadcast_to(values, len(self))
 
-    def _one_setting(self, exog: Any) -> Setting:
+    def _one_setting(self, exog: Any, history: Any) -> Setting:
         """`exog`, as read by the model of all rows, which has the levels of every group."""
         offset = self._recipe.arguments.get("offset")
         unnamed_offset = self._common.outline.has_offset and not isinstance(offset, str)
@@ -176,10 +181,10 @@ class GroupFits:
                 "exog cannot set an offset or covariates that were given as numbers. Fit with a "
                 "column's name or a formula in their place, or use fits[key].predict."
             )
-        if exog is not None:
+        if exog is not None or history is not None:
             with collected():
                 whole = read_whole(self._recipe, self._sample, self._grouping)
-            setting, count, _ = units_for(whole, self._params[0], exog)
+            setting, count, _ = units_for(whole, self._params[0], exog, history=history)
             if count == 1:
                 return setting
         raise DataError("The model has covariates, so give one setting of them as exog.")

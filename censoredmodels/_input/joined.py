@@ -37,6 +37,7 @@ class Joined:
         #: The columns that are read from the steps.
         self.columns = [name for name in self.steps.columns if name != history.on]
         profile = _profile_of_each(history, data, rows)
+        self._refuse_steps_as_units(data, profile)
         #: The profile of each of `rows`; -1 where its label is blank.
         self._profile = profile[rows]
         first = self.steps[self.columns].reset_index(drop=True)
@@ -44,6 +45,20 @@ class Joined:
         own = data.drop(columns=self.columns, errors="ignore").reset_index(drop=True)
         #: The data, with the columns of each unit's first step.
         self.frame = pd.concat([own, first.reset_index(drop=True)], axis=1).set_axis(data.index)
+
+    def _refuse_steps_as_units(self, data: pd.DataFrame, profile: Array) -> None:
+        """With the table of steps as the data, a unit would count once for each of its steps."""
+        profiles = self._profiles
+        start = self._history.start
+        if self._history.on is None or start not in data.columns or profiles.lengths.max() == 1:
+            return
+        counts = np.bincount(profile[profile >= 0], minlength=len(profiles.lengths))
+        if np.array_equal(counts, profiles.lengths) and data[start].isin(self.steps[start]).all():
+            raise DataError(
+                "The data has a row for each step, but beside a history it takes one for each "
+                f"unit. Give each unit's last row, as in steps.sort_values({start!r})"
+                f".groupby({self._history.on!r}).last()."
+            )
 
     def check(self, of_location: Collection[Any], of_others: Collection[Any]) -> None:
         """Check the columns that the location reads, and those that other predictors do."""

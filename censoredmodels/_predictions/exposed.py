@@ -90,12 +90,15 @@ def exposed(setting: Setting, history: Courses | None) -> Setting:
     """The units of a setting of first steps, as they go on through their courses."""
     if history is None:
         return setting
-    recipe = {item.name: getattr(setting.spec, item.name) for item in fields(Spec)}
-    spec = _ExposedSpec(**recipe, constant=setting.spec, steps=history.steps)
+    spec = _ExposedSpec(**_parts(setting.spec, Spec), constant=setting.spec, steps=history.steps)
     course = history.course if len(history.steps.lengths) > 1 else np.zeros(1)
-    parts = {item.name: getattr(setting, item.name) for item in fields(Setting)}
     covariates = [*setting.covariates, course[:, None].astype(float)]
-    return _ExposedSetting(**parts | {"spec": spec, "covariates": covariates})
+    return _ExposedSetting(**_parts(setting, Setting, spec=spec, covariates=covariates))
+
+
+def _parts(instance: Any, base: type[Spec | Setting], **changed: Any) -> dict[str, Any]:
+    """The fields that it has from a base class, some of them changed."""
+    return {item.name: getattr(instance, item.name) for item in fields(base)} | changed
 
 
 def frozen_exposed(spec: Spec, name: str, predictors: Sequence[Values]) -> Any:
@@ -108,8 +111,8 @@ def in_first_steps(setting: Setting) -> Setting:
     """The same units, as if their covariates stayed as they start."""
     if not isinstance(setting, _ExposedSetting):
         return setting
-    parts = {item.name: getattr(setting, item.name) for item in fields(Setting)}
-    return Setting(**parts | {"spec": setting.spec.constant, "covariates": setting.covariates[:-1]})
+    covariates = setting.covariates[:-1]
+    return Setting(**_parts(setting, Setting, spec=setting.spec.constant, covariates=covariates))
 
 
 def as_if_planned(setting: Setting, model: ModelRecord, source: Array | None) -> Setting:

@@ -468,7 +468,7 @@ KINDS: dict[str, type[Kind]] = {
 def kind_of(which: object, has_age: bool = False, is_exposed: bool = False) -> type[Kind]:
     """A user's function is no kind, but takes the arguments that the base class does."""
     if not isinstance(which, str):
-        return Kind  # type: ignore[type-abstract]
+        return Kind
     if which == "linear" and is_exposed:
         return EquivalentLocation
     return MeanGivenAge if which == "mean" and has_age else KINDS[which]

@@ -99,6 +99,12 @@ class Family:
                 "A model of competing modes takes no history=. Where each failure's mode and time "
                 "are known, fit one mode at a time, with the others' failures censored."
             )
+        if self.additions.random_intercept:
+            raise DataError(
+                "random_intercept cannot be combined with covariates that change, as history= "
+                "gives. For errors that allow for the groups, leave it out and fit with "
+                "cov_type='cluster'."
+            )
         if self.has_threshold:
             raise DataError(
                 "history= cannot be combined with a threshold, as exposure runs from time 0. If "

@@ -56,8 +56,6 @@ def _obstacle(spec: Spec, rows: Rows) -> str | None:
     """To follow "cannot be combined with"; None if there is none."""
     if rows.sampling is not None:
         return "sampling_weights, which do not tell a group's chance to be sampled from a unit's"
-    if rows.history is not None:
-        return "covariates that change"
     if spec.within_groups.wrappers:
         return "a life that is more than one law on a time scale, as with cure=True"
     if spec.free_threshold:

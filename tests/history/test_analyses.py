@@ -172,6 +172,11 @@ def test_groups():
     assert (fits.table.outcome == "ok").all()
     assert_allclose(fits.table.loc[1, ["Intercept", "x"]].to_numpy(float), alone.params[:2])
     assert_allclose(fits.predict({"x": 0})[1], alone.predict({"x": 0}))
+    assert_allclose(fits.predict(history=HISTORY)[1], alone.predict(history=HISTORY))
+
+    data["x"] = np.resize([0.0, 1.0], len(data))
+    steady = cm.fit_groups(cm.Weibull, "time ~ x", data, "lot", status="failed")
+    assert_allclose(steady.predict(history=HISTORY)[1], steady[1].predict(history=HISTORY))
 
 
 @pytest.mark.slow

@@ -95,6 +95,14 @@ def test_only_covariates_are_read_from_the_steps():
     assert_allclose(fit(last, steps=steps, on="unit").params, fit(DATA).params, atol=1e-9)
 
 
+def test_a_row_for_each_step_is_not_the_data():
+    steps = by_unit_and_step(DATA)
+    with pytest.raises(cm.DataError, match="takes one for each unit"):
+        fit(steps, steps=steps, on="unit")
+    last = steps[::-1].sort_values("start").groupby("unit").last()
+    assert_allclose(fit(last, steps=steps, on="unit").llf, fit(DATA).llf)
+
+
 def test_terms_learn_from_every_step():
     named = STEPS.assign(x=["low", "middle", "high"])
     by_level = fit(DATA, "time ~ C(x, Treatment('middle'))", named)
