@@ -6,13 +6,17 @@ import numpy as np
 
 from .._estimators import outcome as codes
 from .._estimators.covariance import Axes
+from .._estimators.diagnosis import estimates_from
 from .._estimators.differences import are_accurate
-from .._estimators.mle import maximum_likelihood
+from .._estimators.mle import default_start, maximum_likelihood
+from .._estimators.newton import climb
 from .._estimators.peaks import has_many_peaks
 from .._likelihood.choice import likelihood_of
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, Spec
 from .._numeric import Array, quiet
-from .._rows.rows import Rows
+from .._rows.rows import RIGHT, Rows
+from ..laws import LogGamma
 from .padding import Padded
 
 _MOST_SAMPLES = 4096
@@ -20,6 +24,8 @@ _MOST_SAMPLES = 4096
 _SAMPLES_WITH_PEAKS = 32
 # A group that needs more has seldom an estimate, and its own fit must find the reason anyway.
 _MOST_STEPS = 30
+# Beyond this shape, a gamma's failures are all but tied, and a ridge can pass for a peak.
+_LARGEST_GAMMA_SHAPE = 1e4
 
 
 @dataclass
@@ -68,9 +74,7 @@ def fit_batch(spec: Spec, groups: Padded) -> Batch:
     if not sound.size:
         return batch
     likelihood = likelihood_of(spec, rows.samples(sound))
-    # A limit would also rule out the many starts that shapes and several peaks need.
-    is_one_climb = spec.is_location_scale and not has_many_peaks(spec)
-    found = maximum_likelihood(likelihood, maxiter=_MOST_STEPS if is_one_climb else None)
+    found = _search(likelihood)
     working = likelihood.to_working(found.params)
     there = found.top or likelihood(working)
     axes = Axes.at(likelihood, working, there)
@@ -89,3 +93,26 @@ def fit_batch(spec: Spec, groups: Padded) -> Batch:
     batch.errors[places] = np.linalg.norm(root[clean], axis=2)
     batch.llf[places] = axes.llf[clean]
     return batch
+
+
+def _search(likelihood: Likelihood) -> codes.Estimates:
+    """Whatever it does not find is left for the group's own fit."""
+    spec = likelihood.spec
+    rows = likelihood.rows
+    if spec.is_location_scale and not has_many_peaks(spec):
+        return maximum_likelihood(likelihood, maxiter=_MOST_STEPS)
+    if type(spec.law) is LogGamma and not rows.is_truncated and rows.kind.max() <= RIGHT:
+        return _one_climb_of_a_gamma(likelihood)
+    # A limit on the steps would also rule out the many starts.
+    return maximum_likelihood(likelihood)
+
+
+def _one_climb_of_a_gamma(likelihood: Likelihood) -> codes.Estimates:
+    """With failures and survivors alone, the other starts only lead to the same peak.
+
+    See "Many groups" in docs/methods.md.
+    """
+    end = climb(likelihood, default_start(likelihood), likelihood, maxiter=_MOST_STEPS)
+    found = estimates_from(likelihood, end)
+    found.outcome[found.params[:, -1] > np.log(_LARGEST_GAMMA_SHAPE)] = codes.SHAPE_LIMIT
+    return found

@@ -20,7 +20,7 @@ LINE, USE = {"Intercept": 7, "x": -3, "shape": 1.5}, {"x": 0}
 LIVES = stats.weibull_min(1.5, scale=100)
 
 
-#: On a busy machine, set CENSOREDMODELS_CLOCK=process_time to time only our use of the CPU.
+#: On a busy machine, set CENSOREDMODELS_CLOCK=process_time to time only the use of the CPU.
 CLOCK = getattr(time, os.environ.get("CENSOREDMODELS_CLOCK", "perf_counter"))
 
 

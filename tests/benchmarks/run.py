@@ -337,9 +337,14 @@ def of_each_group(family, **options):
 def groups_with_covariates():
     seconds, estimates = timed(partial(of_each_group, cm.Weibull))
     table = fleet_with_covariates(2000)[["t", "s", "x", "z", "part"]].to_numpy(float)
-    peers = {"a loop over survreg": survreg("regressions", "weibull", table)}
-    ours = seconds, np.ravel(estimates * [1, 1, 1, -1])
-    report("`fit_groups`, 2,000 groups with two covariates", ours, peers)
+    their_seconds, theirs = survreg("regressions", "weibull", table)
+    theirs = theirs.reshape(-1, 4) * [1, 1, 1, -1]
+    # Now and then survreg runs off to a sigma of nearly 0, where the likelihood is zero.
+    sound = theirs[:, -1] < 50
+    assert sound.mean() > 0.99
+    NOTES.append(f"survreg diverged on {np.count_nonzero(~sound)} of the 2,000 regressions")
+    peers = {"a loop over survreg": (their_seconds, theirs[sound])}
+    report("`fit_groups`, 2,000 groups with two covariates", (seconds, estimates[sound]), peers)
 
 
 def against_own_fits(work, family, **options):

@@ -47,10 +47,12 @@ work <- switch(task,
   }
 )
 calls <- if (task == "one") 200 else 1
+by_cpu <- Sys.getenv("CENSOREDMODELS_CLOCK") == "process_time"
+clock <- function() if (by_cpu) sum(proc.time()[1:2]) else as.numeric(Sys.time())
 seconds <- replicate(repeats, {
   gc()
-  start <- Sys.time()
+  start <- clock()
   for (i in seq_len(calls)) result <<- work()
-  as.numeric(Sys.time() - start, units = "secs") / calls
+  (clock() - start) / calls
 })
 cat(format(c(min(seconds), result), digits = 15), "\n")

@@ -135,3 +135,19 @@ def test_a_setting_is_predicted_as_by_each_groups_own_fit(request_):
     for place, key in enumerate(fits):
         own = request_ | {"t": request_["t"][place]} if "t" in request_ else request_
         assert_allclose(found[key], fits[key].predict(setting, **own).item(), rtol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["t ~ 1", "t ~ x"])
+def test_one_climb_finds_the_peak_of_a_gamma_however_ill_it_fits(monkeypatch, formula):
+    rng = np.random.default_rng(1)
+    part = np.arange(60).repeat(rng.integers(6, 14, 60))
+    n = len(part)
+    clumps = rng.choice([-2, 2], n) + rng.normal(size=n) / 20
+    noise = np.choose(part % 3, [rng.standard_t(2, n).clip(-8, 8), clumps, rng.gumbel(size=n)])
+    spread = np.exp(rng.uniform(-2.5, 1.2, 60))[part]
+    life, end = np.exp(spread * noise), np.exp(spread * rng.normal(1, 1, n))
+    data = pd.DataFrame({"part": part, "t": np.minimum(life, end), "x": rng.standard_t(3, n)})
+    counts = np.where(part % 5, 1, rng.integers(1, 400, n))
+    options = {"status": life < end, "freq_weights": counts}
+    assert both_ways(monkeypatch, cm.Gamma, formula, data, **options) < 0.2
