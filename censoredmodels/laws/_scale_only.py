@@ -98,7 +98,7 @@ class LogGompertz(Law):
     def _log_cumulative_hazard(self, z: Array) -> Array:
         u = np.exp(z)
         # log(exp(u) - 1), which far down is z to rounding.
-        growth = np.where(z < -40, z, u + log1mexp(-u))
+        growth = np.where(z < -40, z, u + np.log(-np.expm1(-u)))
         return np.log(self.shape) + growth
 
     def log_hazard(self, z: Array) -> Array:

@@ -6,7 +6,7 @@ import censoredmodels as cm
 
 from ..support import TRUTHS, population
 
-METHODS = ["mle", "amle", "lse", "rank", "inverse", "moments"]
+METHODS = ["mle", "amle", "lse", "rank", "inverse", "moments", "mps"]
 
 
 def ratios(method, samples, n_sim):
