@@ -15,6 +15,8 @@ from scipy import stats
 
 import censoredmodels as cm
 
+from ..random_effects.support import fitted, lots
+
 TRUTH = {"shape": 1.5, "scale": 100}
 LINE, USE = {"Intercept": 7, "x": -3, "shape": 1.5}, {"x": 0}
 LIVES = stats.weibull_min(1.5, scale=100)
@@ -128,6 +130,11 @@ def with_shared_steps(n):
     return model(n, formula="t ~ x + v", history=cm.History(steps)).fit()
 
 
+@cache
+def lots_of_five(n):
+    return lots([5] * (n // 5)).sample(frac=1, random_state=0)
+
+
 def b10_bound(results, method):
     # A generator as the seed keeps a cached simulation from being reused.
     b10 = results.get_prediction({"x": [0]}, which="quantile", q=0.1)
@@ -177,6 +184,10 @@ OPERATIONS = {
     "`fit`, double Rayleigh": (10_000, double_rayleigh),
     "`fit`, history of 10 steps for each unit": (10_000, with_records),
     "`fit`, one history with as many steps as units": (10_000, with_shared_steps),
+    "`fit` and `random_effects`, lots of 5": (
+        10_000,
+        lambda n: fitted(lots_of_five(n)).random_effects,
+    ),
     "`fit_groups` (groups)": (
         5000,
         lambda n: cm.fit_groups(cm.Weibull, "t ~ 1", fleet(n), "part", status="s").predict(),

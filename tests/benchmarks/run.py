@@ -25,7 +25,15 @@ from scipy import special, stats
 import censoredmodels as cm
 from censoredmodels._intervals import pivots
 
-from .operations import fleet, fleet_with_covariates, group_regressions, peak_bytes, tenfold, timed
+from .operations import (
+    fleet,
+    fleet_with_covariates,
+    group_regressions,
+    lots_of_five,
+    peak_bytes,
+    tenfold,
+    timed,
+)
 
 MILLION = 1_000_000
 #: Findings that are printed below the table.
@@ -185,6 +193,34 @@ def cured_share():
 
     peers = {"surpyval": timed(by_surpyval, 2)}
     report("Weibull with a cured share, 100,000 rows", timed(work), peers)
+
+
+def random_intercept():
+    """surpyval's lognormal frailty is the same model, and its gamma frailty has a closed form."""
+    frame = lots_of_five(100_000)
+    time_, status, lot = (frame[name].to_numpy() for name in ("time", "failed", "lot"))
+    exog = np.column_stack([np.ones(len(frame)), frame[["x", "w"]]])
+
+    def work(family, **options):
+        return with_errors(family(time_, exog, status=status, **options).fit())
+
+    def by_surpyval(frailty):
+        fitter = surpyval.Frailty(surpyval.Weibull, frailty)
+        fit = fitter.fit(time_, exog[:, 1:], c=1 - status, groups=lot)
+        scale, shape = fit.dist_params
+        return [np.log(scale), *(-fit.beta / shape), *np.log([1 / shape, fit.theta**0.5 / shape])]
+
+    ours = timed(partial(work, cm.Weibull, random_intercept=lot), 3)
+    peers = {"surpyval": timed(partial(by_surpyval, "lognormal"), 1)}
+    report("random intercept, 100,000 rows in 20,000 groups", ours, peers)
+    plain = timed(partial(work, cm.Weibull))[0]
+    gamma = timed(partial(by_surpyval, "gamma"), 2)[0]
+    general = timed(partial(work, cm.LogNormal, random_intercept=lot), 2)[0]
+    NOTES.append(
+        f"A random intercept: {ours[0] / plain:.0f}x our plain Weibull's time, where surpyval's "
+        f"gamma frailty takes {gamma / plain:.0f}x; for a lognormal, "
+        f"{general / timed(partial(work, cm.LogNormal))[0]:.0f}x its plain fit's"
+    )
 
 
 def families_with_shapes():
@@ -421,6 +457,7 @@ ROWS = {
         medium_regression,
         splines,
         cured_share,
+        random_intercept,
         one_small_fit,
         simulation,
         study_intervals,
