@@ -6,6 +6,7 @@ with no constraint to solve, for coefficients and predictions alike.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from .quantities import Quantity
 _MOST_STEPS = 200
 # A step's slack is this part of it: the shorter the step, the harder the pull.
 _SLACK = 1 / 8
+# Growths in their unit: one below 0, then those above it that may leave room for differences.
+_NEAR_ZERO = np.array([-1e-9, *(1e-4 * 3.0 ** np.arange(8))])
 
 
 @dataclass
@@ -131,8 +134,38 @@ class Profile:
         objective = penalised(likelihood, quantity, self._top, target, slack)
         if hill.walls is not None:
             objective = between(objective, hill.walls)
-        end = climb(objective, start.working, likelihood, maxiter=100, enough=1e-11)
+        ascend = partial(climb, objective, geometry=likelihood, maxiter=100, enough=1e-11)
+        working = start.working
+        if (brink := self._brink(quantity, objective, working)) is not None:
+            # A free climb would jam at the brink, so it is taken only where it leads away.
+            place, on_brink = brink
+            end = ascend(on_brink, hold=place)
+            if end.slope_after_step(place)[0] <= 0:
+                return self._point(quantity, end.point, end.state[0] != UNFINISHED)
+            working = end.point
+        end = ascend(working)
         return self._point(quantity, end.point, end.state[0] != UNFINISHED)
+
+    def _brink(
+        self, quantity: Quantity, objective: Objective, working: Array
+    ) -> tuple[int, Array] | None:
+        """The place of a growth below 0, at which a mean leaps to infinity; and a point just above.
+
+        None unless the estimate has such a growth, and the quantity such a leap.
+        """
+        likelihood = self._likelihood
+        for predictor in set(likelihood.spec.rates) & likelihood.slices.keys():
+            place = likelihood.slices[predictor].start
+            if predictor in likelihood.designs or self._top[0, place] >= 0:
+                continue
+            points = working.repeat(len(_NEAR_ZERO), axis=0)
+            points[:, place] = _NEAR_ZERO * likelihood.unit(self._top)[0, place]
+            if quantity.linked(points[:1] - self._top)[0, 0] < np.inf:
+                continue
+            feasible = np.flatnonzero(objective(points, np.zeros(len(points), int)).value > -np.inf)
+            if feasible.size:
+                return place, points[feasible[:1]]
+        return None
 
     def scale(self, quantity: Quantity) -> float:
         """A single quantity's rough error, by the likelihood alone; 0 if it cannot move."""

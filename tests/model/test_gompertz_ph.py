@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import censoredmodels as cm
@@ -76,6 +76,29 @@ def test_a_hazard_that_may_rise_or_fall_leaves_the_plateau_and_the_mean_open():
     assert lower < results.predict().iloc[0] < upper == np.inf
     lower, upper = results.get_prediction(which="sf", t=np.inf).conf_int()[0]
     assert lower == 0 < upper < 1
+
+
+def test_an_infinite_mean_has_the_least_mean_of_the_plausible_rising_hazards():
+    data = trial(30, share=0.25, first_stop=0.5, last_stop=3.5)
+    results = fit(cm.GompertzPH, data)
+    assert results.params["growth"] < 0
+    lower, upper = results.get_prediction(which="mean").conf_int()[0]
+    assert upper == np.inf
+
+    def mean_at_the_cutoff(growth):
+        """That of the highest plausible rate; infinite if no rate is plausible."""
+        exposure, failures = (np.expm1(growth * data.time) / growth).sum(), data.failed.sum()
+        cutoff = results.llf - stats.chi2.ppf(0.95, 1) / 2 - growth * data.time[data.failed].sum()
+
+        def excess(rate):
+            return failures * np.log(rate) - rate * exposure - cutoff
+
+        if excess(failures / exposure) < 0:
+            return np.inf
+        rate = optimize.brentq(excess, failures / exposure, 100)
+        return special.hyperu(1, 1, rate / growth) / growth
+
+    assert_allclose(lower, min(map(mean_at_the_cutoff, np.linspace(1e-4, 1, 500))), rtol=1e-3)
 
 
 def test_a_hazard_that_surely_rises_has_no_plateau():
