@@ -60,10 +60,10 @@ class Replays:
     def repeated(self, least: int) -> "Replays":
         """Each replay equally often, to make at least so many futures."""
         times = -(-least // len(self.estimates))
-        tables = {name: getattr(self, name) for name in ("estimates", "withdrawals", "effects")}
-        return replace(
-            self, **{name: np.tile(x, (times, 1)) for name, x in tables.items() if x is not None}
-        )
+        ages = None if self.withdrawals is None else np.tile(self.withdrawals, (times, 1))
+        effects = None if self.effects is None else np.tile(self.effects, (times, 1))
+        estimates = np.tile(self.estimates, (times, 1))
+        return replace(self, estimates=estimates, withdrawals=ages, effects=effects)
 
 
 def replays_of(

@@ -146,9 +146,8 @@ class FrailtyLikelihood(GroupedLikelihood):
         """z at no effect, and how fast each parameter lowers it, as (points, parameters, rows)."""
         rows = self._sorted
         n_columns = len(rows.columns)
-        location = self.spec.held[LOCATION]
-        if location is None:
-            location = working[:, :n_columns] @ rows.columns
+        held = self.spec.held[LOCATION]
+        location = working[:, :n_columns] @ rows.columns if held is None else held
         precision = np.exp(-log_sigma)
         z = (pick(rows.y, samples) - location) * precision
         falls = np.empty((len(working), self.within.size, z.shape[1]))

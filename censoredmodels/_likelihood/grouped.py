@@ -170,7 +170,7 @@ class GroupedLikelihood(Likelihood):
         value, error = np.zeros((2, n_points))
         score = np.zeros((n_points, size))
         hessian = np.zeros((n_points, size, size))
-        for slab in self._slabs(working, samples):
+        for slab in self._integrands(working, samples):
             values, errors = np.empty((2, len(slab.point)))
             scores = np.empty((size, len(values)))
             hessians = np.empty((size, size, len(values)))
@@ -193,7 +193,7 @@ class GroupedLikelihood(Likelihood):
         value, effect, effect_sd = np.zeros((3, n_groups))
         score, slopes = np.zeros((2, n_groups, self.size))
         group_sd = self.group_sd(working)[0]
-        for slab in self._slabs(working, None):
+        for slab in self._integrands(working, None):
             for rule in integrate(slab.groups, TOLERANCE / 100):
                 group = slab.group[rule.places]
                 found = self._derivatives(rule)
@@ -220,7 +220,7 @@ class GroupedLikelihood(Likelihood):
         """For one sample at any points, grids that are fine enough to average a life over."""
         spreads = self.group_sd(working)[:, None]
         sigmas = np.exp(self.typical(LOG_SIGMA, working)) + np.zeros((len(working), 1))
-        for slab in self._slabs(working, None):
+        for slab in self._integrands(working, None):
             span = span_of(slab.groups, TOLERANCE)
             spread = spreads[slab.point]
             in_sigmas = (span.high - span.low) * (spread / sigmas[slab.point])[:, 0]
@@ -356,7 +356,7 @@ class GroupedLikelihood(Likelihood):
                 kinds.append(replace(whole, row=whole.row[start:stop], weight=weight, ends=ends))
         return batches
 
-    def _slabs(self, working: Array, samples: Array | None) -> Iterator[_Slab]:
+    def _integrands(self, working: Array, samples: Array | None) -> Iterator[_Slab]:
         if samples is None:
             samples = np.arange(len(working))
         for groups, kinds in self._batches:

@@ -64,7 +64,7 @@ def plot_random_effects(results: Any, alpha: float = 0.05, *, ax: Axes | None = 
         color=points.get_color(),
         linewidth=1.2 if is_named else 0.6,
         alpha=0.6,
-        label=canvas.once(f"{100 * (1 - alpha):g}% interval"),
+        label=canvas.once(f"{100 * (1 - alpha):g}% interval") or "",
     )
     canvas.ax.axvline(0, color=canvas.palette.muted, linewidth=1)
     y_label = groups.name or "Group"
