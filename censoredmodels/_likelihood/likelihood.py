@@ -273,14 +273,14 @@ class Likelihood:
         evaluate = self._evaluate_plain if self.plain else self._evaluate_with_covariates
         if len(working) <= self._points_at_once:
             return evaluate(working, samples)
-        parts = [evaluate(*slab) for slab in self._slabs(working, samples)]
+        parts = [evaluate(*slab) for slab in self._few_points(working, samples)]
         return Evaluation(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
     @property
     def _points_at_once(self) -> int:
         return _CELLS_AT_ONCE // max(min(len(self.rows.kind), BLOCK_ROWS), 1)
 
-    def _slabs(self, working: Array, samples: Array | None) -> Iterable[Pair]:
+    def _few_points(self, working: Array, samples: Array | None) -> Iterable[Pair]:
         """A few points at a time, with their samples, so that the work stays in the cache."""
         if samples is None:
             samples = np.arange(len(working))
@@ -298,7 +298,9 @@ class Likelihood:
         cheaper = copy.copy(self)
         cheaper._terms = ValueTerms(self.spec)
         cheaper._layout = _Layout(1, *self._layout[1:])
-        values = np.concatenate([cheaper._values(*slab) for slab in self._slabs(working, samples)])
+        values = np.concatenate(
+            [cheaper._values(*slab) for slab in self._few_points(working, samples)]
+        )
         return np.where(np.isfinite(values), values, -np.inf)
 
     def _values(self, working: Array, samples: Array) -> Array:
