@@ -17,6 +17,8 @@ from .backing import Backing
 
 # The normal deviate of a tail of 3.75%, which is as far as Wald's 2.5% may slip.
 _TOLERATED = 1.78
+# That of 3.25%. Without clusters, Student's t leaves no margin for the error of our estimate.
+_TOLERATED_WITH_WEIGHTS = 1.845
 # The part of that slip, in standard errors, that a widened interval may keep.
 _TOLERATED_SLIP = 0.1
 # With fewer degrees of freedom a limit lies too far out to follow, and the user is warned anyway.
@@ -81,7 +83,8 @@ def adjustment(fit: FitRecord, gradient: Array, backing: Backing) -> Adjustment:
     deviate = special.stdtrit(fit.df_inference, 0.975)
     # Wald's t counts all clusters, which will not do if a few of them outweigh the rest.
     is_even = backing.clusters >= min(0.8 * fit.n_clusters, 100)
-    wald_holds = is_even & (deviate - shortfall >= _TOLERATED)
+    tolerated = _TOLERATED if fit.n_clusters else _TOLERATED_WITH_WEIGHTS
+    wald_holds = is_even & (deviate - shortfall >= tolerated)
     return Adjustment(effect, failures, freedom, bias, lopsidedness, wald_holds | ~(variance > 0))
 
 

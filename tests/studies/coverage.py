@@ -66,10 +66,11 @@ SLOW = {
             "threshold, shape 1.5",
             "threshold, shape 3",
             "gamma",
-            "generalized gamma",
         ),
         Effort(600, replays=79),
     ),
+    "generalized gamma": Effort(400, replays=79),
+    "two modes, 15 failures": Effort(1000, replays=79),
     **dict.fromkeys(("offset", "right truncation", "late entry"), Effort(1000, replays=79)),
     **dict.fromkeys(("step stress, 3 steps", "step stress, 2 steps"), Effort(1000, replays=79)),
 }
