@@ -203,7 +203,7 @@ class _Groups(Integrand[Factor]):
 def _integrals(failures: Array, log_total: Array, ratio: Array) -> _Integrals:
     tables = np.broadcast_arrays(failures, log_total, ratio)
     groups = _Groups(*(table.reshape(-1, 1) for table in tables))
-    found = np.empty((len(_Integrals._fields), failures.size))
+    found = np.empty((len(_Integrals.__annotations__), failures.size))
     for rule in integrate(groups, TOLERANCE):
         found[:, rule.places] = _with_derivatives(rule, groups.of(rule.places))
     return _Integrals(*found.reshape(-1, *failures.shape))

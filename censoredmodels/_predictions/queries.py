@@ -114,11 +114,6 @@ class Query:
         #: The units with the codes of their fitted groups, but no effects; None for new groups.
         self._before_effects: Setting | None = None
         if asked.group is not None:
-            if asked.history is not None:
-                raise DataError(
-                    "group= cannot be combined with history=. Leave group= out, for a unit from "
-                    "a new group, or give constant covariates."
-                )
             effects = group_effects(model, params, {} if kept is None else kept)
             labels = labels_asked(model, effects, asked.group, exog)
             places = effects.places(labels)

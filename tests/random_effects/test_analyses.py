@@ -195,15 +195,6 @@ def test_residuals_with_late_entry_average_the_lives_as_they_were_sampled():
     assert_allclose(results.residuals().cox_snell, -np.log(kept), rtol=1e-6)
 
 
-def test_a_new_groups_unit_can_follow_a_history():
-    results = weibull()
-    history = cm.History(pd.DataFrame({"start": [0, 3], "x": [0.0, 1.0]}))
-    same = results.predict({"x": [0]}, which="sf", t=3 + 2 * np.exp(-results.params["x"]))
-    assert_allclose(results.predict(history=history, which="sf", t=5), same)
-    with pytest.raises(cm.DataError, match="group= cannot be combined with history="):
-        results.predict(history=history, group=2)
-
-
 def test_a_forecast_uses_what_each_group_has_shown():
     results = weibull()
     expected = 0.0

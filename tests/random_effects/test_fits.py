@@ -200,6 +200,8 @@ def test_other_refusals():
     history = cm.History(pd.DataFrame({"start": [0, 5], "load": [1, 2]}))
     with pytest.raises(cm.DataError, match="covariates that change"):
         model_of(DATA, formula="time ~ load", history=history)
+    with pytest.raises(cm.DataError, match="covariates that change"):
+        fitted(DATA.assign(load=DATA.x), formula="time ~ load").predict(history=history)
 
 
 def test_a_quadrature_that_cannot_reach_its_tolerance_says_so(monkeypatch):
