@@ -163,7 +163,7 @@ class _OneSample(StudyDesign):
         true_params = self._true_params(population)
         of_times = Replay.of(self._plan, population, true_params)
         self.sampler = with_modes(of_times, population, true_params)
-        _warn_if_endless(population, [self.sampler])
+        _warn_if_endless(population, [of_times])
         self.most_failures = self._plan.most_failures
         self.conditions = Conditions(self._plan, self._plan.count_driven)
 

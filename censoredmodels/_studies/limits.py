@@ -58,7 +58,7 @@ class Replicates:
         self.words.setdefault(remark, words)
 
     def has_estimate(self, method: str) -> Array:
-        return ~np.isnan(self.params[method]).any(1)
+        return np.asarray(~np.isnan(self.params[method]).any(1))
 
 
 class _Alone(NamedTuple):
@@ -255,7 +255,7 @@ class Runner:
         tasks = self._tasks(chunks, lacking)
         with progress(int(lacking.any(1).sum()), "replicates' intervals", show) as advance:
             for alone in run_tasks(partial(_Work.of_replicate, self._work), tasks, n_jobs):
-                places = np.flatnonzero(lacking[alone.replicate])
+                places = np.flatnonzero(lacking[alone.replicate]).tolist()
                 for place, bounds in zip(places, alone.bounds, strict=True):
                     found.bounds[cells[place]][alone.replicate] = bounds
                 for remark, words in alone.remarks.items():

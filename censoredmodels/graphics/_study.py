@@ -104,7 +104,10 @@ def _series(study: Study, measure: str, names: list[str]) -> list[_Series]:
             "as in simulate(..., intervals=['wald'])."
         )
     tables = study.intervals.groupby(level=["method", "interval"], sort=False)
-    return [_Series(*labels, rows.droplevel([0, 1]).loc[names]) for labels, rows in tables]
+    return [
+        _Series(method, interval, rows.droplevel([0, 1]).loc[names])
+        for (method, interval), rows in tables
+    ]
 
 
 def _unit(first: _Series, measure: str) -> tuple[Array, str]:

@@ -100,6 +100,14 @@ def relative_prediction(results, case, rng):
     return Answer(found.predicted, found.conf_int(), may_be_infinite=True, may_be_certain=certain)
 
 
+def own_index(results, case, rng):
+    """A function of the distribution has the value of the kind that it restates."""
+    found = results.get_prediction(case.new_units, lambda dist: dist.ppf(0.1))
+    wanted = results.predict(case.new_units, "quantile", q=0.1)
+    np.testing.assert_allclose(found.predicted, wanted, rtol=1e-6)
+    return Answer(found.predicted, may_be_infinite=case.may_never_end, power=1)
+
+
 def coefficients(results, case, rng, method="wald"):
     side = rng.choice(["two-sided", "lower"])
     bounds = results.natural_conf_int(method=method, side=side, **FEW)
@@ -261,6 +269,7 @@ QUICK = {
     **{
         analysis.__name__: analysis
         for analysis in (
+            own_index,
             *(relative_prediction, coefficients, summary, tests_of_terms, ratio_test, compare),
             *(residuals, influence, margins, ratios, distribution, saved, random_effects),
         )

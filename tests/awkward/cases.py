@@ -160,7 +160,7 @@ def _life_test(rng, family, lives, start):
     lives = lives.dist(*shapes, loc=loc + start, scale=scale)
     scheme = schemes_for(lives)[rng.integers(15)]
     times = scheme.sample(lives, rng=rng)
-    method = rng.choice(["mle", "mle", "mle", "amle", "lse", "rank", "inverse"])
+    method = rng.choice(["mle", "mle", "mle", "amle", "lse", "rank", "inverse", "mps"])
     fit_options = {"method": str(method)}
     if method != "mle":
         fit_options["cov_kwds"] = {"n_sim": 30}

@@ -11,7 +11,7 @@ from ..support import DISTINCT, as_bounds, name_of, population
 METHODS = {
     "score": {"method": "amle"},
     "product": {"method": "amle", "expansion": "product"},
-    **{name: {"method": name} for name in ("lse", "rank", "inverse", "moments")},
+    **{name: {"method": name} for name in ("lse", "rank", "inverse", "moments", "mps")},
 }
 LIVES = np.array([12, 31, 44, 52, 67, 75, 81, 98, 110, 127, 149, 188.0])
 
@@ -96,7 +96,7 @@ def test_every_estimator_on_every_kind_of_data(family, n):
             if not distance.max() < 1:
                 too_far[kind, name] = distance.max()
     assert not too_far
-    assert tried == 15 * (3 if fixed else 4) + 5
+    assert tried == 15 * (4 if fixed else 5) + 5
 
 
 @pytest.mark.parametrize("expansion", ["score", "product"])
