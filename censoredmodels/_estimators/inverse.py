@@ -1,6 +1,6 @@
 """The inverse estimator: set two chi-square pivots to their modes and solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class _Pivots:
         self._failing = ordered.weight * (ordered.kind == EXACT)
         self.failures = self._failing.sum(1)
         y = spec.transform(ordered.time)
+        # The rows are taken in blocks that fit the processor's cache.
+        starts = range(0, y.shape[1], BLOCK_ROWS)
+        self._blocks = [slice(start, start + BLOCK_ROWS) for start in starts]
         #: Values standardised by a rough line, about which the equations are solved.
         self.z = (y - location[:, None]) * np.exp(-log_sigma[:, None])
 
@@ -36,8 +39,7 @@ class _Pivots:
         """log(T_m / (m - 1)) at z + shift, and its derivative in the shift."""
         total = np.zeros(len(z))
         slope = np.zeros(len(z))
-        for start in range(0, z.shape[1], BLOCK_ROWS):
-            block = slice(start, start + BLOCK_ROWS)
+        for block in self._blocks:
             cumulative, hazard = self._hazards(z[:, block] + shift, shape)
             total += weighted_sum(self._weight[:, block], cumulative)
             slope += weighted_sum(self._weight[:, block], hazard)
@@ -48,21 +50,35 @@ class _Pivots:
 
     def spread(self, log_stretch: Array, shift: Array) -> Pair:
         """log(sum of log(T_m / T_i) / (m - 2)) and its slope, with T_m held constant."""
-        stretched = self.z * np.exp(log_stretch)[:, None]
-        cumulative, hazard = self._hazards(stretched + shift[:, None])
-        exposure = self._weight * hazard
-        drift = weighted_sum(exposure, stretched) / exposure.sum(1)
+        stretch = np.exp(log_stretch)[:, None]
+        stretched = [self.z[:, block] * stretch for block in self._blocks]
+        cumulative, hazard = zip(
+            *(self._hazards(z + shift[:, None]) for z in stretched), strict=True
+        )
+        moments = [h * z for h, z in zip(hazard, stretched, strict=True)]
+        drift = (self._sum(moments) / self._sum(hazard))[:, None]
         totals = self._on_test(cumulative)
-        slopes = self._on_test(hazard * (stretched - drift[:, None]))
-        pivot = weighted_sum(self._failing, np.log(totals[:, -1:] / totals))
-        slope = -weighted_sum(self._failing, slopes / totals)
+        slopes = self._on_test([m - h * drift for m, h in zip(moments, hazard, strict=True)])
+        pivot = np.zeros(len(shift))
+        slope = np.zeros(len(shift))
+        for block, total, rise in zip(self._blocks, totals, slopes, strict=True):
+            pivot += weighted_sum(self._failing[:, block], np.log(totals[-1][:, -1:] / total))
+            slope -= weighted_sum(self._failing[:, block], rise / total)
         return np.log(pivot / (self.failures - 2)), slope / pivot
 
-    def _on_test(self, ages: Array) -> Array:
-        """At each row, the sum of the ages that all the units have reached."""
-        totals = self._weight * ages
-        totals.cumsum(1, out=totals)
-        totals += self._remaining * ages
+    def _sum(self, values: Sequence[Array]) -> Array:
+        """Over all the units, from the values of each block."""
+        pairs = zip(self._blocks, values, strict=True)
+        return np.sum([weighted_sum(self._weight[:, block], part) for block, part in pairs], axis=0)
+
+    def _on_test(self, ages: Sequence[Array]) -> list[Array]:
+        """At each row of each block, the sum of the ages that all the units have reached."""
+        totals = []
+        of_earlier: Values = 0.0
+        for block, age in zip(self._blocks, ages, strict=True):
+            of_ended = (self._weight[:, block] * age).cumsum(1) + of_earlier
+            totals.append(of_ended + self._remaining[:, block] * age)
+            of_earlier = of_ended[:, -1:]
         return totals
 
 

@@ -298,3 +298,11 @@ def test_refusals_name_the_right_cause():
         cm.Weibull([0.1, 0.2, 0.3, 0.4, 0.5], fixed={"scale": 0.05}).fit("inverse")
     with pytest.raises(cm.EstimationError, match="censored samples"):
         cm.Normal([1, 2, 2, 4, 7], scheme=cm.MultiplyTypeII(8, [1, 2, 6, 7, 8])).fit("moments")
+
+
+def test_the_inverse_estimate_does_not_depend_on_its_blocks(monkeypatch):
+    scheme = cm.ProgressiveTypeII([1, 0, 2] * 10)
+    model = cm.Weibull(scheme.sample(population(cm.Weibull), 0), scheme=scheme)
+    whole = model.fit("inverse").params
+    monkeypatch.setattr("censoredmodels._estimators.inverse.BLOCK_ROWS", 7)
+    np.testing.assert_allclose(model.fit("inverse").params, whole, rtol=1e-10)
