@@ -64,7 +64,7 @@ def moment_of_lifetime(life: Life, order: int) -> Array:
     """The mean of a power of a life that starts at 0."""
     never_ends = life.cumulative_hazard(np.inf) < np.inf
     life = life.of_failures
-    total_hazard = np.exp(life.log_hazard_between(0.0, np.inf))
+    total_hazard = np.exp(life.log_hazard_between(np.zeros(()), np.inf))
     moment = _average(life, lambda hazard: life.time_at(hazard) ** order, 0.0, total_hazard)
     return np.where(never_ends, np.inf, moment)
 
