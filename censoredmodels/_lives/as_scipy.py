@@ -37,7 +37,7 @@ class LifeDistribution(stats.rv_continuous):
 
     @quiet
     def _logpdf(self, time: Array, *predictors: Array) -> Array:
-        return self._build(predictors).logpdf(time)
+        return np.where(np.isinf(time), -np.inf, self._build(predictors).logpdf(time))
 
     @quiet
     def _logcdf(self, time: Array, *predictors: Array) -> Array:
@@ -95,3 +95,24 @@ class LifeDistribution(stats.rv_continuous):
 
     def logcdf(self, x: Any, *args: Any, **kwds: Any) -> Any:
         return super().logcdf(np.minimum(x, _LAST_TIME), *args, **kwds)
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: tuple[Values, ...] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """Lives that never end count at infinity, where scipy's integral would leave them out."""
+        never_ends = self.sf(np.inf, *args) if ub in (None, np.inf) else 0.0
+        if not np.any(never_ends):
+            return super().expect(func, args, loc, scale, lb, ub, conditional, **kwds)
+        of_failures = super().expect(func, args, loc, scale, lb, ub, **kwds)
+        total = of_failures + never_ends * (np.inf if func is None else func(np.inf))
+        if conditional and lb is not None:
+            total = total / self.sf(lb, *args, loc=loc, scale=scale)
+        return np.asarray(total).reshape(np.shape(of_failures))[()]

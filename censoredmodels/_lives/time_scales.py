@@ -180,7 +180,7 @@ class LogTime(TimeScale):
         return np.exp(location + offset) - self.since_start(origin)
 
     def rise(self, time: Values, span: Values) -> Array:
-        return np.log1p(span / self.since_start(time))
+        return np.log1p(np.divide(span, self.since_start(time)))
 
     def span(self, time: Values, rise: Values) -> Array:
         return self.since_start(time) * np.expm1(rise)

@@ -83,6 +83,11 @@ def _criteria(fit: CensoredResults) -> dict[str, float]:
 def _labels(results: list[FitRecord]) -> list[str]:
     """The shortest labels that tell the fits apart."""
     names = [fit.model.family.label for fit in results]
+    if not all(fit.n_groups for fit in results):
+        names = [
+            f"{name} with random intercept" if fit.n_groups else name
+            for name, fit in zip(names, results, strict=True)
+        ]
     formulas = [fit.model.formula.text if fit.model.formula else "" for fit in results]
     with_formulas = [f"{a} {b}".strip() for a, b in zip(names, formulas, strict=True)]
     for labels in (names, with_formulas):
