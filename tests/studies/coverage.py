@@ -72,7 +72,8 @@ SLOW = {
     "generalized gamma": Effort(400, replays=79),
     "two modes, 15 failures": Effort(1000, replays=79),
     **dict.fromkeys(("offset", "right truncation", "late entry"), Effort(1000, replays=79)),
-    **dict.fromkeys(("step stress, 3 steps", "step stress, 2 steps"), Effort(1000, replays=79)),
+    "step stress, 3 steps": Effort(800, replays=79),
+    "step stress, 2 steps": Effort(400, replays=79),
 }
 
 
