@@ -116,7 +116,8 @@ def fit_of(
     seed: int | None = None,
 ) -> FitRecord:
     """One sample's fit, as a user would make it."""
-    options = dict(method.options, method=method.estimator.name, start_params=None)
+    options: dict[str, Any] = dict(method.options)
+    options.update(method=method.estimator.name, start_params=None)
     is_bootstrapped = method.estimator.name != "mle" or options.get("cov_type") == "bootstrap"
     if is_bootstrapped and interval.name == "wald":
         replicates = {} if interval.n_sim is None else {"n_sim": interval.n_sim}
