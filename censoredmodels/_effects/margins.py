@@ -20,6 +20,7 @@ from .._predictions.groups import given_effects, one_group, settle_for_wald, wit
 from .._predictions.queries import checked_points
 from .._records import needs
 from .._records.fit import FitRecord
+from .._records.group_effects import ERRORS
 from .._records.model import ModelRecord
 from .._records.vetting import vet
 from .by_column import ByColumn
@@ -156,7 +157,7 @@ class MarginalEffects:
         if self._group is None:
             return gradient
         through_effect = effects.rate_in_location(change, self._shares) * self._group.moves
-        return np.append(gradient, 0.0) + through_effect
+        return np.append(gradient, np.zeros(ERRORS)) + through_effect
 
     @property
     def margeff_se(self) -> Array:

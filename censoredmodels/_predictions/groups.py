@@ -1,7 +1,8 @@
 """Predictions for the units of a fitted group, whose effect is taken at its estimate.
 
 That estimate moves with the parameters, and has an error of its own besides. The error is
-treated as one more parameter, which comes last: its estimate is 0 and its variance 1.
+treated as one more parameter, with an estimate of 0 and a variance of 1. Two such come last, since
+a prediction may compare two groups.
 """
 
 from dataclasses import replace
@@ -20,7 +21,7 @@ from .._lives.mixture import Mixture
 from .._lives.wrappers import truncated
 from .._numeric import Array
 from .._records.fit import FitRecord
-from .._records.group_effects import GroupEffects, group_effects
+from .._records.group_effects import ERRORS, GroupEffects, group_effects
 from .._rows.rows import Rows
 from .units import Setting
 
@@ -63,10 +64,12 @@ def life_as_sampled(setting: Setting, rows: Rows) -> Life:
     return Mixture(parts, given(np.zeros(1)))
 
 
-def in_groups(setting: Setting, effects: GroupEffects, places: Array) -> Setting:
-    """The units in the groups at these places, with the effects' error as a parameter."""
-    params = np.append(setting.params, 0.0)
-    moves = effects.moves(places)
+def in_groups(
+    setting: Setting, effects: GroupEffects, places: Array, is_second: Array | bool = False
+) -> Setting:
+    """The units in the groups at these places, with the errors of `GroupEffects.moves`."""
+    params = np.append(setting.params, np.zeros(ERRORS))
+    moves = effects.moves(places, is_second)
     effect = np.where(places < 0, np.nan, effects.effect[places])
     rest = effect - moves @ params
     own = np.zeros((len(setting.covariates[LOCATION]), len(params)))
@@ -100,11 +103,11 @@ def one_group(fit: FitRecord, label: Any) -> OneGroup:
 def with_error_of_effect(fit: FitRecord) -> FitRecord:
     """The fit as Wald's method must see it for a setting that `in_groups` has made."""
     covariance = fit.covariance
-    root = linalg.block_diag(covariance.root, 1.0)
-    flat = np.vstack([covariance.flat, np.zeros(covariance.flat.shape[1])])
+    root = linalg.block_diag(covariance.root, np.eye(ERRORS))
+    flat = np.vstack([covariance.flat, np.zeros((ERRORS, covariance.flat.shape[1]))])
     return replace(
         fit,
-        params=np.append(fit.params, 0.0),
+        params=np.append(fit.params, np.zeros(ERRORS)),
         known_covariance=Covariance(root, flat),
         # The likelihood has no such parameter, so no profile may be followed.
         model=fit.model.without_data(),

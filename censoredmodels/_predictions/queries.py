@@ -15,7 +15,7 @@ from .._input.columns import as_array, index_of, plain_numbers
 from .._input.table import require_same_index
 from .._intervals.quantities import Quantity
 from .._numeric import Array, quiet
-from .._records.group_effects import group_effects, labels_asked
+from .._records.group_effects import group_effects, labels_asked, labels_beside
 from .._records.model import ModelRecord
 from .duty import history_beside
 from .functions import Which, checked_which
@@ -120,7 +120,12 @@ class Query:
             units = _paired(units, "group", len(places), index_of(labels))
             self._before_effects = replace(units.setting, group=effects.codes[places])
             units = units._replace(setting=in_groups(units.setting, effects, places))
-            base = base and in_groups(base, effects, places)
+            if base is not None:
+                other_labels = labels_beside(effects, asked.group, other_exog)
+                other_places = places if other_labels is None else effects.places(other_labels)
+                units = _paired(units, "group", len(other_places), index_of(other_labels))
+                other_places, own_places = np.broadcast_arrays(other_places, places)
+                base = in_groups(base, effects, other_places, other_places != own_places)
         self.setting = units.setting
         #: None stands for any one unit of a model in which all are alike.
         self.n_units = units.number

@@ -17,6 +17,8 @@ from .model import ModelRecord
 
 GROUP_EFFECTS = needs.Analysis("A group's effect", (needs.GROUPS,))
 _NOT_KEPT = needs.Analysis(GROUP_EFFECTS.name, (needs.DATA,))
+#: Given the parameters, the errors of the effects are independent; a comparison has two of them.
+ERRORS = 2
 
 
 @dataclass
@@ -43,6 +45,8 @@ class GroupEffects:
 
     def places(self, group: Any) -> Array:
         """Where each of these labels stands; -1 for one that is missing."""
+        if isinstance(group, tuple) and any(isinstance(label, tuple) for label in self.labels):
+            group = pd.Series([group])
         labels = as_column("group", np.atleast_1d(as_array("group", group)))
         try:
             places = self._index.get_indexer(pd.Index(labels, tupleize_cols=False))
@@ -56,9 +60,14 @@ class GroupEffects:
             )
         return places
 
-    def moves(self, places: Array) -> Array:
-        """How the parameters, and then a standard error of its own, move each one's effect."""
-        return np.column_stack([self.slopes[places], self.se[places]])
+    def moves(self, places: Array, is_second: Array | bool = False) -> Array:
+        """How the parameters, and then each of `ERRORS` standard errors, move each one's effect.
+
+        It takes the first error, unless it `is_second` in a comparison of two groups.
+        """
+        own = self.se[places]
+        errors = [np.where(is_second, 0.0, own), np.where(is_second, own, 0.0)]
+        return np.column_stack([self.slopes[places], *errors])
 
     def names_the_column(self, group: Any) -> bool:
         return isinstance(group, str) and group == self.name and group not in self._index
@@ -110,6 +119,18 @@ def labels_asked(model: ModelRecord, effects: GroupEffects, group: Any, exog: An
         return group
     if exog is None:
         return own_labels(model)
-    if isinstance(exog, (Mapping, pd.DataFrame, pd.Series)) and group in exog:
+    if _has_column(exog, group):
         return exog[group]
     raise DataError(f"group names the column {group!r}, which exog lacks. Give the labels instead.")
+
+
+def labels_beside(effects: GroupEffects, group: Any, others: Any) -> Any:
+    """Those of the units `others`, with which some are compared; None if they share their groups.
+
+    Where `group` names the column, they have their own if they have that column.
+    """
+    return others[group] if effects.names_the_column(group) and _has_column(others, group) else None
+
+
+def _has_column(units: Any, name: str) -> bool:
+    return isinstance(units, (Mapping, pd.DataFrame, pd.Series)) and name in units

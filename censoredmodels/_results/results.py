@@ -409,7 +409,8 @@ class CensoredResults(GenericLikelihoodModelResults):
             Without it, new covariates are constant and the fitted units follow their own.
             With a random intercept, a prediction is averaged over it, as for a new group.
             ``group`` gives that for a fitted group, at its estimated effect: one label, one for
-            each unit, or the name of their column.
+            each unit, or the name of their column, which is also read from `ratio_to` or
+            `difference_to` if they have it.
 
         Returns
         -------

@@ -148,6 +148,33 @@ def test_the_error_of_a_marginal_effect_in_a_group(step):
     assert found.margeff_se[0] == pytest.approx(np.sqrt(variance), rel=1e-4)
 
 
+def test_a_comparison_reads_the_group_of_the_other_units_too():
+    results = weibull()
+    effects = results.random_effects
+
+    def gap(params):
+        own, other = (results.model.predict(params, [[1, 0]], "linear", group=k) for k in (3, 6))
+        return own[0] - other[0]
+
+    slope = approx_fprime(results.params.to_numpy(), gap, 1e-4, centered=True)
+    variance = slope @ results.cov_params() @ slope + (effects.se[[3, 6]] ** 2).sum()
+    units = {"x": [0, 0], "lot": [3, 6]}
+    other = {"x": [0], "lot": [6]}
+    found = results.get_prediction(units, "linear", group="lot", difference_to=other)
+    assert_allclose(found.predicted, [effects.effect[3] - effects.effect[6], 0], atol=1e-12)
+    assert_allclose(found.se, [np.sqrt(variance), 0], rtol=1e-4, atol=1e-12)
+    factor = results.predict(other, which="median", group="lot", ratio_to=units)
+    assert_allclose(factor, np.exp(-found.predicted))
+    # Without the column, they share the groups of the units that they are compared with.
+    shared = results.predict(units, which="median", group="lot", ratio_to={"x": [0]})
+    assert_allclose(shared, 1)
+
+
+def test_a_tuple_can_be_the_label_of_one_group():
+    results = fitted(DATA.assign(lot=[("plant", lot) for lot in DATA.lot]))
+    assert_allclose(results.predict(NEW, group=("plant", 3)), weibull().predict(NEW, group=3))
+
+
 def test_a_hazard_ratio_says_that_it_holds_within_a_group():
     results = weibull()
     table = results.ratios("hazard")
