@@ -366,7 +366,11 @@ class _Search:
             if cuts > 8:
                 # A gain that is lost in rounding counts as none.
                 stuck[retry] = again.value <= before
-            retry = retry[~_gains(again.value, before, share[retry] * plan.gain[retry])]
+            promised = share[retry] * plan.gain[retry]
+            # Nor can a gain be seen that is less than the error of a quadrature.
+            is_unseen = np.maximum(promised, before - again.value) < self.geometry.value_error
+            stuck[retry] |= is_unseen
+            retry = retry[~(_gains(again.value, before, promised) | is_unseen)]
             if not retry.size:
                 break
         return stuck

@@ -129,7 +129,8 @@ def draw(rng):
     if family.log_time and takes_threshold and not start and of_history.random() < 0.2:
         _history(of_history, case)
     (of_groups,) = rng.spawn(1)
-    if "scheme" not in case.options and of_groups.random() < 0.08:
+    # On six rows in lots, a calibrated interval can take minutes.
+    if "scheme" not in case.options and len(case.data) > 6 and of_groups.random() < 0.1:
         _groups(of_groups, case)
     seen = np.sort(case.data.lower[np.isfinite(case.data.lower)])
     case.times = np.array([0.0, start, *seen[[0, len(seen) // 2, -1]]]) if len(seen) else np.ones(5)
