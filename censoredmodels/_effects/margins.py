@@ -247,7 +247,13 @@ def _prediction_asked_for(model: ModelRecord, which: Any) -> Which:
         return "observed_mean" if model.table.has_limits else "mean"
     if isinstance(which, str) and which in _TITLES:
         raise DataError(f"which names a prediction; did you mean method={which!r}?")
-    return checked_which(model, which)
+    which = checked_which(model, which)
+    if which == "incidence" or (which == "linear" and model.family.mode_names):
+        raise DataError(
+            f"which={which!r} is that of one mode of a model from cm.competing, and marginal "
+            "effects are on the whole life. Use get_prediction with mode= and difference_to=."
+        )
+    return which
 
 
 def _point(model: ModelRecord, which: Which, t: Any, q: Any) -> Array | None:

@@ -182,8 +182,12 @@ def test_pairs(
         raise DataError(f"factor_labels must have {len(levels)} labels.")
     pairs = list(combinations(range(len(levels)), 2))
     differences = np.array([matrix[j] - matrix[i] for i, j in pairs])
-    contrasts = differences @ _selector(fit, terms.terms()[term_name])
-    names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
+    columns = terms.terms()[term_name]
+    # Each mode of failure has coefficients of its own, and so its own pairs.
+    prefixes = [fit.model.family.coefficient_prefix(i) for i in fit.spec.locations]
+    selectors = [_selector(fit, [prefix + column for column in columns]) for prefix in prefixes]
+    contrasts = np.vstack([differences @ selector for selector in selectors])
+    names = [f"{prefix}{labels[j]}-{labels[i]}" for prefix in prefixes for i, j in pairs]
     frame = t_test_multi(results, contrasts, method=method, alpha=alpha, contrast_names=names)
     return MultiCompResult(
         result_frame=frame,

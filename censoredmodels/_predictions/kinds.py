@@ -425,6 +425,7 @@ class Incidence(Kind):
     """The chance to fail by some modes by the time `t`, while all of them act."""
 
     takes = "t"
+    takes_infinity = True
     is_positive = True
 
     def _log_chance(self, life: Life) -> Array:

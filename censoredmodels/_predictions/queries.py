@@ -346,7 +346,7 @@ def _times(model: ModelRecord, name: str, values: Any, or_infinity: bool = False
     refused = times == -np.inf if or_infinity else np.isinf(times)
     if (refused | (times < earliest)).any():
         raise DataError(
-            f"{name} must be finite, and not negative for a lifetime. Only 'sf', 'cdf' and "
-            "'cumhazard' take t=np.inf."
+            f"{name} must be finite, and not negative for a lifetime. Only 'sf', 'cdf', "
+            "'cumhazard' and 'incidence' take t=np.inf."
         )
     return times

@@ -386,7 +386,8 @@ class CensoredResults(GenericLikelihoodModelResults):
             "pdf", "hazard", "cumhazard" or "restricted_mean" (of the lesser of life and `t`)
             at `t`. Under the limits `left` and `right`: "observed_mean" (of the clipped
             value), "uncensored_mean" (between them) or "uncensored_prob". With competing
-            modes, "incidence" is the chance to fail by `mode` by `t`, while all modes act.
+            modes, "incidence" is the chance to fail by `mode` by `t`, while all modes act;
+            with ``t=np.inf``, ever.
             Or a smooth function that takes a frozen scipy distribution and returns a number,
             such as ``lambda d: d.std() / d.mean()``; it need not be vectorised.
         t, q : float or array_like, optional
@@ -817,7 +818,10 @@ class CensoredResults(GenericLikelihoodModelResults):
         alpha: float = 0.05,
         factor_labels: Sequence[Any] | None = None,
     ) -> Any:
-        """Compare all pairs of a factor's levels, as statsmodels' `t_test_pairwise` does."""
+        """Compare all pairs of a factor's levels, as statsmodels' `t_test_pairwise` does.
+
+        With competing modes, each mode has its own pairs, and all are one family of tests.
+        """
         return wald_tests.test_pairs(self._fit, self, term_name, method, alpha, factor_labels)
 
     @property

@@ -85,6 +85,31 @@ def test_incidences_are_integrals_that_add_up():
     assert given == pytest.approx(incidence(modes, "seal", 1, 1.5) / survival(modes, 1), rel=1e-8)
 
 
+def test_an_incidence_at_infinity_is_the_modes_share_of_all_failures():
+    results, modes = fitted(), fitted_laws()
+    ever = results.get_prediction(AT_ONE, "incidence", mode="seal", t=np.inf).summary_frame()
+    late = results.get_prediction(AT_ONE, "incidence", mode="seal", t=1e3).summary_frame()
+    assert ever.predicted[0] == pytest.approx(incidence(modes, "seal", 0, 40), rel=1e-8)
+    assert_allclose(ever, late, rtol=1e-6)
+
+
+def test_each_mode_has_its_own_pairs_of_levels():
+    data = timed()
+    found = TWO.from_formula("time ~ C(x)", data, status="mode").fit().t_test_pairwise("C(x)")
+    assert len(found.result_frame) == 6
+    for mode, family in TWO.modes.items():
+        single = family.from_formula("time ~ C(x)", data, status=data["mode"] == mode).fit()
+        wanted = single.t_test_pairwise("C(x)").result_frame[["coef", "std err"]]
+        own = found.result_frame.loc[[f"{mode}_{pair}" for pair in wanted.index], wanted.columns]
+        assert_allclose(own, wanted, rtol=1e-5)
+
+
+@pytest.mark.parametrize("asked", [{"which": "incidence", "t": 1.0}, {"which": "linear"}])
+def test_a_marginal_effect_on_one_mode_points_to_a_difference(asked):
+    with pytest.raises(cm.DataError, match="mode= and difference_to="):
+        fitted().get_margeff(**asked)
+
+
 def test_the_error_of_an_incidence_is_the_delta_methods():
     results = fitted()
     gradient = approx_fprime(
