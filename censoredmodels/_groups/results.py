@@ -11,6 +11,7 @@ from .._errors import DataError, EstimationError
 from .._numeric import Array, quiet
 from .._predictions.functions import checked_which
 from .._predictions.kinds import KINDS
+from .._predictions.modes import as_asked
 from .._predictions.quantities import predicted
 from .._predictions.queries import checked_points
 from .._predictions.units import Setting, units_for
@@ -88,6 +89,7 @@ class GroupFits:
         q: Any = None,
         given: Any = None,
         history: Any = None,
+        mode: Any = None,
     ) -> pd.Series:
         """Predict one value for each group; NaN where it has no estimate.
 
@@ -102,6 +104,8 @@ class GroupFits:
             Series is matched by its labels, and their levels by name.
         history : History, optional
             One profile for the unit to follow; `exog` then holds what does not change.
+        mode : str or list of str, optional
+            With competing modes, as in `CensoredResults.predict`.
 
         Returns
         -------
@@ -117,6 +121,8 @@ class GroupFits:
         if t is not None and age is not None and (at < age).any():
             raise DataError("t is an age, so it must not be below given, the age reached.")
         known = self._with_estimates()
+        # Even with no estimates, this refuses a mode that is unknown or is lacking.
+        as_asked(self._common.family, self._as_units(known[:0], None), asked, mode)
         values = np.full(len(self), np.nan)
         outline = self._common.outline
         has_covariates = outline.varying or outline.has_offset
@@ -128,13 +134,14 @@ class GroupFits:
             for place in known[~in_batch[known]].tolist():
                 own = {name: point[place] for name, point in points.items() if point is not None}
                 values[place] = self._from_own_fit(
-                    place, exog if has_covariates else None, which, own | {"history": history}
+                    place, exog if has_covariates else None, which, history, own | {"mode": mode}
                 )
             known = np.flatnonzero(in_batch)
         if known.size:
             at = None if at is None else at[known]
             age = None if age is None else age[known]
-            values[known] = predicted(self._as_units(known, unit), asked, at, age)
+            units = as_asked(self._common.family, self._as_units(known, unit), asked, mode)
+            values[known] = predicted(units, asked, at, age)
         return pd.Series(values, self._keys, name=str(asked))
 
     def _as_units(self, places: Array, unit: Setting | None) -> Setting:
@@ -189,13 +196,28 @@ class GroupFits:
                 return setting
         raise DataError("The model has covariates, so give one setting of them as exog.")
 
-    def _from_own_fit(self, place: int, exog: Any, which: Any, points: dict[str, Any]) -> float:
+    def _from_own_fit(
+        self, place: int, exog: Any, which: Any, history: Any, options: dict[str, Any]
+    ) -> float:
         with collected():
             try:
                 results = self._results(place)
-                if not results.converged:
-                    return np.nan
-                return np.ravel(results.predict(exog, which=which, **points))[0]
             except (DataError, EstimationError):
-                # The setting suits the formula, so this group lacks one of its levels.
                 return np.nan
+            if not results.converged:
+                return np.nan
+            try:
+                return np.ravel(results.predict(exog, which=which, history=history, **options))[0]
+            except (DataError, EstimationError):
+                if _can_read(results, exog, history):
+                    raise
+                return np.nan
+
+
+def _can_read(results: Any, exog: Any, history: Any) -> bool:
+    """The setting suits the formula, but a group may lack one of its levels."""
+    try:
+        results.get_distribution(exog, history=history)
+    except (DataError, EstimationError):
+        return False
+    return True

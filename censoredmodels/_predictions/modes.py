@@ -9,6 +9,7 @@ from .._likelihood.modes_spec import ModesSpec
 from .._numeric import Values
 from .._records.family import Family
 from .._records.modes_family import ModesFamily
+from .functions import Which
 from .units import Setting
 
 
@@ -21,7 +22,7 @@ def places_of(family: Family, mode: Any) -> tuple[int, ...]:
     return family.places_of(mode)
 
 
-def as_asked(family: Family, setting: Setting, which: str, mode: Any) -> Setting:
+def as_asked(family: Family, setting: Setting, which: Which, mode: Any) -> Setting:
     """The units as a prediction with this `which` and `mode` must see them."""
     if which == "incidence":
         counted = places_of(family, mode)

@@ -110,6 +110,27 @@ def test_a_marginal_effect_on_one_mode_points_to_a_difference(asked):
         fitted().get_margeff(**asked)
 
 
+@pytest.mark.parametrize("formula", ["time ~ 1", "time ~ x"])
+def test_many_groups_predict_for_a_mode(formula):
+    data = timed().assign(site=np.arange(120) % 2)
+    fits = cm.fit_groups(TWO, formula, data, "site", status="mode")
+    for asked in ({"which": "incidence", "t": 1.0}, {"which": "median"}, {"which": "linear"}):
+        own = [fits[site].predict(AT_ONE, mode="wear", **asked)[0] for site in (0, 1)]
+        assert_allclose(fits.predict(AT_ONE, mode="wear", **asked), own)
+    with pytest.raises(cm.DataError, match="mode must be one of"):
+        fits.predict(AT_ONE, "incidence", t=1.0)
+    with pytest.raises(cm.DataError, match="needs one mode="):
+        fits.predict(AT_ONE, "linear")
+    with pytest.raises(cm.DataError, match="one real number"):
+        fits.predict(AT_ONE, lambda d: d.ppf([0.1, 0.9]))
+
+
+def test_many_groups_without_modes_have_no_incidence():
+    fits = cm.fit_groups(cm.Weibull, "time ~ 1", timed(), "x")
+    with pytest.raises(cm.DataError, match="has no modes"):
+        fits.predict(which="incidence", t=1.0)
+
+
 def test_the_error_of_an_incidence_is_the_delta_methods():
     results = fitted()
     gradient = approx_fprime(
