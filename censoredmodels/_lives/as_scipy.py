@@ -8,7 +8,7 @@ from scipy import stats
 
 from .._numeric import Array, Values, quiet
 from .life import Life, Support
-from .means import moment_of_lifetime
+from .means import moment_about
 
 _LAST_TIME = 1e300
 
@@ -65,23 +65,22 @@ class LifeDistribution(stats.rv_continuous):
         return self._build(predictors).time_at(-np.log(q))
 
     @quiet
-    def _stats(self, *predictors: Array) -> tuple[Array, None, None, None]:
-        # scipy integrates for the moments that are None.
-        return self._build(predictors).mean(), None, None, None
+    def _stats(
+        self, *predictors: Array, moments: str = "mv"
+    ) -> tuple[Array, Array | None, None, None]:
+        # scipy finds those that are None from `_munp`.
+        life = self._build(predictors)
+        mean = life.mean()
+        if "v" not in moments:
+            return mean, None, None, None
+        # About the mean, a narrow law keeps its digits.
+        variance = np.where(np.isinf(mean), np.inf, moment_about(life, 2, mean))
+        return mean, variance, None, None
 
     @quiet
     def _munp(self, order: int, *predictors: Array) -> Array:
-        life = self._build(predictors)
-        if np.all(life.support.start == 0):
-            # Unlike scipy's quadrature, ours knows where a life bends.
-            return moment_of_lifetime(life, order)
-
-        def moment(*own: float) -> float:
-            if self._build(own).cumulative_hazard(np.inf) < np.inf:
-                return np.inf
-            return float(stats.rv_continuous._munp(self, order, *own))
-
-        return np.vectorize(moment)(*predictors)
+        # Unlike scipy's quadrature, ours is free of units and knows where a life bends.
+        return moment_about(self._build(predictors), order)
 
     def sf(self, x: Any, *args: Any, **kwds: Any) -> Any:
         """At infinity it is the share that never fails, where scipy would take it to be 0."""

@@ -60,12 +60,18 @@ def mean_between(life: Life, low: Values, high: Values, origin: Values = 0.0) ->
     )
 
 
-def moment_of_lifetime(life: Life, order: int) -> Array:
-    """The mean of a power of a life that starts at 0."""
+def moment_about(life: Life, order: int, origin: Values = 0.0) -> Array:
+    """The mean of a power of the time less `origin`."""
     never_ends = life.cumulative_hazard(np.inf) < np.inf
     life = life.of_failures
-    total_hazard = np.exp(life.log_hazard_between(np.zeros(()), np.inf))
-    moment = _average(life, lambda hazard: life.time_at(hazard) ** order, 0.0, total_hazard)
+    start, _ = life.support
+    total_hazard = np.exp(life.log_hazard_between(start, np.inf))
+    moment = _average(
+        life, lambda hazard: life.time_at(hazard, origin) ** order, start, total_hazard
+    )
+    infinite = life.infinite_tails()
+    moment = moment + np.where(infinite.upper, np.inf, 0.0)
+    moment = moment + np.where(infinite.lower, (-np.inf) ** order, 0.0)
     return np.where(never_ends, np.inf, moment)
 
 

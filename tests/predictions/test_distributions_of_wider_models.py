@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import censoredmodels as cm
 
@@ -40,6 +40,21 @@ def test_a_random_intercept_multiplies_each_moment_by_a_lognormals(data):
     shape, scale, spread = results.natural_params[["shape", "scale", "group_sd"]]
     square = scale**2 * special.gamma(1 + 2 / shape) * np.exp(2 * spread**2)
     assert_allclose(results.get_distribution().moment(2), square, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0.0), (1e9, 0.0), (1.0, 1e6)])
+def test_the_spread_of_a_panel_is_right_in_any_unit(data, unit, origin):
+    panel = data[data.failed].assign(y=lambda rows: origin + unit * np.log(rows.time))
+    results = cm.Normal.from_formula("y ~ 1", panel, random_intercept="lot").fit()
+    mean, within, between = results.natural_params
+    spread = np.hypot(within, between)
+
+    def predicted(**keywords):
+        return results.predict(panel[:1], which=lambda d: d.std(), **keywords)
+
+    assert_allclose(predicted(), spread, rtol=1e-7)
+    assert_allclose(predicted(group=1), within, rtol=1e-7)
+    assert_allclose(predicted(given=mean), spread * stats.halfnorm.std(), rtol=1e-7)
 
 
 def test_a_cured_share_makes_the_spread_infinite(data):
