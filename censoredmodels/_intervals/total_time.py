@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import special
 
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.spec import LOCATION, LOG_SIGMA, Spec
 from .._numeric import Array, Pair, find_root
 from .._records.fit import FitRecord
-from .._rows.rows import EXACT, LEFT, Rows
+from .._rows.rows import EXACT, LEFT
 from .._simulation.replay import Conditions
 
 
@@ -39,13 +40,15 @@ def location_changes(fit: FitRecord, p: Array) -> Array:
 
 
 def location_by_total_time(
-    spec: Spec, rows: Rows, conditions: Conditions, alpha: float
+    likelihood: Likelihood, conditions: Conditions, alpha: float
 ) -> float | None:
     """The location at which so few failures have chance `alpha`; None if that is not the way.
 
     The units' cumulative hazards add up to a Poisson mean. With no failure that is exact for
     any law; with some, it is the best use of the data only where hazards are proportional.
     """
+    spec = likelihood.spec
+    rows = likelihood.rows
     failures = rows.failures[0]
     if rows.cutoff is not None:
         return None
@@ -62,9 +65,14 @@ def location_by_total_time(
     sigma = at_zero.sigma
     latest = sigma * at_zero.standardised(time.max())
 
+    def total_at(location: Array) -> Array:
+        if rows.group is not None:
+            # A group's units survive together, so their hazards do not add up. None has failed.
+            return -np.array([likelihood.loglike(location)])
+        return rows.counts @ spec.life_as_sampled(rows, location).cumulative_hazard(time)
+
     def excess(shift: Array) -> Pair:
-        hazard = spec.life_as_sampled(rows, latest + sigma * shift).cumulative_hazard(time)
-        met = np.nan_to_num(rows.counts @ hazard, nan=np.inf)
+        met = np.nan_to_num(total_at(latest + sigma * shift), nan=np.inf)
         return np.log(total / met), np.full(1, np.nan)
 
     return float(latest + sigma * find_root(excess, np.zeros(1))[0])

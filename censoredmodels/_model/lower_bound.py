@@ -34,7 +34,7 @@ def lower_bound(model: ModelRecord, alpha: float, n_sim: int | None, rng: Any) -
             f"lower_bound takes {listing(others)} as known, from experience with like units. "
             f"Build the model with fixed={{{others[0]!r}: ...}}."
         )
-    location = location_by_total_time(spec, rows, model.conditions, alpha)
+    location = location_by_total_time(model.likelihood, model.conditions, alpha)
     if location is None:
         fit = fit_model(model, "mle", None, None, None, {"maxiter": None, "callback": None}, {})
         request = Request(alpha, "auto", "lower", n_sim, rng)

@@ -170,6 +170,20 @@ def test_a_comparison_reads_the_group_of_the_other_units_too():
     assert_allclose(shared, 1)
 
 
+@pytest.mark.parametrize("spread", [0.2, 1.5])
+def test_a_bound_with_no_failure_allows_for_units_that_survive_together(spread):
+    time = np.linspace(5, 10, 12)
+    lot = np.arange(12) % 3
+    held = {"shape": 2, "group_sd": spread}
+    bound = cm.Weibull(time, status=np.zeros(12), random_intercept=lot, fixed=held).lower_bound()
+    location = np.log(bound.mean() / special.gamma(1.5)) - spread**2 / 2
+    scores = np.linspace(-9, 9, 2001)[:, None]
+    chances = special.softmax(-(scores[:, 0] ** 2) / 2)
+    survives = survival(time, location + spread * scores, 0.5)
+    no_failure = np.prod([chances @ survives[:, lot == k].prod(1) for k in range(3)])
+    assert no_failure == pytest.approx(0.05, rel=1e-5)
+
+
 def test_a_tuple_can_be_the_label_of_one_group():
     results = fitted(DATA.assign(lot=[("plant", lot) for lot in DATA.lot]))
     assert_allclose(results.predict(NEW, group=("plant", 3)), weibull().predict(NEW, group=3))
