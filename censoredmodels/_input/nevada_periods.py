@@ -21,6 +21,7 @@ _RULE = (
     "its first period, or after the age at which returns are no longer counted."
 )
 _NOT_A_PERIOD = -1
+_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d)?")
 
 
 class Returns(NamedTuple):
@@ -37,6 +38,7 @@ def periods_in_service(returns: Returns) -> Array:
     filled = ~np.isnan(returns.counts)
     if not filled.any():
         raise DataError(f"table has no number in any period. {_RULE}")
+    _require_successive(returns.periods)
     own = _own_periods(returns)
     # A lot of no units adds no row, whatever its cells hold.
     counted = returns.shipped > 0
@@ -55,6 +57,30 @@ def periods_in_service(returns: Returns) -> Array:
     _check_ends(returns, runs, counted & (runs.length > 0))
     _check_starts(returns, runs, own, counted)
     return filled
+
+
+def _require_successive(periods: list[str]) -> None:
+    """Periods that are named by their dates show their order, and any that is missing."""
+    if len(periods) < 2 or not all(_DATE.fullmatch(period) for period in periods):
+        return
+    dates = pd.to_datetime(periods, format="ISO8601", errors="coerce")
+    if dates.hasnans:
+        return
+    days = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    if (days <= 0).any():
+        place = int(np.argmax(days <= 0))
+        raise DataError(
+            f"The column {periods[place + 1]!r} comes after {periods[place]!r}. The columns must "
+            "run from the oldest period to the newest."
+        )
+    # Months differ in length, but by far less than a whole period.
+    if (is_long := days > 1.5 * days.min()).any():
+        place = int(np.argmax(is_long))
+        raise DataError(
+            f"A period seems to be missing between the columns {periods[place]!r} and "
+            f"{periods[place + 1]!r}, as a pivot table leaves out one with no returns. Add its "
+            "column of zeros. If no unit aged then, name the columns by something other than dates."
+        )
 
 
 class _Runs(NamedTuple):

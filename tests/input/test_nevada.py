@@ -166,3 +166,16 @@ def test_bad_arguments_are_refused():
         cm.from_nevada(read(), "units", "units")
     with pytest.raises(cm.DataError, match="its own column 'count'"):
         cm.from_nevada(read().rename(columns={"lot": "count"}), "count", "units")
+
+
+@pytest.mark.parametrize("named", [pd.Period, pd.Timestamp, str])
+def test_dates_show_a_period_that_is_missing_or_out_of_order(named):
+    def dated(*months):
+        columns = [named(f"2024-{month:02}") for month in months]
+        return coded(read()).set_axis(["lot", "units", *columns], axis=1)
+
+    assert found(dated(2, 3, 4, 5)) == found(dated(1, 4, 7, 10)) == wanted()
+    with pytest.raises(cm.DataError, match="missing between the columns '2024-03"):
+        found(dated(2, 3, 5, 6))
+    with pytest.raises(cm.DataError, match="from the oldest period to the newest"):
+        found(dated(2, 3, 5, 4))
