@@ -124,9 +124,11 @@ def test_analyses_see_a_life_only_through_its_interface(folder):
 
 
 def test_no_module_reads_anothers_private_names():
-    # scipy offers no other way to these, and `_replace` is a named tuple's public method.
+    # A named tuple's public names, and those to which scipy offers no other way.
     foreign = {
         "_replace",
+        "_asdict",
+        "_fields",
         "_uncensored",
         "_left",
         "_right",

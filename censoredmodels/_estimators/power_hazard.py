@@ -42,7 +42,7 @@ def near_peak(likelihood: Likelihood) -> Array:
     if LOG_SIGMA in spec.free:
         spread = _best_spread(y, weight, depth=-(failed * y).sum(1) / failures)
     else:
-        spread = np.exp([spec.held[LOG_SIGMA]]) / exponent
+        spread = np.exp(np.array([spec.held[LOG_SIGMA]])) / exponent
     hazard_at_last = failures / (weight * np.exp(y / spread[:, None])).sum(1)
     hazard_at_zero = -spec.law.logsf(np.zeros(1))
     location = last - likelihood.centre + spread * np.log(hazard_at_zero / hazard_at_last)

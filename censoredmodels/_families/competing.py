@@ -80,7 +80,8 @@ def competing(modes: Mapping[Any, type[CensoredModel]]) -> type[CensoredModel]:
         _check_mode(name, model)
     if len({normal_form(name) for name in modes}) < len(modes):
         raise DataError("The names of the modes must differ by more than case or spacing.")
-    return _model_class(tuple((str(name), model) for name, model in modes.items()))
+    pairs: tuple[tuple[str, Any], ...] = tuple((str(name), model) for name, model in modes.items())
+    return _model_class(pairs)
 
 
 def _check_mode(name: object, model: type[CensoredModel]) -> None:

@@ -19,8 +19,8 @@ from .variables import Inputs, column_of, readable
 
 def check_steps(joined: Joined, formula: Formula, per_row: Mapping[str, Any]) -> None:
     """Check what the formulas read from the steps, and the arguments that name a column."""
-    of_location = []
-    of_others = []
+    of_location: list[str] = []
+    of_others: list[str] = []
     for side, text in formula.sides.items():
         factors = [formula.factors[code] for code in parse(text, formula.engine).codes]
         names = [name for factor in factors for name in factor.reads.values()]
@@ -123,7 +123,7 @@ def courses_by_formula(joined: Joined, formula: Formula, names: list[str]) -> Co
         for name in reads
     }
     of_steps = formula.new_matrix("exog", pd.DataFrame(columns, steps.index), names)
-    counted = is_complete[timeline.owner]
+    counted = np.asarray(is_complete)[timeline.owner]
     joined.require_finite("The formula", of_steps[counted], places[counted])
     offsets = joined.numbers(formula.offset_column, places)
     return Courses.of(timeline, timeline.course, of_steps, offsets)

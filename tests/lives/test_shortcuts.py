@@ -80,7 +80,7 @@ def test_a_life(name):
         assert_allclose(ask(life), ask(general), rtol=1e-7, atol=1e-8, err_msg=question)
     # A new method of the interface must be asked about here.
     own = {"logpdf", "logcdf", "logsf", "cumulative_hazard", "core", "support", "dip"}
-    hints = {"infinite_tails", "quadrature_cuts"}
+    hints = {"infinite_tails", "quadrature_cuts", "of_failures"}
     assert {x for x in vars(Life) if x[0] != "_"} - own - hints <= set(questions)
 
 
