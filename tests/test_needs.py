@@ -20,6 +20,7 @@ from censoredmodels._results import results as results_module
 from censoredmodels._studies.compare import COMPARE
 from censoredmodels.graphics import _hazard, _life_stress, _probability, _survival
 
+from .every_model import WIDER
 from .support import ROOT
 
 # These tests are about what is refused; what is merely warned of has tests of its own.
@@ -70,16 +71,16 @@ ANALYSES = {
 }
 
 
-def manual_table():
-    """Whether each analysis works, by the kind of fit."""
+def manual_table(corner="analysis"):
+    """Whether each analysis works, by the kind of fit or of model."""
     text = (ROOT / "docs/needs.md").read_text(encoding="utf-8")
-    header, _, *lines = re.search(r"\| analysis.*?\n\n", text, re.DOTALL)[0].strip().splitlines()
+    header, _, *lines = re.search(rf"\| {corner}.*?\n\n", text, re.DOTALL)[0].strip().splitlines()
     kinds = [cell.strip() for cell in header.split("|")[2:-1]]
     table = {}
     for line in lines:
         name, *cells = (cell.strip() for cell in line.split("|")[1:-1])
         works = {kind: cell != "no" for kind, cell in zip(kinds, cells, strict=True)}
-        table[re.search(r"\w+", name)[0]] = {"plain": True} | works
+        table[re.search(r"(?:fit\(.)?(\w+)", name)[1]] = {"plain": True} | works
     return table
 
 
@@ -127,3 +128,41 @@ def test_an_analysis_declares_and_does_what_the_table_says(name):
                 (cm.DataError, cm.EstimationError), match=r" needs .+, and .+\. .+\.$"
             ):
                 call(results)
+
+
+def any_ratios(results):
+    """Which kind is constant depends on the law."""
+    try:
+        return results.ratios("time")
+    except cm.EstimationError:
+        return results.ratios("hazard")
+
+
+def one_bound(method):
+    options = {"method": method, "side": "lower", "alpha": 0.3, "n_sim": 9}
+    return lambda fit: fit.get_prediction({"x": [1]}, "sf", t=25).conf_int(**options)
+
+
+OF_ANY_MODEL = {name: call for name, (_, call) in ANALYSES.items() if name != "exact"} | {
+    "auto": one_bound("auto"),
+    "calibrated": one_bound("calibrated"),
+    "ratios": any_ratios,
+    "get_margeff": lambda fit: fit.get_margeff(which="quantile", q=0.1),
+    "plot_profile": plot("plot_profile"),
+    **{name: lambda fit, name=name: fit.model.fit(name) for name in ("mps", "lse", "amle")},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", WIDER)
+def test_a_wider_model_has_every_analysis_but_those_in_its_table(model):
+    results, restricted = (WIDER[model](formula, 90).fit() for formula in ("time ~ x", "time ~ 1"))
+    results.restricted = restricted
+    refused = set()
+    for name, call in OF_ANY_MODEL.items():
+        try:
+            call(results)
+        except (cm.DataError, cm.EstimationError):
+            refused.add(name)
+        plt.close("all")
+    assert refused == {name for name, works in manual_table("call").items() if not works[model]}

@@ -159,6 +159,8 @@ def _why_undefined(name: str, spec: Spec, rows: Rows, plan: Plan | None) -> str 
 
 
 def _why_not_for_rows(name: str, rows: Rows) -> str | None:
+    if rows.modes is not None:
+        return "for competing modes"
     if rows.history is not None:
         return "with covariates that change"
     if rows.group is not None:
@@ -177,8 +179,6 @@ def _why_not_for_rows(name: str, rows: Rows) -> str | None:
 
 
 def _why_not_for_family(name: str, spec: Spec) -> str | None:
-    if len(spec.locations) > 1:
-        return "for competing modes"
     if name in ("lse", "mps"):
         return None
     if spec.is_composite:

@@ -57,7 +57,7 @@ def why_not_exact(fit: FitRecord) -> str | None:
             "unless failure counts alone drive the censoring: if the test stopped at a planned "
             "failure, give scheme=, or with covariates removals="
         )
-    if spec.wrappers:
+    if spec.wrappers or len(spec.locations) > 1:
         return "for a life that is more than a law with a location and a sigma"
     if spec.may_never_end:
         return "for lives that may never end"
