@@ -87,7 +87,9 @@ class Population:
         )
 
     def hazard_at(self, time: float) -> float:
-        return float(self.life.cumulative_hazard(time - self.origin))
+        """It stops just short of any plateau, where a hazard no longer tells the time."""
+        hazard = self.life.cumulative_hazard(time - self.origin)
+        return float(np.minimum(hazard, (1 - 1e-13) * self.life.cumulative_hazard(np.inf)))
 
     def quantile(self, p: Array) -> Array:
         return self.origin + self.life.quantile(p)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import censoredmodels as cm
 from censoredmodels._numeric import quiet
@@ -64,3 +65,17 @@ def test_a_cured_share_may_be_named_as_in_params():
     assert evaluate(cm.Weibull, params, test, use=USE).se == pytest.approx(wanted)
     with pytest.raises(cm.EstimationError, match="never comes to fail"):
         evaluate(cm.Weibull, CURED, test, q=0.8, use=USE)
+
+
+@pytest.mark.parametrize("scheme", [cm.TypeI(40, 30), cm.ProgressiveTypeI(40, [7, 8], [5])])
+def test_a_test_that_outlasts_every_failure_sees_the_share_and_a_complete_sample(scheme):
+    found = evaluate(cm.Weibull, {"scale": 1, "shape": 2, "cure": 0.3}, scheme)
+    complete = evaluate(cm.Weibull, {"scale": 1, "shape": 2}, cm.Complete(28))
+    wanted = linalg.block_diag(complete.information, 40 * 0.3 * 0.7)
+    np.testing.assert_allclose(found.information, wanted, atol=1e-6)
+
+
+def test_a_fading_hazard_has_told_all_once_it_has_died_away():
+    truth = {"rate": 1, "growth": -0.5}
+    long, endless = (evaluate(cm.GompertzPH, truth, cm.TypeI(40, time)) for time in (50, 500))
+    np.testing.assert_allclose(endless.information, long.information, rtol=1e-6)
