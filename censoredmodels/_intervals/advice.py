@@ -83,8 +83,9 @@ class Demand:
         """A spread between groups needs groups as sigma needs failures, however large they are."""
         if fit.spec.group_sd not in fit.spec.free:
             return None
-        # Both spreads count, and each coefficient that only the groups' differences can tell.
-        n_params = fit.model.outline.groups["coefficients"] + 2
+        # Each coefficient that only the groups' differences can tell counts, and both spreads.
+        # One more allows for small groups, which show their effects only roughly.
+        n_params = fit.model.outline.groups["coefficients"] + 3
         if fit.n_groups < self.in_all(n_params):
             return f"only {fit.n_groups:,} groups"
         if not self.holds_at_a_bound and fit.bse[-1] > _MOST_ERROR_OF_SPREAD:

@@ -53,7 +53,7 @@ DESIGNS = {
     "50 lots of 4": Lots(50, 4, 0.5),
     "10 lots of 6, small spread": Lots(10, 6, 0.2),
     # Too large to replay, with just enough lots for the profile to go unwarned.
-    "160 lots of 7": Lots(160, 7, 0.5),
+    "250 lots of 5": Lots(250, 5, 0.5),
 }
 
 
