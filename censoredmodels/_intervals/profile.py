@@ -27,6 +27,8 @@ _MOST_STEPS = 200
 _SLACK = 1 / 8
 # Growths in their unit: one below 0, then those above it that may leave room for differences.
 _NEAR_ZERO = np.array([-1e-9, *(1e-4 * 3.0 ** np.arange(8))])
+# No step of a profile takes a growth further than so many standard errors.
+_REACH = 6.0
 
 
 @dataclass
@@ -83,6 +85,7 @@ class Profile:
     def __init__(self, likelihood: Likelihood, params: Array, depth: float) -> None:
         """`depth` is how far below the maximum the profiles are wanted."""
         self._likelihood = likelihood
+        self._params = params
         self._top = likelihood.to_working(params[None])
         self.height = float(likelihood(self._top)[0][0])
         self._hills = [_Hill(self._top, self.height, None)]
@@ -151,12 +154,13 @@ class Profile:
     ) -> tuple[int, Array] | None:
         """The place of a growth below 0, at which a mean leaps to infinity; and a point just above.
 
-        None unless the estimate has such a growth, and the quantity such a leap.
+        None unless such a growth is within reach, and the quantity has such a leap.
         """
         likelihood = self._likelihood
         for predictor in set(likelihood.spec.rates) & likelihood.slices.keys():
             place = likelihood.slices[predictor].start
-            if predictor in likelihood.designs or self._top[0, place] >= 0:
+            error = np.linalg.norm(self._covariance.root[place])
+            if predictor in likelihood.designs or self._params[place] > _REACH * error:
                 continue
             points = working.repeat(len(_NEAR_ZERO), axis=0)
             points[:, place] = _NEAR_ZERO * likelihood.unit(self._top)[0, place]

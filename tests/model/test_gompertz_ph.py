@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
@@ -78,11 +79,18 @@ def test_a_hazard_that_may_rise_or_fall_leaves_the_plateau_and_the_mean_open():
     assert lower == 0 < upper < 1
 
 
-def test_an_infinite_mean_has_the_least_mean_of_the_plausible_rising_hazards():
-    data = trial(30, share=0.25, first_stop=0.5, last_stop=3.5)
+def nearly_exponential():
+    life = np.random.default_rng(0).exponential(size=40) ** 0.9
+    return pd.DataFrame({"time": life.clip(0, 2), "failed": life < 2})
+
+
+@pytest.mark.parametrize("falls", [True, False])
+def test_a_mean_that_may_be_infinite_has_the_least_of_the_plausible_rising_hazards(falls):
+    data = trial(30, share=0.25, first_stop=0.5, last_stop=3.5) if falls else nearly_exponential()
     results = fit(cm.GompertzPH, data)
-    assert results.params["growth"] < 0
-    lower, upper = results.get_prediction(which="mean").conf_int()[0]
+    assert (results.params["growth"] < 0) == falls
+    method = "wald" if falls else "profile"
+    lower, upper = results.get_prediction(which="mean").conf_int(method=method)[0]
     assert upper == np.inf
 
     def mean_at_the_cutoff(growth):
