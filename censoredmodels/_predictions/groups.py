@@ -73,10 +73,11 @@ def in_groups(
     effect = np.where(places < 0, np.nan, effects.effect[places])
     rest = effect - moves @ params
     own = np.zeros((len(setting.covariates[LOCATION]), len(params)))
-    if LOCATION in setting.slices:
+    held_location = setting.spec.held[LOCATION]
+    if held_location is None:
         own[:, setting.slices[LOCATION]] = setting.covariates[LOCATION]
     else:
-        rest += setting.spec.held[LOCATION]
+        rest += held_location
     within = given_effects(setting, rest)
     return replace(
         within,
