@@ -61,6 +61,8 @@ def log_added_hazard(law: Law, age: Array, z: Array, span: Array) -> Array:
     added = survived - logsf
     value = np.log(np.maximum(added, 0.0))
     cancels = (survived < -_GREAT_HAZARD) & ~(added > -0.01 * survived)
+    # So it does at any age if next to nothing is added, as far along a plateau.
+    cancels = cancels | ((added < -1e-9 * survived) & (span > 0) & (span < 1e-6))
     if cancels.any():
         value = np.where(cancels, np.log(span) + _log_mean_rate(law, age, span), value)
     # So early, the hazard is the chance to fail, which the lower tail has without underflow.

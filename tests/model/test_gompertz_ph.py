@@ -130,3 +130,14 @@ def test_it_is_saved_and_loaded():
     question = {"exog": {"arm": ["b"]}, "which": "restricted_mean", "t": 9.0}
     found, wanted = (x.get_prediction(**question).conf_int() for x in (loaded, results))
     assert_allclose(found, wanted, rtol=1e-12)
+
+
+def test_the_hazard_that_is_left_far_along_a_plateau_keeps_its_digits():
+    colon = cm.datasets.load_colon()
+    results = cm.GompertzPH(colon.recurrence_days / 365.25, status=colon.recurred).fit()
+    rate, growth = results.natural_params[["rate", "growth"]]
+    ages = np.array([30.0, 70.0, 100.0, 500.0])
+    left = results.get_prediction(which="cumhazard", t=2 * ages, given=ages)
+    wanted = rate / growth * (np.exp(2 * growth * ages) - np.exp(growth * ages))
+    np.testing.assert_allclose(left.predicted, wanted, rtol=1e-6)
+    assert (left.se > 0).all()
