@@ -75,7 +75,8 @@ def _stepped(formula, n):
 
 #: Each takes a formula in `time` and `x`, and the number of rows.
 FAMILIES = {family.__name__: of_family(family) for family in EVERY} | {
-    "family": of_family(cm.family(stats.fisk), like=cm.LogLogistic)
+    "GompertzPH": of_family(cm.GompertzPH, like=cm.Gompertz),
+    "family": of_family(cm.family(stats.fisk), like=cm.LogLogistic),
 }
 OPTIONS = {
     "late entry": weibull(entry="entry"),

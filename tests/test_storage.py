@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 import censoredmodels as cm
 
+from .every_model import FAMILIES, WIDER
 from .support import REFERENCE, motors, weibull_of_motors
 
 NEW = pd.DataFrame({"temp": [130, 160], "batch": ["c", "a"], "hot": [False, False]})
@@ -82,6 +83,28 @@ def test_format_2_still_opens():
         first, second = (r.get_prediction(NEW, "median").conf_int() for r in (loaded, fresh))
         assert_allclose(first, second, rtol=1e-5)
     assert (saved[2].predict(NEW, which="observed_mean") > saved[2].predict(NEW)).all()
+
+
+def format_3_fits():
+    """One for each model that format 3 holds and format 2 could not."""
+    models = [WIDER[name]("time ~ x", 60) for name in WIDER if name != "threshold"]
+    models.append(FAMILIES["GompertzPH"]("time ~ x", 60))
+    return [model.fit() for model in models]
+
+
+def test_format_3_still_opens():
+    # Saved from format_3_fits(), with their data and then without. Never write this file again.
+    whole, bare = load_pickle(REFERENCE / "format_3.pickle")
+    new = pd.DataFrame({"x": [0.2, 0.9]})
+    for loaded, without_data, fresh in zip(whole, bare, format_3_fits(), strict=True):
+        assert type(loaded.model) is type(fresh.model)
+        assert_allclose(loaded.model.fit().params, fresh.params, rtol=1e-5)
+        assert_allclose(loaded.residuals()["cox_snell"], fresh.residuals()["cox_snell"], rtol=1e-4)
+        wanted = fresh.get_prediction(new, "sf", t=8).conf_int()
+        for results in (loaded, without_data):
+            assert list(results.params.index) == list(fresh.params.index)
+            assert_allclose(results.get_prediction(new, "sf", t=8).conf_int(), wanted, rtol=1e-4)
+            assert fresh.params.index[-1] in str(results.summary())
 
 
 def test_limits_are_saved_for_the_rows_that_are_kept():
