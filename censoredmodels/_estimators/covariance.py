@@ -15,6 +15,8 @@ from .threshold import across_kinks, at_walls
 
 #: A point is the maximum if a Newton step from it would gain less than half of this.
 NO_GAIN = 1e-4
+# A sandwich error below this share of the likelihood's own is only rounding.
+_UNSEEN = 1e-6
 
 
 @dataclass
@@ -23,6 +25,8 @@ class Covariance:
 
     root: Array
     flat: Array
+    #: Whether it is a sandwich that finds no error at all in some direction.
+    is_blind: bool = False
 
     @classmethod
     def of_draws(cls, draws: Array) -> Covariance:
@@ -178,8 +182,13 @@ class Curvature:
                 units = counts.sum()
                 freedom = (units - 1) / (units - self.likelihood.size)
                 meat *= np.sqrt(n_groups / (n_groups - 1) * freedom)
-        root = self.root @ triangular_root(meat).T
-        return Covariance(self._to_params(root), self._to_params(self.flat))
+        factor = triangular_root(meat)
+        # The scores add up to 0, so few units or clusters can span only one less than their number.
+        expected_rank = min(len(meat) - 1, meat.shape[1])
+        rank = np.linalg.matrix_rank(factor, tol=_UNSEEN) if factor.size else 0
+        is_blind = bool(rank < expected_rank)
+        root = self.root @ factor.T
+        return Covariance(self._to_params(root), self._to_params(self.flat), is_blind)
 
     def influence(self) -> Array:
         """What one unit of each row, or each group, adds to the estimate, by one Newton step."""

@@ -81,6 +81,8 @@ def fit_model(
             bounds = judge_bounds(model, found.params[0], curvature)
         llf = curvature.llf
         covariance = choice.analytic(curvature)
+        if converged and covariance is not None and covariance.is_blind:
+            _warn_of_blind_sandwich(choice)
     else:
         if start_params is not None or any(value is not None for value in search.values()):
             raise DataError(
@@ -110,6 +112,16 @@ def fit_model(
     if fall:
         fit.kept["fall"] = fall
     return fit
+
+
+def _warn_of_blind_sandwich(choice: CovarianceChoice) -> None:
+    piece = "cluster" if choice.n_groups else "unit"
+    warn(
+        f"Some effect rests on a single {piece}, as when a factor level has its failures in only "
+        "one. The sandwich sees no error in that effect, so any standard error or interval that "
+        "involves it is too small. Merge that level with another; other effects are not touched.",
+        EstimationWarning,
+    )
 
 
 def _require_stress_apart_from_age(model: ModelRecord) -> None:

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import InvalidTestWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, InvalidTestWarning
 
 import censoredmodels as cm
 
@@ -89,3 +89,17 @@ def test_whatever_needs_a_likelihood_warns_or_refuses():
     assert "n/a" in str(results.summary())
     with pytest.raises(cm.DataError, match="negative"):
         weibull_of_motors(sampling_weights=-WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{"cov_type": "HC0"}, {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(41) // 2}}],
+)
+def test_a_sandwich_says_that_it_cannot_see_the_error_of_a_lone_unit(how):
+    life = np.random.default_rng(0).weibull(2, 41)
+    exog = np.column_stack([np.ones(41), np.arange(41) == 40])
+    with pytest.warns(EstimationWarning, match="rests on a single"):
+        results = cm.Weibull(life, exog).fit(**how)
+    assert results.get_prediction([[1, 1]], "linear").se[0] < 1e-6
+    exog[:4, 1] = 1
+    assert cm.Weibull(life, exog).fit(**how).get_prediction([[1, 1]], "linear").se[0] > 1e-2
