@@ -121,7 +121,10 @@ class Report:
         return about_fit, about_data
 
     def _notes(self) -> list[str]:
-        results = self._results
+        notes = self._about_the_model() + self._about_the_estimate() + self._about_the_units()
+        return notes + self._cautions()
+
+    def _about_the_model(self) -> list[str]:
         model = self._fit.model
         outline = model.outline
         notes = []
@@ -139,6 +142,12 @@ class Report:
             notes.append(f"Changing in steps, by cumulative exposure: {changing}.")
         if outline.groups:
             notes.append(_about_groups(GroupCounts(**outline.groups)))
+        return notes
+
+    def _about_the_estimate(self) -> list[str]:
+        results = self._results
+        model = self._fit.model
+        notes = []
         options = self._fit.estimator.options
         if options:
             shown = (k if k == "positions" else f"{k}={v!r}" for k, v in options)
@@ -154,13 +163,18 @@ class Report:
             notes.append(self._about_intervals())
         if model.level_shape is not None:
             notes.append("The skew's P>|z| is that of z / 2, as the density moves with its square.")
+        return notes
+
+    def _about_the_units(self) -> list[str]:
+        outline = self._fit.model.outline
+        notes = []
         if outline.right_truncated:
             notes.append(f"{_count(outline.right_truncated)} units are right truncated.")
         if outline.weighted:
             notes.append("The units have sampling weights, scaled to a mean of 1.")
         if not outline.whole_counts:
             notes.append("freq_weights are fractional, but are taken as counts of units.")
-        return notes + self._cautions()
+        return notes
 
     def _about_intervals(self) -> str:
         kinds = ", or ".join(_INTERVALS[method] for method in self._used)
