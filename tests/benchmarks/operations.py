@@ -101,6 +101,23 @@ def model(n, family=cm.Weibull, formula="t ~ x", **options):
 
 
 @cache
+def modes_of(n):
+    labels = np.random.default_rng(1).choice(["seal", "wear", "failed"], n)
+    return np.where(table(n).s, labels, "censored")
+
+
+def with_plateau(n):
+    cured = np.arange(n) % 5 == 0
+    data = table(n).assign(t=table(n).t.mask(cured, 1000.0), s=table(n).s & ~cured)
+    return cm.Weibull.from_formula("t ~ x", data, status="s", cure=True).fit()
+
+
+def with_modes(n):
+    family = cm.competing({"seal": cm.Weibull, "wear": cm.LogNormal})
+    return family.from_formula("t ~ x", table(n), status=modes_of(n)).fit()
+
+
+@cache
 def fit(n, family=cm.Weibull, formula="t ~ x"):
     return model(n, family, formula).fit()
 
@@ -179,6 +196,8 @@ OPERATIONS = {
     "`fit`, robust errors": (100_000, lambda n: model(n).fit(cov_type="HC0").bse),
     "`fit`, generalized gamma": (10_000, lambda n: model(n, cm.GeneralizedGamma).fit()),
     "`fit`, spline": (100_000, lambda n: model(n, cm.royston_parmar(2)).fit()),
+    "`fit`, cured share": (100_000, with_plateau),
+    "`fit`, two modes and unknown ones": (100_000, with_modes),
     "`fit`, `family`": (1000, lambda n: model(n, cm.family("nakagami")).fit()),
     "`fit`, threshold": (1000, lambda n: model(n, threshold=True).fit()),
     "`fit`, double Rayleigh": (10_000, double_rayleigh),
