@@ -100,7 +100,9 @@ def test_a_profile_does_not_depend_on_the_covariance():
     # The last unit is alone in its group, so its residual gives the sandwich nothing.
     model = cm.LogNormal([3, 5, 6, 11, 14, 19, 25.0], np.eye(2)[[0] * 6 + [1]])
     wanted = model.fit().conf_int(method="profile")
-    assert_allclose(model.fit(cov_type="HC0").conf_int(method="profile"), wanted)
+    with pytest.warns(EstimationWarning, match="rests on a single unit"):
+        robust = model.fit(cov_type="HC0")
+    assert_allclose(robust.conf_int(method="profile"), wanted)
     assert_allclose(model.fit(cov_type="bootstrap").conf_int(method="profile"), wanted)
     assert np.ptp(wanted[1]) > 1
 
