@@ -140,6 +140,7 @@ def test_every_family_and_scheme(family):
         assert (test.pvalue <= 0.25) == (test.statistic > test.critical_value(0.25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [3, 5, 10])
 def test_level(number):
     design = of_scheme(cm.Weibull, schemes_for(population(cm.Weibull))[number])
@@ -147,6 +148,7 @@ def test_level(number):
     assert_allclose(rate, 0.05, atol=3 * np.sqrt(0.05 * 0.95 / 300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["timed", *list(DESIGNS)[18:]])
 def test_pvalues_are_uniform_on_each_kind_of_data(name):
     for values in pvalues(DESIGNS[name], STATISTICS[:3], 80, seed=1, n_sim=19).T:
@@ -216,6 +218,7 @@ def test_the_papers_statistic_needs_ranked_failures():
             model.fit().gof("cvm_kang")
 
 
+@pytest.mark.slow
 def test_the_papers_statistic_has_uniform_pvalues_under_a_clock():
     dist, rng = population(cm.Weibull), np.random.default_rng(4)
     scheme = schemes_for(dist)[10]

@@ -24,6 +24,7 @@ def best_on_a_grid(times, removals):
     return (height + np.log(np.where(z > 0, outer, 1 - outer)) @ removals[removals > 0]).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", ["20*0", "5,2*0,5,6*0", "2*0,1,0,2,0,2,2*0,5"])
 def test_never_below_a_grid_search(plan):
     scheme, rng = cm.ProgressiveTypeII(plan), np.random.default_rng(1)
@@ -34,6 +35,7 @@ def test_never_below_a_grid_search(plan):
     assert "Wald theory does not hold for the location" in str(results.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [cm.DoubleRayleigh, cm.SkewDoubleRayleigh])
 @pytest.mark.parametrize(
     "source", [DIST, stats.norm(), stats.t(3), cm.distributions.skew_double_rayleigh(1.5)]

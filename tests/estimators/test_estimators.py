@@ -65,6 +65,7 @@ def in_other_units(family, times, scheme, fixed):
     ), convert
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "held"),
     [(family, ()) for family in TRUTHS]

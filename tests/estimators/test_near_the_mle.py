@@ -76,6 +76,7 @@ def tolerance(mle, method, n):
     return multiple * errors
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*below the largest time")
 @pytest.mark.parametrize("n", [80, 2000])
 @pytest.mark.parametrize("family", DISTINCT, ids=name_of)

@@ -15,6 +15,7 @@ from ..studies.designs import DESIGNS, normal_covariates
 from ..support import TRUTHS, motors, name_of, population, weibull_of_motors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["timed", "field", "accelerated", "non-detects", "inspections"])
 def test_the_limits_invert_the_pvalue_of_the_study(name):
     (results,) = fits_of(DESIGNS[name], 1, np.random.default_rng(3))
@@ -61,6 +62,7 @@ def test_with_many_covariates_sigmas_interval_lies_above_its_estimate():
     assert_allclose(chances, [0.975, 0.025], atol=3.5 * np.sqrt(0.025 / 1000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [f for f in TRUTHS if len(TRUTHS[f]) < 3], ids=name_of)
 def test_the_pvalue_at_the_truth_is_uniform_in_every_family(family):
     dist, rng = population(family), np.random.default_rng(2)
@@ -162,6 +164,7 @@ def test_exact_intervals_of_two_progressive_tests_are_the_f_laws():
     assert_allclose(chances, [0.975, 0.025], atol=3.5 * np.sqrt(0.025 / 20_000))
 
 
+@pytest.mark.slow
 def test_exact_intervals_with_covariates_cover():
     for shares in tails(DESIGNS["all failed"], "exact", 400, 1, ["slope", "B10"])[0].values():
         assert shares.max() <= stats.binom.isf(0.001, 400, 0.025) / 400

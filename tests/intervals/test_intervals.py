@@ -191,6 +191,7 @@ def coverage(family, scheme, samples, estimator="mle", fixed=None):
     return hits / samples
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "scheme", "options"),
     [
@@ -250,6 +251,7 @@ def test_resampled_units_give_bias_corrected_percentiles():
     assert_allclose(results.conf_int(method="bootstrap")[1], np.quantile(draws, levels), atol=0.002)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_covers_where_a_clock_stops_the_test():
     missed, told, _ = tails(DESIGNS["hybrid"], "bootstrap", 150, 1, ["B10"])
     assert told == 0

@@ -140,6 +140,7 @@ def test_calibrated_limits_are_near_the_profiles_with_so_many_failures(family):
     assert abs(calibrated - profile) < 0.4 * prediction.se[0]
 
 
+@pytest.mark.slow
 def test_forecasts(family):
     results, hazard = fitted(family), CASES[family][0]
     x = sample(family).query("upper == inf").x.to_numpy()

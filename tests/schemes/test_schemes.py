@@ -83,6 +83,7 @@ def run_unit_by_unit(scheme, rng):
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: type(s).__name__)
 class TestEveryScheme:
+    @pytest.mark.slow
     def test_sampler_agrees_with_a_literal_run(self, scheme):
         rng = np.random.default_rng(8)
         ours = [scheme.sample(LIVES, rng) for _ in range(1000)]

@@ -34,6 +34,7 @@ def features(rows):
     return np.column_stack([*kinds, (counts * rows.last_time).sum(1), widths])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -137,6 +137,7 @@ def test_bad_studies(changes, error, message):
         cm.simulate(**{"model": cm.Weibull, "truth": WEIBULL, "scheme": cm.Complete(5), **changes})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "every"), [("weibull", 11), ("double_rayleigh", 11), ("exponential", 29)]
 )
