@@ -19,6 +19,8 @@ from .spec import LOCATION, LOG_SIGMA, SHAPE, Spec
 
 #: A threshold this close to the first failure, in units of the data's span, is at it.
 TOUCHING = 1e-7
+# Over a smaller rise of z, a difference of two tails has lost half its digits.
+_LEVEL = 1e-7
 
 
 def jet_predictors(free: tuple[int, ...]) -> list[int]:
@@ -257,12 +259,24 @@ class ScaleTerms(Terms):
             return point(kind, scale.features(time))
 
         jet = jets.interval_jet_by_tails(point, rows.position, rows.upper)
+        if scale.may_level_off and not (jet[VALUE] > np.log(_LEVEL)).all():
+            self._mend_on_plateau(jet, scale, rows)
         narrow = self._is_narrow(law, scale, rows)
         if not narrow.any():
             return jet
         integrated = jets.interval_jet_by_density(point_at, rows.position[..., 0], rows.width)
         integrated[VALUE] -= rows.predictors[LOG_SIGMA]
         return np.where(narrow, integrated, jet)
+
+    def _mend_on_plateau(self, jet: Array, scale: DifferentiableScale, rows: Segment) -> None:
+        """Where the scale has levelled off, even a wide interval's tails cancel."""
+        lower = rows.position[..., 0]
+        is_level = scale.rise(lower, rows.width) * rows.precision < _LEVEL
+        if is_level.any():
+            general = np.empty_like(jet)
+            in_time = rows._replace(position=lower, upper=rows.upper[..., 0])
+            GeneralTerms(self.spec).fill(general, in_time)
+            np.copyto(jet, general, where=is_level)
 
     def _is_narrow(self, law: Law, scale: DifferentiableScale, rows: Segment) -> Array:
         """Stricter than on a fixed scale, since this one may bend within an interval."""

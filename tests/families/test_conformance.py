@@ -27,6 +27,34 @@ class TestTheManualsNewFamily(Conformance):
         return mp.sech(z) / mp.pi, cdf, sf
 
 
+class TestGompertzPH(Conformance):
+    family = cm.GompertzPH
+    truth = {"rate": 0.02, "growth": 0.15}  # noqa: RUF012
+
+    @pytest.mark.parametrize("growth", [-0.15, 1e-9, 0.15])
+    @pytest.mark.parametrize("time", [1e-100, 1e-8, 0.3, 9.0, 60.0, 400.0])
+    def test_tails_and_intervals_match_high_precision(self, time, growth):
+        """Its time scale is its own, so the times are given as they are."""
+        rate = self.truth["rate"]
+        ends = [(time, time), (time, np.inf), (-np.inf, time)]
+        ends += [(time, time * (1 + width)) for width in (1e-11, 1e-6, 3e-3, 0.7, 50)]
+        found = self.family(np.array(ends)).loglikeobs([-np.log(rate), growth])
+
+        def hazard_between(lower, upper):
+            span = mp.mpf(upper) - mp.mpf(lower)
+            return rate * mp.exp(growth * mp.mpf(lower)) * mp.expm1(growth * span) / growth
+
+        for (lower, upper), value in zip(ends, found, strict=True):
+            with mp.workdps(60):
+                wanted = -hazard_between(0, max(lower, 0))
+                if lower == upper:
+                    wanted += mp.log(rate) + growth * mp.mpf(lower)
+                elif upper < np.inf:
+                    added = min(hazard_between(max(lower, 0), upper), 1000)
+                    wanted += mp.log(-mp.expm1(-added))
+            assert_allclose(value, float(wanted), rtol=1e-9, atol=1e-10)
+
+
 def test_the_manuals_new_family_is_short_and_has_every_estimator():
     path = ROOT / "docs/examples/new_family.py"
     assert len(path.read_text().splitlines()) <= 30
@@ -40,7 +68,7 @@ def test_the_manuals_new_family_is_short_and_has_every_estimator():
 def test_every_exported_model_is_in_the_suite():
     exported = [getattr(cm, name) for name in cm.__all__]
     models = {x for x in exported if isinstance(x, type) and issubclass(x, cm.CensoredModel)}
-    assert models - {cm.CensoredModel} == set(EVERY)
+    assert models - {cm.CensoredModel} == {*EVERY, TestGompertzPH.family}
 
 
 def test_an_incomplete_family_says_what_it_lacks():
